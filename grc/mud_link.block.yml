@@ -1,0 +1,119 @@
+id: mud_link
+label: Link
+category: '[Multiuser Detection]'
+flags: [show_id, python]
+
+parameters:
+- id: source
+  label: Source
+  dtype: enum
+  default: typed
+  options: [typed, file]
+  option_labels: [Typed in, Link file]
+  hide: part
+- id: path
+  label: File
+  dtype: file_open
+  default: link.yml
+  hide: ${ 'none' if source == 'file' else 'all' }
+- id: family
+  label: Codes
+  dtype: enum
+  default: random
+  options: [random, gold, kasami, walsh, barker, own]
+  option_labels: [Random, Gold, Kasami, Walsh, Barker, My own]
+  hide: ${ 'none' if source == 'typed' else 'all' }
+- id: codes
+  label: Code List
+  dtype: raw
+  default: '[[1, 1, 1, -1], [1, -1, 1, 1]]'
+  hide: ${ 'none' if source == 'typed' and family == 'own' else 'all' }
+- id: users
+  label: Users
+  dtype: int
+  default: '16'
+  hide: ${ 'none' if source == 'typed' and family != 'own' else 'all' }
+- id: length
+  label: Code Length
+  dtype: int
+  default: '32'
+  hide: ${ 'none' if source == 'typed' and family != 'own' else 'all' }
+- id: code_seed
+  label: Code Seed
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if source == 'typed' and family == 'random' else 'all' }
+- id: paths
+  label: Paths
+  dtype: int
+  default: '3'
+  hide: ${ 'none' if source == 'typed' else 'all' }
+- id: pilots
+  label: Pilots
+  dtype: int
+  default: '32'
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: chip_rate
+  label: Chip Rate (Hz)
+  dtype: real
+  default: '1e6'
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: samples_per_chip
+  label: Samples/Chip
+  dtype: int
+  default: '4'
+  hide: ${ 'none' if source == 'typed' else 'all' }
+- id: pulse
+  label: Pulse
+  dtype: enum
+  default: rrc
+  options: [rrc, rectangular]
+  option_labels: [Root raised cosine, Rectangular]
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+  hide: ${ 'part' if source == 'typed' and pulse == 'rrc' else 'all' }
+
+value: >-
+  ${ mud.Link.load(path) if source == 'file' else mud.Link(codes if family == 'own' else
+  dict(family=family, users=users, length=length, seed=code_seed), paths=paths, pilots=pilots,
+  seed=seed, chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
+  rolloff=rolloff) }
+
+templates:
+  imports: from gnuradio import mud
+  var_make: |-
+    % if source == 'file':
+    self.${id} = ${id} = mud.Link.load(${path})
+    % else:
+    self.${id} = ${id} = mud.Link(
+    % if family == 'own':
+        ${codes},
+    % else:
+        dict(family='${family}', users=${users}, length=${length}, seed=${code_seed}),
+    % endif
+        paths=${paths}, pilots=${pilots}, seed=${seed}, chip_rate=${chip_rate},
+        samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff})
+    % endif
+
+documentation: |-
+  The air interface: the users' codes, the paths, the pilots and the waveform. Every other block
+  takes this variable as its Link, and the first Link on a canvas has the ID that they expect.
+
+  Codes: Gold codes have 7, 31, 63, 127, 511, 1023 or 2047 chips; Kasami codes 15, 63, 255, 1023
+  or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. Your own are a list
+  with a list of +1 and -1 for each user.
+  Paths: chip-spaced taps of each user's channel.
+  Pilots: known symbols at the start of each frame.
+  Seed: of the pilots and interleavers; both ends need the same.
+
+  Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
+
+file_format: 1

@@ -1,0 +1,99 @@
+id: mud_mmse_feedforward
+label: MMSE Feedforward
+category: '[Multiuser Detection]/Detection'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: mud_link_0
+  hide: part
+- id: knowledge
+  label: Knowledge
+  dtype: enum
+  default: known
+  options: [known, pilots, averages]
+  option_labels: [Known channel, Pilots, Sample averages]
+- id: channels
+  label: Channels
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if knowledge == 'known' else 'all' }
+- id: noise_variance
+  label: Noise Variance
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if knowledge == 'known' else 'all' }
+- id: filter
+  label: Filter
+  dtype: enum
+  default: widely-linear
+  options: [widely-linear, strictly-linear, matched]
+  option_labels: [Widely linear, Strictly linear, Matched]
+- id: decisions
+  label: Decisions From
+  dtype: enum
+  default: ispaspa-df
+  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df]
+  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF]
+  hide: ${ 'part' if knowledge == 'averages' and filter != 'matched' else 'all' }
+- id: branches
+  label: Branches
+  dtype: raw
+  default: '4'
+  hide: ${ 'part' if knowledge == 'averages' and filter != 'matched' else 'all' }
+- id: arbitration
+  label: Arbitration
+  dtype: enum
+  default: joint
+  options: [joint, nearest]
+  option_labels: [Joint, Nearest]
+  hide: ${ 'part' if knowledge == 'averages' and filter != 'matched' else 'all' }
+- id: update_interval
+  label: Update Interval
+  dtype: int
+  default: '32'
+  hide: ${ 'part' if knowledge == 'averages' else 'all' }
+
+inputs:
+- label: chips
+  dtype: complex
+
+outputs:
+- label: linear
+  dtype: float
+  vlen: ${ link.users }
+
+asserts:
+- ${ knowledge == 'known' or link.pilots > 0 }
+- ${ knowledge != 'known' or noise_variance is None or noise_variance >= 0 }
+- ${ knowledge != 'known' or channels is None or [len(taps) for taps in channels] == [link.paths] * link.users }
+- ${ link.users <= 8 if branches == 'all' else branches in range(1, 1025) }
+- ${ 1 <= update_interval <= 8192 }
+
+templates:
+  imports: from gnuradio import mud
+  make: |-
+    mud.mmse_feedforward(${link}, knowledge='${knowledge}',
+        channels=${channels if knowledge == 'known' else 'None'},
+        noise_variance=${noise_variance if knowledge == 'known' else 'None'},
+        filter='${filter}', decisions='${decisions}', branches=${branches},
+        arbitration='${arbitration}', update_interval=${update_interval})
+  callbacks:
+  - set_channels(${channels if knowledge == 'known' else 'None'})
+  - set_noise_variance(${noise_variance if knowledge == 'known' else 'None'})
+
+documentation: |-
+  The linear MMSE detector, and the start of every decision-feedback one. Its output carries the
+  statistics that later stages need, as tags. Pilots do not come out.
+
+  Knowledge: Known takes the channels (a row of taps for each user) and the noise variance of a
+  chip from the parameters, or from tags where those are None. Pilots estimates both from each
+  frame's pilots. Sample averages needs no codes: it trains on the pilots, of which it wants some
+  hundreds, and then learns from decisions, with a new design every Update Interval symbols. Those
+  decisions come from a detector inside this block.
+  Filter: widely linear uses that BPSK is real, and is the better; strictly linear is the paper's.
+  No feedback stage can follow Matched.
+
+file_format: 1

@@ -1,0 +1,66 @@
+id: mud_spa_df
+label: SPA-DF
+category: '[Multiuser Detection]/Detection'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: mud_link_0
+  hide: part
+- id: branches
+  label: Branches
+  dtype: raw
+  default: '4'
+- id: arbitration
+  label: Arbitration
+  dtype: enum
+  default: joint
+  options: [joint, nearest]
+  option_labels: [Joint, Nearest]
+- id: report
+  label: Winner Port
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- label: linear
+  dtype: float
+  vlen: ${ link.users }
+
+outputs:
+- label: soft
+  dtype: float
+  vlen: ${ link.users }
+- label: winner
+  dtype: float
+  vlen: ${ link.users }
+  optional: true
+  hide: ${ report == 'False' }
+
+asserts:
+- ${ link.users <= 8 if branches == 'all' else branches in range(1, 1025) }
+
+templates:
+  imports: from gnuradio import mud
+  make: |-
+    mud.spa_df(${link}, branches=${branches}, arbitration='${arbitration}')
+  callbacks:
+  - set_branches(${branches})
+  - set_arbitration('${arbitration}')
+
+documentation: |-
+  Successive decision feedback in several orders at once, then arbitration among them. One branch
+  is the S-DF. It follows the MMSE Feedforward.
+
+  Branches: orders of cancellation to try, from 1 to 1024, or 'all' (with the quotes) for every
+  order of up to 8 users.
+  Arbitration: Joint picks the most likely branch for each symbol interval; Nearest picks for each
+  user the output nearest to its own decision.
+  Winner Port: gives the branch, counted from 0, that each soft symbol came from.
+
+file_format: 1

@@ -1,0 +1,85 @@
+id: mud_uplink
+label: Simulated Uplink
+category: '[Multiuser Detection]/Simulation'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: mud_link_0
+  hide: part
+- id: ebn0_db
+  label: Eb/N0 (dB)
+  dtype: real
+  default: '10'
+- id: symbols
+  label: Symbols/Run
+  dtype: int
+  default: '400'
+- id: profile
+  label: Taps
+  dtype: enum
+  default: real
+  options: [real, complex, given]
+  option_labels: [Random real, Random complex, My own]
+- id: channels
+  label: Channels
+  dtype: raw
+  default: 'None'
+  hide: ${ 'none' if profile == 'given' else 'all' }
+- id: amplitudes
+  label: Amplitudes
+  dtype: real_vector
+  default: '[1]'
+  hide: part
+- id: code_rate
+  label: Code Rate
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if code_rate == 1 else 'none' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '1'
+  hide: part
+
+inputs:
+- label: symbols
+  dtype: float
+  vlen: ${ link.users }
+
+outputs:
+- label: samples
+  dtype: complex
+
+asserts:
+- ${ ebn0_db >= -100 }
+- ${ symbols >= 1 }
+- ${ 0 < code_rate <= 1 }
+- ${ len(amplitudes) in (1, link.users) }
+- ${ min(amplitudes) >= 0 }
+- ${ profile != 'given' or [len(taps) for taps in channels] == [link.paths] * link.users }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import mud
+  make: |-
+    mud.uplink(${link}, ebn0_db=${ebn0_db}, symbols=${symbols}, profile='${profile}',
+        channels=${channels if profile == 'given' else 'None'}, amplitudes=${amplitudes},
+        code_rate=${code_rate}, seed=${seed})
+  callbacks:
+  - set_ebn0_db(${ebn0_db})
+
+documentation: |-
+  Framer, Spreader, Multipath Channel, Pulse Shaper and Noise in one block. A run is the link's
+  pilots and then data, under one draw of the channels. Tags state the true channels and noise,
+  which a receiver reads only if its Knowledge is Known.
+
+  Eb/N0: of a user of unit amplitude. It may change while running.
+  Code Rate: information bits a symbol; 1 without coding.
+  Taps: real ones are uniform on [-1, 1], as in the paper, and complex ones Gaussian; each user's
+  are scaled to unit energy. Your own are a row of taps for each user.
+  Amplitudes: one for all users, or one for each.
+
+file_format: 1

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/mud/link_spec.h>
+
+namespace gr::mud {
+
+//! Puts the link's pilots and a mud_frame tag before every `symbols` symbols.
+//! In and out: a float vector a symbol interval.
+class MUD_API framer : virtual public block
+{
+public:
+    using sptr = std::shared_ptr<framer>;
+    static sptr make(const link_spec& link, int symbols = 400);
+};
+
+} // namespace gr::mud

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/signatures.h>
+
+namespace gr::mud::kernel {
+
+enum class filter_kind { widely_linear, strictly_linear, matched };
+
+//! From "widely-linear", "strictly-linear" or "matched".
+MUD_API filter_kind filter_kind_named(const std::string& name);
+
+//! What the feedback stages need to know of the linear output.
+struct statistics {
+    matrix error_covariance; //!< Σ, of the output less the symbols [users x users]
+    real_vector powers;      //!< received [users]
+};
+
+//! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
+class MUD_API feedforward
+{
+public:
+    //! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
+    //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ.
+    //! \param noise_variance of one complex value; zero is allowed
+    feedforward(const signatures& model, double noise_variance, filter_kind kind);
+
+    //! \param weights [2 * window x users]
+    feedforward(const matrix& weights, int stride, statistics of_output);
+
+    int users() const { return static_cast<int>(d_weights.cols()); }
+    int window() const { return static_cast<int>(d_weights.rows()) / 2; }
+    const statistics& output_statistics() const { return d_statistics; }
+
+    //! \param received [(count - 1) * stride + window()]
+    //! \param linear   [count x users]
+    void apply(const sample* received, std::size_t count, float* linear) const;
+
+private:
+    float_rows d_weights;
+    int d_stride;
+    statistics d_statistics;
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/types.h>
+
+namespace gr::mud::kernel {
+
+//! As a number of branches: every one of the K! orders, eq. (22).
+constexpr int all_orders = -1;
+
+//! Throws unless `users` users can have that many branches.
+MUD_API void check_branches(int branches, int users);
+
+//! Users by falling power. Powers within 0.01 dB of each other keep their index order.
+MUD_API std::vector<int> power_order(const real_vector& powers);
+
+//! The orders of eq. (20): cyclic shifts of `base`, then its reverse [branches x users].
+//! \param reversed each order runs backwards, as in every second stage
+MUD_API std::vector<int> branch_orders(const std::vector<int>& base, int branches, bool reversed);
+
+} // namespace gr::mud::kernel

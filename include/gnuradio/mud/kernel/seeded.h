@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/types.h>
+
+namespace gr::mud::kernel {
+
+//! What a seeded sequence is for. The numbers are part of the air interface (docs/link.md).
+enum class purpose : std::uint64_t {
+    codes = 1,
+    pilots = 2,
+    interleaver = 3,
+    sync = 4,
+    whitening = 5,
+    channel = 16,
+    data = 17,
+    noise = 18,
+};
+
+//! SplitMix64. Transmitter and receiver are different machines, so nothing that they share may
+//! come from a library's generator.
+class seeded
+{
+public:
+    seeded(std::uint64_t seed, purpose use, std::uint64_t index = 0)
+        : d_state(mix(mix(mix(seed) + static_cast<std::uint64_t>(use)) + index))
+    {
+    }
+
+    std::uint64_t next() { return mix(d_state += step); }
+    //! This sequence, `draws` further on.
+    seeded skipped(std::uint64_t draws) const
+    {
+        seeded later = *this;
+        later.d_state += draws * step;
+        return later;
+    }
+    //! -1 if the top bit is set, else +1.
+    float sign() { return 1.f - 2.f * static_cast<int>(next() >> 63); }
+    //! From 0 to bound - 1.
+    std::uint32_t below(std::uint32_t bound) { return ((next() >> 32) * bound) >> 32; }
+    //! In (0, 1).
+    double uniform() { return ((next() >> 12) + 0.5) * 0x1p-52; }
+
+private:
+    static constexpr std::uint64_t step = 0x9E3779B97F4A7C15;
+
+    static std::uint64_t mix(std::uint64_t x)
+    {
+        x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9;
+        x = (x ^ (x >> 27)) * 0x94D049BB133111EB;
+        return x ^ (x >> 31);
+    }
+
+    std::uint64_t d_state;
+};
+
+//! ±1 [length x users]. A user's column depends on neither the other users nor the length.
+inline float_rows random_signs(std::uint64_t seed, purpose use, int length, int users)
+{
+    float_rows signs(length, users);
+    for (int user = 0; user < users; user++) {
+        seeded random(seed, use, user);
+        for (int n = 0; n < length; n++)
+            signs(n, user) = random.sign();
+    }
+    return signs;
+}
+
+} // namespace gr::mud::kernel

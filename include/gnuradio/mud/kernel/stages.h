@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/feedforward.h>
+#include <gnuradio/mud/kernel/orders.h>
+
+#include <array>
+
+namespace gr::mud::kernel {
+
+enum class arbitration {
+    joint,   //!< per symbol interval, the branch whose decisions are most likely
+    nearest, //!< per user, the branch nearest to its own decision
+};
+MUD_API arbitration arbitration_named(const std::string& name);
+
+enum class cancellation { successive, parallel, arbitrated };
+constexpr std::array<const char*, 3> cancellation_names = {"s", "p", "spa"};
+MUD_API cancellation cancellation_named(const std::string& name);
+
+//! The first stage, eq. (9)-(12) and (19)-(22): S-DF in several orders, then arbitration. A branch
+//! predicts the linear output's error from the errors of the users that it has already decided.
+class MUD_API successive_stage
+{
+public:
+    successive_stage(int users, int branches, arbitration rule);
+
+    void design(const statistics& of_linear);
+
+    //! \param linear  the feedforward output [count x users]
+    //! \param soft    [count x users]
+    //! \param winners the branch that each soft output came from [count x users], or null
+    void apply(const float* linear, std::size_t count, float* soft, float* winners = nullptr);
+
+private:
+    int d_users, d_branches;
+    arbitration d_rule;
+    std::vector<int> d_orders;
+    std::vector<float> d_predictors, d_weights, d_scratch;
+};
+
+//! A later stage, eq. (13)-(14) and (23)-(27): each user is detected with all others cancelled,
+//! by this stage's decisions where it has made them and the previous stage's elsewhere.
+class MUD_API cancelling_stage
+{
+public:
+    //! \param branches counts for cancellation::arbitrated only
+    cancelling_stage(int users, cancellation kind, int branches, arbitration rule);
+
+    //! \param reversed the orders run backwards
+    void design(const statistics& of_linear, bool reversed);
+
+    //! All arrays are [count x users]; `soft` may be `previous`.
+    void apply(const float* linear, const float* previous, std::size_t count, float* soft);
+
+private:
+    int d_users, d_branches;
+    arbitration d_rule;
+    std::vector<int> d_orders;
+    float_rows d_couplings;
+    Eigen::VectorXf d_precisions;
+    std::vector<float> d_scratch;
+};
+
+} // namespace gr::mud::kernel

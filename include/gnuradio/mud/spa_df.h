@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/link_spec.h>
+#include <gnuradio/sync_block.h>
+
+namespace gr::mud {
+
+//! Successive decision feedback in several orders, with arbitration: kernel::successive_stage.
+//! In: the output of mmse_feedforward. Out: soft symbols, and optionally the branch that each
+//! came from; all are a float vector a symbol interval.
+class MUD_API spa_df : virtual public sync_block
+{
+public:
+    using sptr = std::shared_ptr<spa_df>;
+    //! \param branches    1 for S-DF, or kernel::all_orders
+    //! \param arbitration "joint" or "nearest"
+    static sptr
+    make(const link_spec& link, int branches = 4, const std::string& arbitration = "joint");
+
+    //! Safe from any thread.
+    virtual void set_branches(int branches) = 0;
+    virtual void set_arbitration(const std::string& arbitration) = 0;
+};
+
+} // namespace gr::mud

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::mud {
+
+//! Ports that carry vectors of `length` values; the last `optional` may stay unconnected.
+template <typename T>
+io_signature::sptr ports(int length = 1, int required = 1, int optional = 0)
+{
+    return io_signature::make(required, required + optional, length * sizeof(T));
+}
+
+inline io_signature::sptr no_ports() { return io_signature::make(0, 0, 0); }
+
+//! Asks for output buffers of at least `items` that also fill whole pages. GNU Radio warns when it
+//! has to round a buffer far up, as odd vector lengths make it do.
+inline void reserve_output(block& owner, long items = 1)
+{
+    constexpr long page = 4096;
+    const auto signature = owner.output_signature();
+    for (int port = 0; port < signature->max_streams(); port++) {
+        const long size = signature->sizeof_stream_item(port), unit = page / std::gcd(page, size);
+        const long wanted = std::max(items, std::min(2048L, (1L << 20) / size));
+        owner.set_min_output_buffer(port, (wanted + unit - 1) / unit * unit);
+    }
+}
+
+//! Runs `work`. An exception would end only this block's thread and leave the flowgraph hanging,
+//! so it is logged and the flowgraph ends instead.
+template <typename Work>
+int guarded(const logger_ptr& log, Work&& work)
+{
+    try {
+        return work();
+    } catch (const std::exception& error) {
+        log->error("{}", error.what());
+        return block::WORK_DONE;
+    }
+}
+
+} // namespace gr::mud

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "block_support.h"
+
+#include <gnuradio/mud/chip_matched_filter.h>
+#include <gnuradio/mud/kernel/pulse.h>
+
+namespace gr::mud {
+namespace {
+
+class chip_matched_filter_impl : public chip_matched_filter
+{
+public:
+    explicit chip_matched_filter_impl(const link_spec& link)
+        : block("chip_matched_filter", ports<gr_complex>(), ports<gr_complex>()),
+          d_filter(kernel::pulse_taps(link), link.samples_per_chip),
+          d_rate(link.samples_per_chip)
+    {
+        set_relative_rate(1, d_rate);
+        set_tag_propagation_policy(TPP_DONT);
+    }
+
+    void forecast(int, gr_vector_int& required) override { required[0] = d_filter.taps(); }
+
+    int general_work(int room,
+                     gr_vector_int& available,
+                     gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        const int count = std::min<std::size_t>(room, d_filter.chips_in(available[0]));
+        d_filter.apply(static_cast<const gr_complex*>(in[0]), count,
+                       static_cast<gr_complex*>(out[0]));
+        get_tags_in_window(d_tags, 0, 0, count * d_rate);
+        for (auto& tag : d_tags) {
+            tag.offset = nitems_written(0) + (tag.offset - nitems_read(0)) / d_rate;
+            add_item_tag(0, tag);
+        }
+        consume_each(count * d_rate);
+        return count;
+    }
+
+private:
+    const kernel::chip_filter d_filter;
+    const int d_rate;
+    std::vector<tag_t> d_tags;
+};
+
+} // namespace
+
+chip_matched_filter::sptr chip_matched_filter::make(const link_spec& link)
+{
+    return gnuradio::make_block_sptr<chip_matched_filter_impl>(link.checked());
+}
+
+} // namespace gr::mud

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+
+#include <gnuradio/mud/kernel/detector.h>
+
+namespace gr::mud::kernel {
+namespace {
+
+struct named_detector {
+    const char* name;
+    std::optional<cancellation> first, second;
+};
+
+constexpr named_detector named_detectors[] = {
+    {"matched-filter", {}, {}},
+    {"linear", {}, {}},
+    {"s-df", cancellation::successive, {}},
+    {"p-df", {}, cancellation::parallel},
+    {"iss-df", cancellation::successive, cancellation::successive},
+    {"isp-df", cancellation::successive, cancellation::parallel},
+    {"spa-df", cancellation::arbitrated, {}},
+    {"ispas-df", cancellation::arbitrated, cancellation::successive},
+    {"ispap-df", cancellation::arbitrated, cancellation::parallel},
+    {"ispaspa-df", cancellation::arbitrated, cancellation::arbitrated},
+};
+
+} // namespace
+
+std::vector<std::string> detector_recipe::names()
+{
+    std::vector<std::string> all;
+    for (const auto& detector : named_detectors)
+        all.emplace_back(detector.name);
+    return all;
+}
+
+detector_recipe::detector_recipe(const std::string& name,
+                                 int branches,
+                                 const std::string& arbitration,
+                                 const std::string& filter)
+    : filter(filter_kind_named(filter)), branches(branches), rule(arbitration_named(arbitration))
+{
+    const auto& detector = named_detectors[choose("detector", name, names())];
+    check_branches(branches, 1);
+    if (name == "matched-filter")
+        this->filter = filter_kind::matched;
+    else
+        require(this->filter != filter_kind::matched, "filter is 'matched', but ", name,
+                " needs an MMSE filter: 'widely-linear' or 'strictly-linear'");
+    first_branches = detector.first == cancellation::arbitrated ? branches : detector.first ? 1 : 0;
+    second = detector.second;
+}
+
+feedback_stages::feedback_stages(int users, const detector_recipe& recipe) : d_users(users)
+{
+    if (recipe.first_branches != 0)
+        d_first.emplace(users, recipe.first_branches, recipe.rule);
+    if (recipe.second)
+        d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule);
+}
+
+void feedback_stages::design(const statistics& of_linear)
+{
+    if (d_first)
+        d_first->design(of_linear);
+    if (d_second)
+        d_second->design(of_linear, true);
+}
+
+void feedback_stages::apply(const float* linear, std::size_t count, float* soft)
+{
+    if (d_first)
+        d_first->apply(linear, count, soft);
+    else
+        std::copy_n(linear, count * d_users, soft);
+    if (d_second)
+        d_second->apply(linear, soft, count, soft);
+}
+
+void detect(const detector_recipe& recipe,
+            const signatures& model,
+            double noise_variance,
+            const sample* received,
+            std::size_t count,
+            float* soft)
+{
+    feedback_stages stages(model.users(), recipe);
+    const feedforward filter(model, noise_variance, recipe.filter);
+    stages.design(filter.output_statistics());
+    // Batches this short pass from stage to stage in the cache.
+    constexpr std::size_t batch = 192;
+    std::vector<float> linear(batch * model.users());
+    for (std::size_t first = 0; first < count; first += batch) {
+        const auto size = std::min(batch, count - first);
+        filter.apply(received + first * model.stride, size, linear.data());
+        stages.apply(linear.data(), size, soft + first * model.users());
+    }
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/algebra.h"
+#include "kernel/require.h"
+#include "kernel/simd/simd.h"
+
+#include <gnuradio/mud/kernel/feedforward.h>
+#include <gnuradio/mud/kernel/knowledge.h>
+
+namespace gr::mud::kernel {
+namespace {
+
+//! The least noise that a design assumes, relative to the strongest user. It keeps the inverses
+//! sound with no noise, identical codes or more users than dimensions.
+constexpr double least_noise = 1e-9;
+
+//! C⁻¹P, for C the covariance of white noise and of the neighbouring symbols. Those reach only the
+//! two ends of the window, so only those rows need a solve.
+matrix whitened(const matrix& responses, Eigen::Index stride, double noise)
+{
+    const auto rows = responses.rows(), users = responses.cols(), overlap = rows - stride;
+    matrix result = responses / noise;
+    if (overlap == 0)
+        return result;
+    std::vector<Eigen::Index> ends;
+    for (Eigen::Index row = 0; row < rows; row++)
+        if (row < overlap || row >= stride)
+            ends.push_back(row);
+    const auto reach = (rows - 1) / stride;
+    matrix neighbours = matrix::Zero(2 * reach * users, ends.size());
+    for (Eigen::Index shift = -reach, at = 0; shift <= reach; at += shift++ ? users : 0)
+        for (std::size_t end = 0; shift && end < ends.size(); end++)
+            if (const auto row = ends[end] + shift * stride; row >= 0 && row < rows)
+                neighbours.col(end).segment(at, users) = responses.row(row);
+    matrix covariance = inner_products(neighbours, neighbours);
+    covariance.diagonal().array() += noise;
+    result(ends, Eigen::all) = solve(cholesky(covariance), responses(ends, Eigen::all));
+    return result;
+}
+
+} // namespace
+
+filter_kind filter_kind_named(const std::string& name)
+{
+    return static_cast<filter_kind>(
+        choose("filter", name, {"widely-linear", "strictly-linear", "matched"}));
+}
+
+feedforward::feedforward(const signatures& model, double noise_variance, filter_kind kind)
+    : d_stride(model.stride), d_statistics{{}, model.powers}
+{
+    check_noise_variance(noise_variance);
+    matrix responses = model.stacked();
+    const int users = model.users();
+    const real_vector energies = responses.colwise().squaredNorm();
+    double noise = std::max({noise_variance, least_noise * energies.maxCoeff(), 1e-70});
+
+    if (kind == filter_kind::matched) {
+        const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
+        d_weights = (responses * gains.asDiagonal()).cast<float>();
+        return;
+    }
+    if (kind == filter_kind::strictly_linear) {
+        // A complex filter is the real one that takes each symbol to have a quadrature part too.
+        responses.conservativeResize(Eigen::NoChange, 2 * users);
+        responses.rightCols(users) = quarter_turned(responses.leftCols(users));
+    } else {
+        noise /= 2;
+    }
+    const matrix white = whitened(responses, 2 * model.stride, noise);
+    matrix precision = inner_products(responses, white);
+    precision.diagonal().array() += 1;
+    const matrix covariance = inverse(precision);
+    d_weights = inner_products(white.transpose(), covariance.leftCols(users)).cast<float>();
+    d_statistics.error_covariance = covariance.topLeftCorner(users, users);
+}
+
+feedforward::feedforward(const matrix& weights, int stride, statistics of_output)
+    : d_weights(weights.cast<float>()), d_stride(stride), d_statistics(std::move(of_output))
+{
+}
+
+void feedforward::apply(const sample* received, std::size_t count, float* linear) const
+{
+    simd::multiply({{reinterpret_cast<const float*>(received), 2 * d_stride},
+                    {d_weights.data(), users()},
+                    linear,
+                    users(),
+                    static_cast<std::ptrdiff_t>(count),
+                    d_weights.rows(),
+                    users()});
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+#include "kernel/simd/simd.h"
+
+#include <gnuradio/mud/kernel/knowledge.h>
+
+namespace gr::mud::kernel {
+
+knowledge knowledge_named(const std::string& name)
+{
+    return static_cast<knowledge>(choose("knowledge", name, {"known", "pilots", "averages"}));
+}
+
+void check_noise_variance(double noise_variance)
+{
+    require(noise_variance >= 0 && std::isfinite(noise_variance), "noise_variance is ",
+            noise_variance, ", but must be finite and not negative");
+}
+
+std::size_t first_non_finite(const sample* values, std::size_t count)
+{
+    return simd::first_beyond(reinterpret_cast<const float*>(values), 2 * count, 1e15f) / 2;
+}
+
+void zero_non_finite(sample* values, std::size_t count)
+{
+    for (std::size_t n = 0; (n += first_non_finite(values + n, count - n)) < count; n++)
+        values[n] = 0;
+}
+
+} // namespace gr::mud::kernel

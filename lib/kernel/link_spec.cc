@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+
+#include <gnuradio/mud/kernel/seeded.h>
+#include <gnuradio/mud/link_spec.h>
+
+namespace gr::mud {
+
+const link_spec& link_spec::checked() const
+{
+    using namespace kernel;
+    require_range("the number of users", users(), 1, most_users);
+    require_range("the code length", chips_per_symbol(), 1, most_chips);
+    for (int user = 0; user < users(); user++)
+        for (int chip = 0; chip < chips_per_symbol(); chip++)
+            if (std::abs(codes(user, chip)) != 1)
+                refuse("chip ", chip, " of code ", user, " is ", codes(user, chip),
+                       ", but codes hold only +1 and -1");
+    require(paths <= chips_per_symbol() + 1, "paths is ", paths, ", but codes of ",
+            chips_per_symbol(), " chips allow at most ", chips_per_symbol() + 1);
+    require_range("paths", paths, 1, most_paths);
+    require_range("pilots", pilots, 0, most_pilots);
+    require_range("chip_rate", chip_rate, 1, 1e10);
+    require_range("samples_per_chip", samples_per_chip, 1, 64);
+    choose("pulse", pulse, {"rrc", "rectangular"});
+    require_range("rolloff", rolloff, 0.2, 1);
+    require_range("payload_bytes", payload_bytes, 1, 4096);
+    require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
+    require_range("max_delay", max_delay, 0, chips_per_symbol());
+    return *this;
+}
+
+void link_spec::check_channels(const kernel::complex_matrix& channels) const
+{
+    kernel::require(channels.rows() == users() && channels.cols() == paths, "channels has shape (",
+                    channels.rows(), ", ", channels.cols(),
+                    "), but the link's users and paths need (", users(), ", ", paths, ")");
+    kernel::require(channels.allFinite(), "channels holds NaN or infinity");
+    kernel::require_range("the largest tap of channels", channels.cwiseAbs().maxCoeff(), 0, 1e12);
+}
+
+kernel::matrix link_spec::unit_codes() const { return codes / std::sqrt(chips_per_symbol()); }
+
+kernel::float_rows link_spec::pilot_symbols() const
+{
+    return kernel::random_signs(seed, kernel::purpose::pilots, pilots, users());
+}
+
+std::uint64_t link_spec::fingerprint() const
+{
+    std::uint64_t hash = users();
+    for (const double chip : codes.reshaped())
+        hash = (hash ^ (chip < 0 ? 1 : 2)) * 0x100000001B3;
+    return hash;
+}
+
+} // namespace gr::mud

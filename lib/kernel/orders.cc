@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+
+#include <gnuradio/mud/kernel/orders.h>
+
+#include <numeric>
+
+namespace gr::mud::kernel {
+
+void check_branches(int branches, int users)
+{
+    if (branches == all_orders)
+        require(users <= 8, "branches is 'all', but ", users,
+                " users have too many orders; that needs at most 8 users");
+    else
+        require_range("branches", branches, 1, 1024);
+}
+
+std::vector<int> power_order(const real_vector& powers)
+{
+    const double alike = std::pow(10, -0.001);
+    std::vector<int> order(powers.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::sort(order.begin(), order.end(), [&](int a, int b) { return powers[a] > powers[b]; });
+    for (auto first = order.begin(); first != order.end();) {
+        const double least = alike * powers[*first];
+        const auto last =
+            std::find_if(first + 1, order.end(), [&](int k) { return powers[k] < least; });
+        std::sort(first, last);
+        first = last;
+    }
+    return order;
+}
+
+std::vector<int> branch_orders(const std::vector<int>& base, int branches, bool reversed)
+{
+    const int users = static_cast<int>(base.size());
+    check_branches(branches, users);
+    std::vector<int> orders, places(users);
+    const auto append = [&] {
+        for (int n = 0; n < users; n++)
+            orders.push_back(base[places[reversed ? users - 1 - n : n]]);
+    };
+    if (branches == all_orders) {
+        std::iota(places.begin(), places.end(), 0);
+        do
+            append();
+        while (std::next_permutation(places.begin(), places.end()));
+    }
+    for (int branch = 0; branch < branches; branch++) {
+        const bool last = branch > 0 && branch == branches - 1;
+        for (int n = 0; n < users; n++)
+            places[n] = last ? users - 1 - n : (n + branch * users / branches) % users;
+        append();
+    }
+    return orders;
+}
+
+} // namespace gr::mud::kernel

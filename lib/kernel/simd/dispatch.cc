@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+
+#include <gnuradio/mud/api.h>
+#include <hwy/highway.h>
+
+#include <vector>
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Read once, because Highway reports only the forced target after one has been forced.
+const std::vector<std::int64_t>& targets()
+{
+    static const auto all = hwy::SupportedAndGeneratedTargets();
+    return all;
+}
+
+} // namespace
+
+MUD_API std::vector<std::string> instruction_sets()
+{
+    std::vector<std::string> names;
+    for (const auto target : targets())
+        names.emplace_back(hwy::TargetName(target));
+    return names;
+}
+
+MUD_API void use_instruction_set(const std::string& name)
+{
+    hwy::SetSupportedTargetsForTest(
+        name.empty() ? 0 : targets()[choose("the instruction set", name, instruction_sets())]);
+}
+
+} // namespace gr::mud::kernel

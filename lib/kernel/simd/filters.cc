@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/simd/simd.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/simd/filters.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+//! One patch of the product, Rows by Vectors, held in registers.
+template <int Rows, int Vectors, class D>
+HWY_INLINE void patch(D d, const product& job, std::ptrdiff_t row, std::ptrdiff_t column)
+{
+    constexpr int width = hn::MaxLanes(d);
+    float* out = job.out + row * job.out_row + column;
+    const float* left = job.left.data + row * job.left.row;
+    const float* right = job.right.data + column;
+    hn::Vec<D> sum[Rows][Vectors];
+#pragma GCC unroll 8
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 3
+        for (int v = 0; v < Vectors; v++)
+            sum[r][v] =
+                job.accumulate ? hn::LoadU(d, out + r * job.out_row + v * width) : hn::Zero(d);
+    for (auto i = job.depth; i > 0; i--, left += job.left.column, right += job.right.row) {
+        hn::Vec<D> weights[Vectors];
+#pragma GCC unroll 3
+        for (int v = 0; v < Vectors; v++)
+            weights[v] = hn::LoadU(d, right + v * width);
+#pragma GCC unroll 8
+        for (int r = 0; r < Rows; r++) {
+            const auto value = hn::Set(d, left[r * job.left.row]);
+#pragma GCC unroll 3
+            for (int v = 0; v < Vectors; v++)
+                sum[r][v] = hn::MulAdd(value, weights[v], sum[r][v]);
+        }
+    }
+#pragma GCC unroll 8
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 3
+        for (int v = 0; v < Vectors; v++)
+            hn::StoreU(sum[r][v], d, out + r * job.out_row + v * width);
+}
+
+template <int Rows, int Vectors, class D>
+HWY_NOINLINE void strip(D d, const product job, std::ptrdiff_t column)
+{
+    std::ptrdiff_t row = 0;
+    for (; row + Rows <= job.rows; row += Rows)
+        patch<Rows, Vectors>(d, job, row, column);
+    for (; row < job.rows; row++)
+        patch<1, Vectors>(d, job, row, column);
+}
+
+//! Columns that fill no whole vector go to ever narrower ones, so no operand needs padding.
+template <int Width>
+HWY_INLINE void narrow_strips(const product& job, std::ptrdiff_t column)
+{
+    if (column + Width <= job.columns) {
+        strip<8, 1>(hn::CappedTag<float, Width>(), job, column);
+        column += Width;
+    }
+    if constexpr (Width > 1)
+        narrow_strips<Width / 2>(job, column);
+}
+
+void multiply(const product& whole)
+{
+    // Each strip reads these rows of `left` again, from the cache.
+    constexpr std::ptrdiff_t band = 96;
+    for (std::ptrdiff_t row = 0; row < whole.rows; row += band) {
+        product job = whole;
+        job.left.data += row * job.left.row;
+        job.out += row * job.out_row;
+        job.rows = std::min(band, whole.rows - row);
+        std::ptrdiff_t column = 0;
+        for (auto left = job.columns / lanes; left >= 2; left = (job.columns - column) / lanes)
+            if (left == 2 || left == 4) {
+                strip<6, 2>(df, job, column);
+                column += 2 * lanes;
+            } else {
+                strip<4, 3>(df, job, column);
+                column += 3 * lanes;
+            }
+        narrow_strips<lanes>(job, column);
+    }
+}
+
+#if HWY_TARGET != HWY_SCALAR
+//! Stores the sum of the even lanes and the sum of the odd ones.
+template <class D>
+HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)
+{
+    if constexpr (hn::MaxLanes(d) == 2) {
+        hn::StoreU(sum, d, out);
+    } else {
+        const hn::Half<D> half;
+        store_complex_sum(half, hn::Add(hn::LowerHalf(half, sum), hn::UpperHalf(half, sum)), out);
+    }
+}
+
+template <int Outputs, class D>
+HWY_INLINE void
+dot_products(D d, const float* in, const float* taps, int size, int step, float* out)
+{
+    constexpr int width = hn::MaxLanes(d);
+    // The last vector ends with the window; its lanes that others cover count for nothing.
+    const int last = size - width, whole = (size - 1) / width * width;
+    const auto ending = hn::IfThenZeroElse(hn::FirstN(d, whole - last), hn::LoadU(d, taps + last));
+    hn::Vec<D> sum[Outputs];
+#pragma GCC unroll 8
+    for (int n = 0; n < Outputs; n++)
+        sum[n] = hn::Mul(ending, hn::LoadU(d, in + n * step + last));
+    for (int j = 0; j < whole; j += width) {
+        const auto weights = hn::LoadU(d, taps + j);
+#pragma GCC unroll 8
+        for (int n = 0; n < Outputs; n++)
+            sum[n] = hn::MulAdd(weights, hn::LoadU(d, in + n * step + j), sum[n]);
+    }
+#pragma GCC unroll 8
+    for (int n = 0; n < Outputs; n++)
+        store_complex_sum(d, sum[n], out + 2 * n);
+}
+
+template <int Width = lanes>
+HWY_INLINE void
+decimate_by(const float* in, const float* taps, int size, int step, std::size_t count, float* out)
+{
+    if constexpr (Width > 2)
+        if (size < Width)
+            return decimate_by<Width / 2>(in, taps, size, step, count, out);
+    const hn::CappedTag<float, Width> d;
+    std::size_t n = 0;
+    for (; n + 8 <= count; n += 8)
+        dot_products<8>(d, in + n * step, taps, size, step, out + 2 * n);
+    for (; n < count; n++)
+        dot_products<1>(d, in + n * step, taps, size, step, out + 2 * n);
+}
+#endif
+
+void decimate(const float* in, const float* taps, int size, int step, std::size_t count, float* out)
+{
+#if HWY_TARGET == HWY_SCALAR
+    const auto rows = static_cast<std::ptrdiff_t>(count);
+    for (int part = 0; part < 2; part++)
+        multiply({{in + part, 2 * step, 2}, {taps, 2}, out + part, 2, rows, size, 1});
+#else
+    decimate_by(in, taps, 2 * size, 2 * step, count, out);
+#endif
+}
+
+std::size_t first_beyond(const float* values, std::size_t count, float limit)
+{
+    std::size_t n = 0;
+    for (; n + 4 * lanes <= count; n += 4 * lanes) {
+        auto within = hn::FirstN(df, lanes);
+        for (int v = 0; v < 4; v++)
+            within = hn::And(
+                within, hn::Lt(hn::Abs(hn::LoadU(df, values + n + v * lanes)), hn::Set(df, limit)));
+        if (!hn::AllTrue(df, within))
+            break;
+    }
+    while (n < count && std::abs(values[n]) < limit)
+        n++;
+    return n;
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mud::simd {
+
+HWY_EXPORT(multiply);
+void multiply(const product& job) { HWY_DYNAMIC_DISPATCH(multiply)(job); }
+
+HWY_EXPORT(first_beyond);
+std::size_t first_beyond(const float* values, std::size_t count, float limit)
+{
+    return HWY_DYNAMIC_DISPATCH(first_beyond)(values, count, limit);
+}
+
+HWY_EXPORT(decimate);
+void decimate(const float* in, const float* taps, int size, int step, std::size_t count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(decimate)(in, taps, size, step, count, out);
+}
+
+} // namespace gr::mud::simd
+#endif

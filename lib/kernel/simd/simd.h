@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+//! The inner loops, on plain pointers. Each is compiled for every instruction set and chosen when
+//! first called. None depends on how its rows are split among calls, down to the last bit.
+namespace gr::mud::simd {
+
+//! No instruction set has more floats in a vector than this.
+constexpr int most_lanes = 16;
+
+//! A matrix of floats whose element (r, c) is data[r * row + c * column]. Rows may overlap.
+struct operand {
+    const float* data;
+    std::ptrdiff_t row;
+    std::ptrdiff_t column = 1;
+};
+
+struct product {
+    operand left;  //!< [rows x depth]
+    operand right; //!< [depth x columns], with adjacent columns
+    float* out;    //!< [rows x columns]
+    std::ptrdiff_t out_row;
+    std::ptrdiff_t rows, depth, columns;
+    bool accumulate = false;
+};
+
+//! out = left * right, or out += left * right.
+void multiply(const product& job);
+
+//! out[n] = sum_j taps[j] * in[n * step + j] on interleaved complex floats.
+//! \param doubled_taps each real tap twice in a row [2 * taps]
+void decimate(
+    const float* in, const float* doubled_taps, int taps, int step, std::size_t count, float* out);
+
+//! The place of the first value that is NaN or not within ±limit; `count` if there is none.
+std::size_t first_beyond(const float* values, std::size_t count, float limit);
+
+//! Adds complex Gaussian noise to samples first ... first + count - 1 of the sequence `key`.
+void add_noise(
+    std::uint64_t key, std::uint64_t first, float variance, std::size_t count, float* io);
+
+//! The branches of one decision-feedback stage.
+struct stage_plan {
+    int users, branches;
+    bool joint;        //!< one winner a symbol interval, rather than one a user
+    const int* orders; //!< [branches x users]
+    //! successive(): the unit lower triangular predictors [branches x users x users].
+    //! cancel(): the inverse error covariance, each row over its diagonal [users x users].
+    const float* feedback;
+    //! successive(): inverse innovation variances [branches x users].
+    //! cancel(): that diagonal [users].
+    const float* weights;
+    float* scratch; //!< [stage_scratch(users)]
+};
+
+constexpr std::size_t stage_scratch(int users) { return (8 * 4 * users + 1) * most_lanes; }
+
+//! The first stage. `linear`, `soft` and the optional `winners` are [count x users].
+void successive(
+    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners);
+
+//! A later stage, from the signs of `previous`. With no branches it cancels in parallel.
+void cancel(const stage_plan& plan,
+            const float* linear,
+            const float* previous,
+            std::size_t count,
+            float* soft);
+
+} // namespace gr::mud::simd

@@ -1,0 +1,276 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Decision feedback with one symbol interval a lane. Intervals are taken a tile at a time and
+// turned so that a user's values lie side by side: tile[user * width + interval].
+#include "kernel/simd/simd.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/simd/stages.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+constexpr int vectors = 4;
+constexpr int width = vectors * lanes;
+
+HWY_INLINE vec decide(vec soft)
+{
+    return hn::IfThenElse(hn::Lt(soft, hn::Zero(df)), hn::Set(df, -1.f), hn::Set(df, 1.f));
+}
+
+HWY_INLINE vec miss(vec soft) { return hn::Abs(hn::Sub(soft, decide(soft))); }
+
+//! Intervals past the end read as sure decisions, which start no work.
+HWY_INLINE void load_tile(const float* rows, int users, int count, float* tile)
+{
+    if (count < width)
+        std::fill_n(tile, users * width, 1.f);
+    transpose(rows, users, count, users, tile, width);
+}
+
+//! One branch's result, or the best so far.
+struct candidate {
+    float* soft; //!< a tile
+    HWY_ALIGN float metric[width];
+};
+
+//! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
+HWY_INLINE void arbitrate(
+    const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners)
+{
+    const auto label = hn::Set(df, static_cast<float>(index));
+    const int size = plan.users * width;
+    for (int lane = 0; lane < width; lane += lanes) {
+        auto wins = hn::Lt(hn::Load(df, branch.metric + lane), hn::Load(df, best.metric + lane));
+        if (plan.joint) {
+            if (hn::AllFalse(df, wins))
+                continue;
+            // Equal decisions are equally likely; rounding must not choose between their branches.
+            auto differs = hn::FirstN(df, 0);
+            for (int at = lane; at < size; at += width)
+                differs =
+                    hn::Or(differs, hn::Xor(hn::Lt(hn::Load(df, branch.soft + at), hn::Zero(df)),
+                                            hn::Lt(hn::Load(df, best.soft + at), hn::Zero(df))));
+            wins = hn::And(wins, differs);
+            if (hn::AllFalse(df, wins))
+                continue;
+            hn::Store(hn::IfThenElse(wins, hn::Load(df, branch.metric + lane),
+                                     hn::Load(df, best.metric + lane)),
+                      df, best.metric + lane);
+        }
+        for (int at = lane; at < size; at += width) {
+            const auto theirs = hn::Load(df, branch.soft + at), ours = hn::Load(df, best.soft + at);
+            if (!plan.joint)
+                wins = hn::Lt(miss(theirs), miss(ours));
+            hn::Store(hn::IfThenElse(wins, theirs, ours), df, best.soft + at);
+            if (winners)
+                hn::Store(hn::IfThenElse(wins, label, hn::Load(df, winners + at)), df,
+                          winners + at);
+        }
+    }
+}
+
+//! sum[r] -= sum over i < depth of weights[r * weight_row + i] * tile[i], for Rows users at once.
+template <int Rows>
+HWY_INLINE void subtract_rows(
+    const float* weights, int weight_row, const float* tile, int depth, vec (&sum)[Rows][vectors])
+{
+    for (int i = 0; i < depth; i++)
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; v++) {
+            const auto value = hn::Load(df, tile + i * width + v * lanes);
+#pragma GCC unroll 2
+            for (int r = 0; r < Rows; r++)
+                sum[r][v] =
+                    hn::NegMulAdd(hn::Set(df, weights[r * weight_row + i]), value, sum[r][v]);
+        }
+}
+
+//! Detects the users at places first ... first + Rows - 1 of a branch's order.
+template <int Rows>
+HWY_INLINE void detect_next(const stage_plan& plan,
+                            int index,
+                            int first,
+                            const float* linear,
+                            float* errors,
+                            candidate& out)
+{
+    const auto place = static_cast<std::size_t>(index) * plan.users + first;
+    const int* order = plan.orders + place;
+    const float* predictor = plan.feedback + place * plan.users;
+    vec soft[Rows][vectors];
+#pragma GCC unroll 2
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; v++)
+            soft[r][v] = hn::Load(df, linear + order[r] * width + v * lanes);
+    subtract_rows(predictor, plan.users, errors, first, soft);
+#pragma GCC unroll 2
+    for (int r = 0; r < Rows; r++) {
+        const auto weight = hn::Set(df, plan.weights[place + r]);
+        float* user = out.soft + order[r] * width;
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; v++) {
+            const auto error = hn::Sub(soft[r][v], decide(soft[r][v]));
+            if (r + 1 < Rows)
+                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[plan.users + first]), error,
+                                                  soft[Rows - 1][v]);
+            float* metric = out.metric + v * lanes;
+            hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df, metric);
+            hn::Store(error, df, errors + (first + r) * width + v * lanes);
+            hn::Store(soft[r][v], df, user + v * lanes);
+        }
+    }
+}
+
+void successive(
+    const stage_plan& shared, const float* linear, std::size_t count, float* soft, float* winners)
+{
+    const stage_plan plan = shared;
+    const int users = plan.users, size = users * width;
+    float* input = aligned<float>(plan.scratch);
+    float* errors = input + size;
+    float* labels = winners ? input + 2 * size : nullptr;
+    candidate best{input + 3 * size, {}}, other{input + 4 * size, {}};
+    for (std::size_t start = 0; start < count; start += width) {
+        const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
+        load_tile(linear + start * users, users, filled, input);
+        if (labels)
+            std::fill_n(labels, size, 0.f);
+        for (int index = 0; index < plan.branches; index++) {
+            candidate& branch = index == 0 ? best : other;
+            std::fill_n(branch.metric, width, 0.f);
+            int place = 0;
+            for (; place + 2 <= users; place += 2)
+                detect_next<2>(plan, index, place, input, errors, branch);
+            if (place < users)
+                detect_next<1>(plan, index, place, input, errors, branch);
+            if (index > 0)
+                arbitrate(plan, other, index, best, labels);
+        }
+        transpose(best.soft, width, users, filled, soft + start * users, users);
+        if (labels)
+            transpose(labels, width, users, filled, winners + start * users, users);
+    }
+}
+
+//! Soft outputs of Rows users, with all other users' decisions cancelled.
+template <int Rows>
+HWY_INLINE void cancel_all(
+    const stage_plan& plan, int first, const float* decisions, const float* errors, float* out)
+{
+    vec soft[Rows][vectors];
+#pragma GCC unroll 2
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; v++)
+            soft[r][v] = hn::Load(df, decisions + (first + r) * width + v * lanes);
+    subtract_rows(plan.feedback + first * plan.users, plan.users, errors, plan.users, soft);
+#pragma GCC unroll 2
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; v++)
+            hn::Store(soft[r][v], df, out + (first + r) * width + v * lanes);
+}
+
+//! A successive branch is the parallel output, corrected for each decision that it overturns.
+//! Its metric is a quarter of the change in distance that those bring.
+HWY_INLINE void revise(const stage_plan& plan,
+                       int index,
+                       const float* decisions,
+                       const float* parallel,
+                       candidate& out)
+{
+    const int users = plan.users;
+    const int* order = plan.orders + static_cast<std::size_t>(index) * users;
+    std::copy_n(parallel, users * width, out.soft);
+    for (int lane = 0; lane < width; lane += lanes) {
+        auto metric = hn::Zero(df);
+        for (int place = 0; place < users; place++) {
+            const int user = order[place], at = user * width + lane;
+            const auto soft = hn::Load(df, out.soft + at);
+            const auto change = hn::Sub(decide(soft), hn::Load(df, decisions + at));
+            const auto overturned = hn::Ne(change, hn::Zero(df));
+            if (hn::AllFalse(df, overturned))
+                continue;
+            metric = hn::NegMulAdd(hn::IfThenElseZero(overturned, hn::Abs(soft)),
+                                   hn::Set(df, plan.weights[user]), metric);
+            for (int later = place + 1; later < users; later++) {
+                float* theirs = out.soft + order[later] * width + lane;
+                const auto coupling = hn::Set(df, plan.feedback[order[later] * users + user]);
+                hn::Store(hn::NegMulAdd(coupling, change, hn::Load(df, theirs)), df, theirs);
+            }
+        }
+        hn::Store(metric, df, out.metric + lane);
+    }
+}
+
+void cancel(const stage_plan& shared,
+            const float* linear,
+            const float* previous,
+            std::size_t count,
+            float* soft)
+{
+    const stage_plan plan = shared;
+    const int users = plan.users, size = users * width;
+    float* errors = aligned<float>(plan.scratch);
+    float* decisions = errors + size;
+    float* parallel = errors + 2 * size;
+    candidate best{errors + 3 * size, {}}, other{errors + 4 * size, {}};
+    for (std::size_t start = 0; start < count; start += width) {
+        const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
+        load_tile(linear + start * users, users, filled, errors);
+        load_tile(previous + start * users, users, filled, decisions);
+        for (int at = 0; at < size; at += lanes) {
+            const auto decision = decide(hn::Load(df, decisions + at));
+            hn::Store(decision, df, decisions + at);
+            hn::Store(hn::Sub(decision, hn::Load(df, errors + at)), df, errors + at);
+        }
+        int user = 0;
+        for (; user + 2 <= users; user += 2)
+            cancel_all<2>(plan, user, decisions, errors, parallel);
+        if (user < users)
+            cancel_all<1>(plan, user, decisions, errors, parallel);
+
+        auto overturned = hn::FirstN(df, 0);
+        for (int at = 0; at < size; at += lanes)
+            overturned = hn::Or(overturned, hn::Ne(decide(hn::Load(df, parallel + at)),
+                                                   hn::Load(df, decisions + at)));
+        const int branches = hn::AllFalse(df, overturned) ? 0 : plan.branches;
+        for (int index = 0; index < branches; index++) {
+            revise(plan, index, decisions, parallel, index == 0 ? best : other);
+            if (index > 0)
+                arbitrate(plan, other, index, best, nullptr);
+        }
+        transpose(branches ? best.soft : parallel, width, users, filled, soft + start * users,
+                  users);
+    }
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mud::simd {
+
+HWY_EXPORT(successive);
+void successive(
+    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners)
+{
+    HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners);
+}
+
+HWY_EXPORT(cancel);
+void cancel(const stage_plan& plan,
+            const float* linear,
+            const float* previous,
+            std::size_t count,
+            float* soft)
+{
+    HWY_DYNAMIC_DISPATCH(cancel)(plan, linear, previous, count, soft);
+}
+
+} // namespace gr::mud::simd
+#endif

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/require.h"
+
+#include <gnuradio/mud/kernel/feedforward.h>
+#include <gnuradio/mud/link_spec.h>
+#include <gnuradio/tags.h>
+
+//! The stream tags that docs/blocks.md specifies. Anyone may write them, so reading checks them.
+namespace gr::mud::tags {
+
+inline const pmt::pmt_t frame_key = pmt::intern("mud_frame");
+inline const pmt::pmt_t channel_key = pmt::intern("mud_channel");
+inline const pmt::pmt_t noise_key = pmt::intern("mud_noise_variance");
+inline const pmt::pmt_t statistics_key = pmt::intern("mud_statistics");
+
+struct frame {
+    std::uint64_t pilots, symbols;
+};
+
+struct stage_statistics {
+    kernel::statistics of_linear;
+    long stage; //!< feedback stages that the stream has passed
+};
+
+//! \param details further entries, which travel with the frame
+pmt::pmt_t write(const frame& layout, const link_spec& link, pmt::pmt_t details = pmt::make_dict());
+pmt::pmt_t write(const kernel::complex_matrix& channels);
+pmt::pmt_t write(const kernel::statistics& of_linear, std::uint64_t fingerprint);
+pmt::pmt_t with_entry(const pmt::pmt_t& dict, const char* name, long value);
+
+frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint);
+kernel::complex_matrix read_channels(const pmt::pmt_t& value, int users);
+double read_noise_variance(const pmt::pmt_t& value);
+stage_statistics read_statistics(const pmt::pmt_t& value, int users, std::uint64_t fingerprint);
+
+} // namespace gr::mud::tags

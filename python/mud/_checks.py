@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks of the arrays that users hand in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native, _values
+from ._link import Link
+
+
+def check_link(link: object) -> None:
+    if not isinstance(link, Link):
+        raise TypeError(f"link is {_values.shown(link)}, but must be a mud.Link")
+
+
+def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
+    """`values` as an array, if NumPy's kind of its type is one of `kinds`."""
+    array = np.asarray(values)
+    if array.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise ValueError(f"{name} holds {array.dtype}, but must hold {wanted}")
+    return array
+
+
+def chip_array(link: Link, chips: ArrayLike) -> tuple[NDArray[np.complex64], int]:
+    """The chips as the kernels take them, and the number of symbols in them."""
+    check_link(link)
+    array = numbers("chips", chips, "iufc")
+    if array.ndim != 1:
+        raise ValueError(f"chips has shape {array.shape}, but must have one dimension")
+    length, tail = link.chips_per_symbol, link.paths - 1
+    symbols, extra = divmod(len(array) - tail, length)
+    if symbols < 0 or extra:
+        fitting = max(symbols, 0) * length + tail
+        raise ValueError(
+            f"chips has {len(array)} values, but T symbols take T*{length} + {tail}, "
+            f"such as {fitting} or {fitting + length}"
+        )
+    with np.errstate(over="ignore"):
+        array = np.ascontiguousarray(array, np.complex64)
+    if (place := _native.first_non_finite(array)) < len(array):
+        raise ValueError(f"chips[{place}] is {array[place]}, but must be finite and under 1e15")
+    return array, symbols
+
+
+def check_knowledge(
+    link: Link,
+    symbols: int,
+    knowledge: str,
+    channels: ArrayLike | None,
+    noise_variance: float | None,
+) -> None:
+    """Checks that the receiver is given what its kind of knowledge needs, and no more."""
+    _native.check_knowledge(knowledge)
+    for name, value in (("channels", channels), ("noise_variance", noise_variance)):
+        if knowledge == "known" and value is None:
+            raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
+        if knowledge != "known" and value is not None:
+            raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
+    if knowledge != "known" and symbols < link.pilots:
+        raise ValueError(f"chips holds {symbols} symbols, but the link has {link.pilots} pilots")

@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The description of the air interface."""
+
+import inspect
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _codes, _link_file, _native, _values
+
+
+class Link(_native.link_spec):
+    """What transmitters and receiver agree on. It cannot be changed; replace() makes another.
+
+    Every argument is also an attribute and a key of the link file (docs/link.md), and so are
+    `users`, `chips_per_symbol`, `sample_rate` and `pilot_symbols` attributes.
+
+    Args:
+        codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
+        paths: chip-spaced taps of each user's channel; 3, or as many as a shorter code allows
+        pilots: known symbols at the start of each frame
+        seed: of the pilots and interleavers
+        chip_rate: chips a second
+        samples_per_chip: of the waveform
+        pulse: "rrc" or "rectangular"
+        rolloff: of the RRC pulse
+        payload_bytes: the most that a packet carries
+        max_frequency_offset: Hz; how far the receiver searches either way
+        max_delay: chips by which users' arrivals may differ
+    """
+
+    def __init__(
+        self,
+        codes: ArrayLike | Mapping[str, Any],
+        *,
+        paths: int | None = None,
+        pilots: int = 32,
+        seed: int = 1,
+        chip_rate: float = 1e6,
+        samples_per_chip: int = 4,
+        pulse: str = "rrc",
+        rolloff: float = 0.35,
+        payload_bytes: int = 64,
+        max_frequency_offset: float = 20e3,
+        max_delay: float = 1,
+    ) -> None:
+        family = _codes.describe(codes) if isinstance(codes, Mapping) else None
+        chips = _codes.generate(**family) if family else _codes.listed(codes)
+        keys = {
+            "paths": min(3, chips.shape[1] + 1) if paths is None else _values.whole("paths", paths),
+            "pilots": _values.whole("pilots", pilots),
+            "seed": _values.seed("seed", seed),
+            "chip_rate": _values.real("chip_rate", chip_rate),
+            "samples_per_chip": _values.whole("samples_per_chip", samples_per_chip),
+            "pulse": _values.word("pulse", pulse),
+            "rolloff": _values.real("rolloff", rolloff),
+            "payload_bytes": _values.whole("payload_bytes", payload_bytes),
+            "max_frequency_offset": _values.real("max_frequency_offset", max_frequency_offset),
+            "max_delay": _values.real("max_delay", max_delay),
+        }
+        super().__init__(chips, **keys)
+        self._keys: dict[str, Any] = {"codes": family or chips, **keys}
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Link":
+        """Reads a link file. A fault in it raises ValueError, which names the file."""
+        try:
+            return cls._from_keys(_link_file.read(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a link file with every key."""
+        Path(path).write_text(_link_file.dumps(self._plain_keys()), encoding="utf-8")
+
+    def replace(self, **changes: Any) -> "Link":
+        """This link with some keys changed."""
+        return self._from_keys(self._keys | changes)
+
+    @classmethod
+    def _from_keys(cls, keys: Mapping[str, Any]) -> "Link":
+        for key in ("family", "users", "length"):
+            if key in keys:
+                raise ValueError(f"'{key}' belongs inside 'codes', as in codes: {{{key}: ...}}")
+        _values.known_keys("a link", keys, list(inspect.signature(cls.__init__).parameters)[1:])
+        if "codes" not in keys:
+            raise ValueError(
+                "'codes' is missing, as in codes: {family: gold, users: 8, length: 31}"
+            )
+        return cls(**keys)
+
+    def _plain_keys(self) -> dict[str, Any]:
+        codes = self._keys["codes"]
+        listed = isinstance(codes, np.ndarray)
+        return self._keys | {"codes": codes.astype(int).tolist() if listed else codes}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_keys, (self._keys,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Link) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.codes.shape, self.codes.tobytes(), repr(self._keys | {"codes": None})
+
+    def __repr__(self) -> str:
+        return f"<Link: {self.users} users, {self.chips_per_symbol} chips, {self.paths} paths>"

@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns what people type, in a file or a call, into numbers and names."""
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+
+def shown(value: object) -> str:
+    """A value as an error message quotes it."""
+    if isinstance(value, list | tuple | Mapping):
+        return "a mapping" if isinstance(value, Mapping) else "a list"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def real(name: str, value: Any) -> float:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        return float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"{name} is {shown(value)}, but must be a plain number, such as 4, 0.35 or 1e6"
+        ) from None
+
+
+def whole(name: str, value: Any, least: int = -(2**31), most: int = 2**31 - 1) -> int:
+    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if exact or (isinstance(value, str) and re.fullmatch(r"\s*[+-]?[0-9]{1,30}\s*", value)):
+        number = int(value)
+    else:
+        rough = real(name, value)
+        if not (math.isfinite(rough) and rough.is_integer()):
+            raise ValueError(f"{name} is {shown(value)}, but must be a whole number")
+        number = int(rough)
+    if not least <= number <= most:
+        raise ValueError(f"{name} is {number}, but must be from {least} to {most}")
+    return number
+
+
+def seed(name: str, value: Any) -> int:
+    return whole(name, value, 0, 2**64 - 1)
+
+
+def word(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} is {shown(value)}, but must be a name")
+    return value.strip().lower()
+
+
+def suggestion(typed: str, choices: Collection[str]) -> str:
+    close = difflib.get_close_matches(typed, list(choices), n=1)
+    return f"did you mean '{close[0]}'?" if close else f"the choices are: {', '.join(choices)}"
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    typed = word(name, value)
+    if typed not in choices:
+        raise ValueError(
+            f"{name} is {shown(value)}, which is unknown; {suggestion(typed, choices)}"
+        )
+    return typed
+
+
+def known_keys(where: str, given: Mapping[str, Any], keys: Collection[str]) -> None:
+    for key in given:
+        if key not in keys:
+            raise ValueError(f"{where} has no key {shown(key)}; {suggestion(str(key), keys)}")

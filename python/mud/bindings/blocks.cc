@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/mud/awgn.h>
+#include <gnuradio/mud/ber_counter.h>
+#include <gnuradio/mud/chip_matched_filter.h>
+#include <gnuradio/mud/framer.h>
+#include <gnuradio/mud/iterative_stage.h>
+#include <gnuradio/mud/mmse_feedforward.h>
+#include <gnuradio/mud/multipath_channel.h>
+#include <gnuradio/mud/pulse_shaper.h>
+#include <gnuradio/mud/random_source.h>
+#include <gnuradio/mud/spa_df.h>
+#include <gnuradio/mud/spreader.h>
+
+namespace gr::mud::bindings {
+namespace {
+
+using text = const std::string&;
+using link_ref = const link_spec&;
+
+template <typename Block>
+auto bind_block(py::module_& module, const char* name, const char* summary)
+{
+    return py::class_<Block, block, basic_block, std::shared_ptr<Block>>(module, name, summary);
+}
+
+template <typename Class>
+Class with_branch_setters(Class bound)
+{
+    using stage = typename Class::type;
+    return bound
+        .def(
+            "set_branches",
+            [](stage& self, py::object branches) { self.set_branches(to_branches(branches)); },
+            "branches"_a)
+        .def("set_arbitration", &stage::set_arbitration, "arbitration"_a);
+}
+
+template <typename Class>
+Class with_channel_setters(Class bound)
+{
+    using reader = typename Class::type;
+    return bound
+        .def(
+            "set_channels",
+            [](reader& self, py::object channels) { self.set_channels(to_channels(channels)); },
+            "channels"_a)
+        .def("set_noise_variance", &reader::set_noise_variance, "noise_variance"_a);
+}
+
+void bind_uplink(py::module_& m)
+{
+    bind_block<random_source>(m, "random_source", "Seeded symbols or bits for all users.")
+        .def(py::init(&random_source::make), "link"_a, "count"_a = 0, "seed"_a = 1,
+             "data"_a = "symbols");
+    bind_block<framer>(m, "framer",
+                       "Puts the pilots and a frame tag before every `symbols` symbols.")
+        .def(py::init(&framer::make), "link"_a, "symbols"_a = 400);
+    bind_block<spreader>(m, "spreader", "Multiplies each user's symbols by its code.")
+        .def(py::init(&spreader::make), "link"_a);
+    bind_block<multipath_channel>(m, "multipath_channel",
+                                  "Sums the users' chips through their channels.")
+        .def(py::init([](link_ref link, text profile, py::object channels,
+                         std::optional<array<double>> amplitudes, std::uint64_t seed) {
+                 std::vector<double> listed;
+                 if (amplitudes)
+                     listed.assign(amplitudes->data(), amplitudes->data() + amplitudes->size());
+                 return multipath_channel::make(link, profile, to_channels(channels), listed, seed);
+             }),
+             "link"_a, "profile"_a = "real", "channels"_a = py::none(), "amplitudes"_a = py::none(),
+             "seed"_a = 1)
+        .def("channels", &multipath_channel::channels, "run"_a = 0);
+    bind_block<pulse_shaper>(m, "pulse_shaper", "Gives each chip the link's pulse.")
+        .def(py::init(&pulse_shaper::make), "link"_a);
+    bind_block<awgn>(m, "awgn", "Adds white Gaussian noise, set by Eb/N0.")
+        .def(py::init(&awgn::make), "ebn0_db"_a = 10, "code_rate"_a = 1, "seed"_a = 1)
+        .def("set_ebn0_db", &awgn::set_ebn0_db, "ebn0_db"_a);
+    bind_block<ber_counter>(m, "ber_counter", "Counts each user's errors.")
+        .def(py::init(&ber_counter::make), "link"_a, "data"_a = "symbols", "memory"_a = 0)
+        .def("errors", &ber_counter::errors)
+        .def("bits_per_user", &ber_counter::bits_per_user)
+        .def("ber", &ber_counter::ber)
+        .def("reset", &ber_counter::reset);
+}
+
+void bind_detection(py::module_& m)
+{
+    bind_block<chip_matched_filter>(m, "chip_matched_filter",
+                                    "Correlates with the pulse once a chip.")
+        .def(py::init(&chip_matched_filter::make), "link"_a);
+    with_channel_setters(
+        bind_block<mmse_feedforward>(m, "mmse_feedforward",
+                                     "The linear MMSE detector, which every feedback stage reads."))
+        .def(py::init([](link_ref link, text knowledge, py::object channels,
+                         std::optional<double> noise_variance, text filter, text decisions,
+                         py::object branches, text arbitration, int update_interval) {
+                 return mmse_feedforward::make(link, knowledge, to_channels(channels),
+                                               noise_variance,
+                                               {filter == "matched" ? "matched-filter" : decisions,
+                                                to_branches(branches), arbitration, filter},
+                                               update_interval);
+             }),
+             "link"_a, py::kw_only(), "knowledge"_a = "known", "channels"_a = py::none(),
+             "noise_variance"_a = py::none(), "filter"_a = "widely-linear",
+             "decisions"_a = "ispaspa-df", "branches"_a = 4, "arbitration"_a = "joint",
+             "update_interval"_a = 32);
+    with_branch_setters(
+        bind_block<spa_df>(m, "spa_df",
+                           "Successive decision feedback in several orders, with arbitration."))
+        .def(py::init([](link_ref link, py::object branches, text arbitration) {
+                 return spa_df::make(link, to_branches(branches), arbitration);
+             }),
+             "link"_a, "branches"_a = 4, "arbitration"_a = "joint");
+    with_branch_setters(
+        bind_block<iterative_stage>(m, "iterative_stage",
+                                    "Detects each user again with all others cancelled."))
+        .def(py::init([](link_ref link, text cancellation, py::object branches, text arbitration) {
+                 return iterative_stage::make(link, cancellation, to_branches(branches),
+                                              arbitration);
+             }),
+             "link"_a, "cancellation"_a = "spa", "branches"_a = 4, "arbitration"_a = "joint");
+}
+
+} // namespace
+
+void bind_blocks(py::module_& module)
+{
+    bind_uplink(module);
+    bind_detection(module);
+}
+
+} // namespace gr::mud::bindings

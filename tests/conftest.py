@@ -1,0 +1,10 @@
+import pytest
+from gnuradio.mud import _native
+
+
+@pytest.fixture(params=_native.instruction_sets())
+def instruction_set(request):
+    """Runs a test once for each instruction set that this machine has."""
+    _native.use_instruction_set(request.param)
+    yield request.param
+    _native.use_instruction_set("")

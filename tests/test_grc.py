@@ -1,0 +1,114 @@
+"""Every block's YAML and every example, through grcc and then running."""
+
+from itertools import pairwise
+
+import pytest
+import yaml
+from gnuradio import mud
+from grc_support import compiled, grcc, run_program, write_flowgraph
+from support import ROOT
+
+# For each example, what shows that it works.
+EXAMPLES = {
+    "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3",
+}
+
+
+def chain(*names):
+    return [f"{a} {b}" for a, b in pairwise(names)]
+
+
+def canvas(*names, **changed):
+    """Blocks named for their ids, with default parameters but for those in `changed`."""
+    return {
+        "mud_link_0" if name == "link" else name: (f"mud_{name}", changed.get(name, {}))
+        for name in ("link", *names, *changed)
+    }
+
+
+PARTS = ["framer", "spreader", "multipath_channel", "pulse_shaper", "awgn", "chip_matched_filter"]
+COUNTED = "graph.ber_counter.bits_per_user() == 2000 and graph.ber_counter.ber() < 5e-3"
+FLOWGRAPHS = {
+    "parts": (
+        canvas(
+            *PARTS,
+            "mmse_feedforward",
+            "spa_df",
+            "iterative_stage",
+            "ber_counter",
+            random_source={"count": 2000},
+        ),
+        [
+            *chain("random_source", *PARTS, "mmse_feedforward", "spa_df", "iterative_stage:1"),
+            *chain("mmse_feedforward", "iterative_stage", "ber_counter:1"),
+            "random_source ber_counter",
+        ],
+        COUNTED,
+    ),
+    "wholes": (
+        canvas(
+            "chip_matched_filter",
+            "ber_counter",
+            "select_user",
+            random_source={"count": 2000},
+            link={"family": "own"},
+            uplink={"profile": "given", "channels": [[1, 0, 0], [0, 1j, 0]]},
+            detector={"knowledge": "pilots", "branches": "'all'"},
+        )
+        | {"discard": ("blocks_null_sink", {"type": "float"})},
+        [
+            *chain("random_source", "uplink", "chip_matched_filter", "detector", "ber_counter:1"),
+            *chain("detector", "select_user", "discard"),
+            "random_source ber_counter",
+        ],
+        COUNTED,
+    ),
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.grc")), ids=lambda p: p.name)
+def test_example_compiles_and_runs(tmp_path, path):
+    run_program(compiled(path, tmp_path), EXAMPLES[path.name])
+
+
+@pytest.mark.parametrize("name", FLOWGRAPHS)
+def test_blocks_connect_and_run(tmp_path, name):
+    blocks, wires, done = FLOWGRAPHS[name]
+    run_program(compiled(write_flowgraph(tmp_path, blocks, wires), tmp_path), done)
+
+
+def test_every_block_has_documented_yaml_that_some_test_runs():
+    described = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")]
+    used = {kind for blocks, _, _ in FLOWGRAPHS.values() for kind, _ in blocks.values()}
+    for name in EXAMPLES:
+        used |= {b["id"] for b in yaml.safe_load((ROOT / "examples" / name).read_text())["blocks"]}
+    classes = {
+        f"mud_{name.lower()}" for name in mud.__all__ if isinstance(getattr(mud, name), type)
+    }
+    assert classes == {block["id"] for block in described} <= used
+    for block in described:
+        assert block["documentation"] and block["category"].startswith("[Multiuser Detection]")
+
+
+def test_link_variable_loads_a_file_whatever_its_name(tmp_path):
+    path = tmp_path / 'it\'s a "link" ${x}.yml'
+    path.write_text("codes: {family: walsh, users: 3, length: 16}")
+    blocks, wires, _ = FLOWGRAPHS["parts"]
+    blocks = blocks | {"mud_link_0": ("mud_link", {"source": "file", "path": path})}
+    program = compiled(write_flowgraph(tmp_path, blocks, wires), tmp_path)
+    run_program(program, "len(graph.ber_counter.errors()) == 3")
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("mud_link_0", {"paths": 40}, "paths is 40, but codes of 32 chips allow at most 33"),
+        ("spa_df", {"branches": 0}, "branches in range(1, 1025)"),
+    ],
+)
+def test_a_wrong_value_is_refused_by_grc(tmp_path, name, change, message):
+    blocks, wires, _ = FLOWGRAPHS["parts"]
+    result = grcc(
+        write_flowgraph(tmp_path, blocks | {name: (blocks[name][0], change)}, wires), tmp_path
+    )
+    assert result.returncode != 0 and message in result.stdout + result.stderr
