@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs gr-mud beside its peers and checks both sides' answers: ./dev exec python benchmarks/run.py"""
+"""Runs gr-mud beside its peers, and checks both sides' answers. Start it through ./dev exec."""
 
 import detectors
 from gnuradio.mud import _native

@@ -80,12 +80,24 @@ parameters:
   dtype: real
   default: '0.35'
   hide: ${ 'part' if source == 'typed' and pulse == 'rrc' else 'all' }
+- id: fec
+  label: Code
+  dtype: enum
+  default: conv-3/4
+  options: [conv-3/4, conv-1/2, none, own]
+  option_labels: [Convolutional 3/4, Convolutional 1/2, 'None', My own]
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: own_fec
+  label: Own Code
+  dtype: raw
+  default: 'dict(generators=[''133'', ''171''], block_size=512)'
+  hide: ${ 'part' if source == 'typed' and fec == 'own' else 'all' }
 
 value: >-
   ${ mud.Link.load(path) if source == 'file' else mud.Link(codes if family == 'own' else
   dict(family=family, users=users, length=length, seed=code_seed), paths=paths, pilots=pilots,
   seed=seed, chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
-  rolloff=rolloff) }
+  rolloff=rolloff, fec=own_fec if fec == 'own' else fec) }
 
 templates:
   imports: from gnuradio import mud
@@ -100,7 +112,8 @@ templates:
         dict(family='${family}', users=${users}, length=${length}, seed=${code_seed}),
     % endif
         paths=${paths}, pilots=${pilots}, seed=${seed}, chip_rate=${chip_rate},
-        samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff})
+        samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff},
+        fec=${own_fec if fec == 'own' else repr(str(fec))})
     % endif
 
 documentation: |-
@@ -113,6 +126,8 @@ documentation: |-
   Paths: chip-spaced taps of each user's channel.
   Pilots: known symbols at the start of each frame.
   Seed: of the pilots and interleavers; both ends need the same.
+  Code: what the coding blocks use. Your own has generators (strings of octal digits), and may
+  have puncturing, block_size and spread.
 
   Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
 

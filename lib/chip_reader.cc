@@ -66,12 +66,15 @@ void chip_reader::read(item_queue<gr_complex>& chips, bool ended, receiver& targ
     d_cleaned = chips.end();
     while (step(chips, target)) {
     }
+    if (!ended || chips.size() == d_tail)
+        return;
     // A stream cut at a symbol's end lacks only that symbol's echoes.
-    if (ended && chips.size() != d_tail) {
-        std::fill_n(chips.append(d_tail), d_tail, 0);
-        while (step(chips, target)) {
-        }
+    std::fill_n(chips.append(d_tail), d_tail, 0);
+    while (step(chips, target)) {
     }
+    const auto left = chips.size() > d_tail ? (chips.size() - d_tail) / d_length : 0;
+    require(left == 0 || d_left.pilots > 0, "a block ends after ", left,
+            " symbols, but the link's code takes ", d_quantum);
 }
 
 void chip_reader::read_tag(const tag_t& tag, receiver& target)
@@ -82,6 +85,7 @@ void chip_reader::read_tag(const tag_t& tag, receiver& target)
                     d_left.pilots == static_cast<std::uint64_t>(d_link.pilots),
                 "a frame has ", d_left.pilots, " pilots, but the link has ", d_link.pilots);
         kernel::require_range("a frame's pilots", d_left.pilots, 0, link_spec::most_pilots);
+        tags::check_whole_blocks(d_left, d_quantum);
         target.on_tag(tag.key, tags::with_entry(tag.value, "pilots", 0));
         return;
     }

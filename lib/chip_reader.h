@@ -21,7 +21,9 @@ public:
         //! The channel, for the symbols that follow.
         virtual void on_channel(const kernel::signatures& model, double noise_variance) = 0;
         //! A frame's pilots, with knowledge::averages only.
-        virtual void on_training(const gr_complex* chips, const kernel::float_rows& symbols) = 0;
+        virtual void on_training(const gr_complex* /*chips*/, const kernel::float_rows& /*symbols*/)
+        {
+        }
         virtual void on_symbols(const gr_complex* chips, std::size_t count) = 0;
         //! A tag that belongs on the output of the symbols that follow.
         virtual void on_tag(const pmt::pmt_t& key, const pmt::pmt_t& value) = 0;

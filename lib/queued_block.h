@@ -83,7 +83,7 @@ class queued_block : virtual public block
 public:
     void forecast(int, gr_vector_int& required) final
     {
-        required[0] = pending() == 0 && !d_ended && !upstream_ended(0) ? 1 : 0;
+        required[0] = !pending() && !d_ended && !upstream_ended(0) ? 1 : 0;
     }
 
     int general_work(int room,
@@ -91,7 +91,7 @@ public:
                      gr_vector_const_void_star& in,
                      gr_vector_void_star& out) final
     {
-        if (pending() == 0 && !d_ended) {
+        if (!pending() && !d_ended) {
             d_ended = upstream_ended(available[0]);
             take(static_cast<const In*>(in[0]), available[0]);
             const int result = guarded(d_logger, [&] {
@@ -100,12 +100,11 @@ public:
             });
             d_ended |= result == WORK_DONE;
         }
-        if (pending() == 0)
+        if (!pending())
             return d_ended ? WORK_DONE : 0;
-        const auto count = std::min<std::size_t>(room, pending());
         for (std::size_t port = 0; port < d_outputs.size(); port++)
-            give(port, count, port < out.size() ? static_cast<Out*>(out[port]) : nullptr);
-        return static_cast<int>(count);
+            give(port, room, port < out.size() ? static_cast<Out*>(out[port]) : nullptr);
+        return WORK_CALLED_PRODUCE;
     }
 
     bool start() override
@@ -122,7 +121,7 @@ public:
     }
 
 protected:
-    //! All outputs run at one rate; d_out is the first.
+    //! All outputs have one item size; d_out is the first.
     queued_block()
         : d_in(input_signature()->sizeof_stream_item(0) / sizeof(In)),
           d_outputs(output_signature()->max_streams(),
@@ -150,7 +149,11 @@ protected:
     item_queue<Out>& d_out;
 
 private:
-    std::size_t pending() const { return d_out.size(); }
+    bool pending() const
+    {
+        return std::any_of(d_outputs.begin(), d_outputs.end(),
+                           [](auto& queue) { return queue.size() > 0; });
+    }
 
     bool upstream_ended(int left)
     {
@@ -171,16 +174,20 @@ private:
         consume_each(count);
     }
 
-    void give(std::size_t port, std::size_t count, Out* items)
+    //! \param items null for a port that is not connected
+    void give(std::size_t port, std::size_t room, Out* items)
     {
         auto& queue = d_outputs[port];
+        const auto count = items ? std::min(room, queue.size()) : queue.size();
         queue.take_tags(queue.position() + count, [&](const tag_t& tag) {
             if (items)
                 add_item_tag(port, nitems_written(port) + tag.offset - queue.position(), tag.key,
                              tag.value);
         });
-        if (items)
+        if (items) {
             std::copy_n(queue.data(), count * queue.width(), items);
+            produce(port, count);
+        }
         queue.drop(count);
     }
 

@@ -19,7 +19,7 @@ public:
           d_seed(seed)
     {
         // A BER counter holds its reference back for as long as the receiver takes.
-        reserve_output(*this, 8192);
+        reserve_output(*this, std::max(8192, 2 * link.fec.block_size));
     }
 
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override

@@ -76,6 +76,12 @@ pmt::pmt_t write(const kernel::statistics& of_linear, std::uint64_t fingerprint)
     return add(dict, "error_covariance", pmt::init_f64vector(covariance.size(), covariance.data()));
 }
 
+void check_whole_blocks(const frame& layout, std::size_t block_size)
+{
+    require(layout.symbols % block_size == 0, "a frame has ", layout.symbols,
+            " symbols, but the link's code takes whole blocks of ", block_size);
+}
+
 frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint)
 {
     check_link(frame_key, value, fingerprint);

@@ -30,6 +30,9 @@ pmt::pmt_t write(const kernel::complex_matrix& channels);
 pmt::pmt_t write(const kernel::statistics& of_linear, std::uint64_t fingerprint);
 pmt::pmt_t with_entry(const pmt::pmt_t& dict, const char* name, long value);
 
+//! Throws unless the frame's symbols fill whole code blocks.
+void check_whole_blocks(const frame& layout, std::size_t block_size);
+
 frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint);
 kernel::complex_matrix read_channels(const pmt::pmt_t& value, int users);
 double read_noise_variance(const pmt::pmt_t& value);

@@ -52,6 +52,21 @@ def orders(powers, branches):
     return [base[shift:] + base[:shift] for shift in shifts] + [base[::-1]] * (branches > 1)
 
 
+def stages(name, branches):
+    """The branches of the first stage, and the kind of the second."""
+    return {
+        "linear": (0, None),
+        "s-df": (1, None),
+        "p-df": (0, "p"),
+        "iss-df": (1, "s"),
+        "isp-df": (1, "p"),
+        "spa-df": (branches, None),
+        "ispas-df": (branches, "s"),
+        "ispap-df": (branches, "p"),
+        "ispaspa-df": (branches, "spa"),
+    }[name]
+
+
 class Receiver:
     """`margin` holds, for each symbol interval, how near any decision so far came to going the
     other way. Where it is within rounding, single precision may rightly differ."""
@@ -129,17 +144,7 @@ class Receiver:
         """(symbols, users)"""
         if name == "matched-filter":
             return (self.p.conj().T @ self.r).real.T / np.sum(np.abs(self.p) ** 2, axis=0)
-        first, second = {
-            "linear": (0, None),
-            "s-df": (1, None),
-            "p-df": (0, "p"),
-            "iss-df": (1, "s"),
-            "isp-df": (1, "p"),
-            "spa-df": (branches, None),
-            "ispas-df": (branches, "s"),
-            "ispap-df": (branches, "p"),
-            "ispaspa-df": (branches, "spa"),
-        }[name]
+        first, second = stages(name, branches)
         soft = self.first_stage(first, rule)[0] if first else self.linear()
         return (self.later_stage(soft, second, branches, rule) if second else soft).T
 

@@ -42,6 +42,7 @@ class Scene:
     noise_variance: float
     symbols: np.ndarray
     chips: np.ndarray
+    bits: np.ndarray | None = None
 
     @property
     def known(self):
@@ -49,6 +50,9 @@ class Scene:
 
     def detect(self, name="ispaspa-df", **options):
         return mud.detect(self.link, self.chips, detector=name, **self.known, **options)
+
+    def decode(self, **options):
+        return mud.decode(self.link, self.chips, **self.known, **options)
 
     def ber(self, soft):
         return np.mean((soft < 0) != (self.symbols[-len(soft) :] < 0))
@@ -77,6 +81,21 @@ def scene(
     chips = send(codes, channels, symbols)
     chips += gaussian(rng, len(chips), noise_variance)
     return Scene(link, channels, noise_variance, symbols, chips.astype(np.complex64))
+
+
+def coded_scene(
+    seed, users=12, length=16, paths=3, *, ebn0_db=8.0, fec="conv-3/4", blocks=1, **options
+):
+    """The same with code blocks for data, and an Eb/N0 that counts the rate."""
+    s = scene(seed, users, length, paths, 1, **options)
+    rng = np.random.default_rng([seed, 1])
+    s.link = s.link.replace(fec=fec)
+    s.bits = rng.integers(0, 2, (users, blocks * s.link.bits_per_block))
+    s.symbols = np.r_[s.link.pilot_symbols, mud.encode(s.link, s.bits)]
+    s.noise_variance = 10 ** (-ebn0_db / 10) / s.link.code_rate
+    chips = send(s.link.codes, s.channels, s.symbols)
+    s.chips = (chips + gaussian(rng, len(chips), s.noise_variance)).astype(np.complex64)
+    return s
 
 
 def tag(offset, key, value):

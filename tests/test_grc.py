@@ -10,6 +10,8 @@ from support import ROOT
 
 # For each example, what shows that it works.
 EXAMPLES = {
+    "coded_uplink.grc": "graph.turbo_counter.bits_per_user() > 2000 and graph.turbo_counter.ber() "
+    "< min(5e-3, graph.first_counter.ber(), graph.viterbi_counter.ber())",
     "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3",
 }
 
@@ -29,6 +31,24 @@ def canvas(*names, **changed):
 PARTS = ["framer", "spreader", "multipath_channel", "pulse_shaper", "awgn", "chip_matched_filter"]
 COUNTED = "graph.ber_counter.bits_per_user() == 2000 and graph.ber_counter.ber() < 5e-3"
 FLOWGRAPHS = {
+    "decoders": (
+        canvas(
+            "encoder",
+            "soft_to_llr",
+            "viterbi_decoder",
+            link={"fec": "own"},
+            siso_decoder={"code_bits": 1},
+            random_source={"count": 2000, "data": "bits"},
+            ber_counter={"data": "bits"},
+        )
+        | {"discard": ("blocks_null_sink", {"type": "float", "vlen": 16})},
+        [
+            *chain("random_source", "encoder", "soft_to_llr", "siso_decoder", "discard"),
+            *chain("siso_decoder:1", "viterbi_decoder", "ber_counter:1"),
+            "random_source ber_counter",
+        ],
+        COUNTED,
+    ),
     "parts": (
         canvas(
             *PARTS,

@@ -32,6 +32,13 @@ def test_flowgraph_gives_the_reference_ber_beside_the_bound(tmp_path):
     assert (tmp_path / "ber.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_coded_modes_report_each_iteration():
+    options = "--ebn0", 4, "--runs", 10, "--users", 30, "--detectors", "isp-df"
+    *turbo, bound = table(simulate("--decoder", "turbo", *options)).values()
+    viterbi = table(simulate("--decoder", "viterbi", *options))["isp-df"]
+    assert len(turbo) == 4 and bound < turbo[3] < turbo[1] < turbo[0] < viterbi
+
+
 def test_seed_fixes_the_result():
     first, again, other = (table(simulate("--runs", 3, "--seed", seed)) for seed in (5, 5, 6))
     assert first == again != other

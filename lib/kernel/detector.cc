@@ -51,6 +51,12 @@ detector_recipe::detector_recipe(const std::string& name,
     second = detector.second;
 }
 
+void detector_recipe::check_coded(int users) const
+{
+    require(first_branches == all_orders ? users <= 4 : first_branches <= 64,
+            "a coded receiver takes at most 64 branches, or 'all' for up to 4 users");
+}
+
 feedback_stages::feedback_stages(int users, const detector_recipe& recipe) : d_users(users)
 {
     if (recipe.first_branches != 0)

@@ -45,8 +45,7 @@ filter_kind filter_kind_named(const std::string& name)
         choose("filter", name, {"widely-linear", "strictly-linear", "matched"}));
 }
 
-feedforward::feedforward(const signatures& model, double noise_variance, filter_kind kind)
-    : d_stride(model.stride), d_statistics{{}, model.powers}
+filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind)
 {
     check_noise_variance(noise_variance);
     matrix responses = model.stacked();
@@ -56,8 +55,7 @@ feedforward::feedforward(const signatures& model, double noise_variance, filter_
 
     if (kind == filter_kind::matched) {
         const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
-        d_weights = (responses * gains.asDiagonal()).cast<float>();
-        return;
+        return {responses * gains.asDiagonal(), {{}, model.powers}};
     }
     if (kind == filter_kind::strictly_linear) {
         // A complex filter is the real one that takes each symbol to have a quadrature part too.
@@ -70,12 +68,14 @@ feedforward::feedforward(const signatures& model, double noise_variance, filter_
     matrix precision = inner_products(responses, white);
     precision.diagonal().array() += 1;
     const matrix covariance = inverse(precision);
-    d_weights = inner_products(white.transpose(), covariance.leftCols(users)).cast<float>();
-    d_statistics.error_covariance = covariance.topLeftCorner(users, users);
+    return {inner_products(white.transpose(), covariance.leftCols(users)),
+            {covariance.topLeftCorner(users, users), model.powers}};
 }
 
-feedforward::feedforward(const matrix& weights, int stride, statistics of_output)
-    : d_weights(weights.cast<float>()), d_stride(stride), d_statistics(std::move(of_output))
+feedforward::feedforward(filter_design design, int stride)
+    : d_weights(design.weights.cast<float>()),
+      d_stride(stride),
+      d_statistics(std::move(design.of_output))
 {
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/require.h"
 
+#include <gnuradio/mud/kernel/interleaver.h>
 #include <gnuradio/mud/kernel/seeded.h>
 #include <gnuradio/mud/link_spec.h>
 
@@ -24,6 +25,7 @@ const link_spec& link_spec::checked() const
     require_range("samples_per_chip", samples_per_chip, 1, 64);
     choose("pulse", pulse, {"rrc", "rectangular"});
     require_range("rolloff", rolloff, 0.2, 1);
+    check_spread(fec.spread, convolutional_code(fec).block_size());
     require_range("payload_bytes", payload_bytes, 1, 4096);
     require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
     require_range("max_delay", max_delay, 0, chips_per_symbol());

@@ -71,7 +71,7 @@ void sample_average_filter::learn(const matrix& observed)
     matrix error =
         d_moments.bottomRightCorner(d_users, d_users) / d_count - inner_products(cross, weights);
     error.diagonal().array() += loading;
-    d_filter.emplace(weights, d_stride, statistics{error, powers});
+    d_filter.emplace(filter_design{weights, {error, powers}}, d_stride);
     d_stages.design(d_filter->output_statistics());
 }
 

@@ -1,24 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/algebra.h"
+#include "kernel/feedback_design.h"
 #include "kernel/require.h"
 #include "kernel/simd/simd.h"
 
 #include <gnuradio/mud/kernel/stages.h>
 
 namespace gr::mud::kernel {
-namespace {
-
-void check_statistics(const statistics& given, int users)
-{
-    const auto& covariance = given.error_covariance;
-    require(covariance.rows() == users && covariance.cols() == users &&
-                given.powers.size() == users,
-            "the statistics are of ", given.powers.size(), " users, but this stage has ", users);
-    require(covariance.allFinite() && given.powers.allFinite(),
-            "the statistics hold NaN or infinity");
-}
-
-} // namespace
 
 arbitration arbitration_named(const std::string& name)
 {
@@ -40,17 +27,7 @@ void successive_stage::design(const statistics& of_linear)
 {
     check_statistics(of_linear, d_users);
     d_orders = branch_orders(power_order(of_linear.powers), d_branches, false);
-    d_weights.resize(d_orders.size());
-    d_predictors.resize(d_orders.size() * d_users);
-    for (std::size_t first = 0; first < d_orders.size(); first += d_users) {
-        const Eigen::Map<const Eigen::VectorXi> order(&d_orders[first], d_users);
-        // Σ[π,π] = U D Uᵀ, so its Cholesky factor is U √D.
-        const matrix factor = cholesky(of_linear.error_covariance(order, order));
-        const real_vector scales = factor.diagonal().cwiseInverse();
-        Eigen::Map<float_rows>(&d_predictors[first * d_users], d_users, d_users) =
-            (factor * scales.asDiagonal()).cast<float>();
-        Eigen::Map<Eigen::VectorXf>(&d_weights[first], d_users) = scales.cwiseAbs2().cast<float>();
-    }
+    design_predictors(of_linear.error_covariance, d_orders, d_predictors, d_weights);
 }
 
 void successive_stage::apply(const float* linear, std::size_t count, float* soft, float* winners)
@@ -77,9 +54,7 @@ void cancelling_stage::design(const statistics& of_linear, bool reversed)
     check_statistics(of_linear, d_users);
     if (d_branches != 0)
         d_orders = branch_orders(power_order(of_linear.powers), d_branches, reversed);
-    const matrix precision = inverse(of_linear.error_covariance);
-    d_precisions = precision.diagonal().cast<float>();
-    d_couplings = (precision.diagonal().cwiseInverse().asDiagonal() * precision).cast<float>();
+    design_couplings(of_linear.error_covariance, d_couplings, d_precisions);
 }
 
 void cancelling_stage::apply(const float* linear,

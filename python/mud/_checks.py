@@ -61,3 +61,33 @@ def check_knowledge(
             raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
     if knowledge != "known" and symbols < link.pilots:
         raise ValueError(f"chips holds {symbols} symbols, but the link has {link.pilots} pilots")
+
+
+def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:
+    layout = ("(code bits, users)", "(users, information bits)")[axis]
+    if array.ndim != 2:
+        raise ValueError(f"{name} has shape {array.shape}, but must be {layout}")
+    if array.shape[axis] % size:
+        raise ValueError(
+            f"{name} has length {array.shape[axis]}, but the link's code takes blocks of {size}; "
+            f"the shape is {layout}"
+        )
+
+
+def bit_blocks(link: Link, bits: ArrayLike) -> NDArray[np.uint8]:
+    """Information bits, (users, blocks * bits_per_block)."""
+    check_link(link)
+    array = numbers("bits", bits)
+    _whole_blocks("bits", array, 1, link.bits_per_block)
+    if (wrong := array[(array != 0) & (array != 1)]).size:
+        raise ValueError(f"bits holds {wrong[0]}, but may hold only 0 and 1")
+    return array.astype(np.uint8)
+
+
+def code_blocks(link: Link, name: str, values: ArrayLike) -> NDArray[np.float32]:
+    """Symbols or LLRs, (blocks * block_size, users)."""
+    check_link(link)
+    array = numbers(name, values)
+    _whole_blocks(name, array, 0, link.block_size)
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(array, np.float32)

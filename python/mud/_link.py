@@ -1,23 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The description of the air interface."""
 
+import copy
 import inspect
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _codes, _link_file, _native, _values
+from . import _codes, _fec, _link_file, _native, _values
 
 
 class Link(_native.link_spec):
     """What transmitters and receiver agree on. It cannot be changed; replace() makes another.
 
-    Every argument is also an attribute and a key of the link file (docs/link.md), and so are
-    `users`, `chips_per_symbol`, `sample_rate` and `pilot_symbols` attributes.
+    Every argument is also an attribute, and a key of the link file (docs/link.md). From them follow
+    `users`, `chips_per_symbol`, `sample_rate`, `pilot_symbols`, `block_size` (code bits),
+    `bits_per_block` (information bits) and `code_rate`.
 
     Args:
         codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
@@ -28,6 +31,8 @@ class Link(_native.link_spec):
         samples_per_chip: of the waveform
         pulse: "rrc" or "rectangular"
         rolloff: of the RRC pulse
+        fec: "conv-3/4", "conv-1/2", "none", or a code of one's own:
+            {"generators": ["133", "171"], "puncturing": [[1, 1], [1, 0]], "block_size": 600}
         payload_bytes: the most that a packet carries
         max_frequency_offset: Hz; how far the receiver searches either way
         max_delay: chips by which users' arrivals may differ
@@ -44,6 +49,7 @@ class Link(_native.link_spec):
         samples_per_chip: int = 4,
         pulse: str = "rrc",
         rolloff: float = 0.35,
+        fec: str | Mapping[str, Any] = "conv-3/4",
         payload_bytes: int = 64,
         max_frequency_offset: float = 20e3,
         max_delay: float = 1,
@@ -58,12 +64,26 @@ class Link(_native.link_spec):
             "samples_per_chip": _values.whole("samples_per_chip", samples_per_chip),
             "pulse": _values.word("pulse", pulse),
             "rolloff": _values.real("rolloff", rolloff),
+            "fec": _fec.describe(fec),
             "payload_bytes": _values.whole("payload_bytes", payload_bytes),
             "max_frequency_offset": _values.real("max_frequency_offset", max_frequency_offset),
             "max_delay": _values.real("max_delay", max_delay),
         }
-        super().__init__(chips, **keys)
+        super().__init__(chips, **keys | {"fec": _fec.native(keys["fec"])})
         self._keys: dict[str, Any] = {"codes": family or chips, **keys}
+
+    @property
+    def fec(self) -> str | dict[str, Any]:
+        return copy.deepcopy(self._keys["fec"])
+
+    @property
+    def code_rate(self) -> float:
+        """Information bits a symbol, the tail counted."""
+        return self.bits_per_block / self.block_size
+
+    @cached_property
+    def _interleavers(self) -> Any:
+        return _native.interleaver_bank(self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Link":

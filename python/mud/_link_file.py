@@ -22,7 +22,7 @@ def _check_nesting(text: str) -> None:
     for event in yaml.parse(text, Loader=_Loader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > 4:
+        if depth > 4 and event.start_mark:
             raise ValueError(f"line {event.start_mark.line + 1} is nested too deeply")
 
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/mud/kernel/types.h>
+#include <gnuradio/mud/kernel/code.h>
 
 namespace gr::mud {
 
@@ -21,6 +21,7 @@ struct MUD_API link_spec {
     int samples_per_chip = 4;
     std::string pulse = "rrc";
     double rolloff = 0.35;
+    kernel::code_spec fec{};
     int payload_bytes = 64;
     double max_frequency_offset = 20e3; //!< Hz
     double max_delay = 1;               //!< chips

@@ -42,6 +42,12 @@ std::size_t first_beyond(const float* values, std::size_t count, float limit);
 void add_noise(
     std::uint64_t key, std::uint64_t first, float variance, std::size_t count, float* io);
 
+//! The means tanh(llr / 2) of ±1 symbols; `means` may be `llrs`.
+void symbol_means(const float* llrs, std::size_t count, float* means);
+
+//! The sum of each soft value times the mean that llr_scale * soft gives.
+float correlate_with_means(const float* soft, std::size_t count, float llr_scale);
+
 //! The branches of one decision-feedback stage.
 struct stage_plan {
     int users, branches;

@@ -15,10 +15,17 @@ using namespace pybind11::literals;
 namespace gr::mud::bindings {
 
 void bind_kernels(py::module_& module);
+void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
 
 template <typename T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+//! Whole symbols in `chips`.
+inline py::ssize_t symbols_in(const array<kernel::sample>& chips, int stride, int window)
+{
+    return chips.size() < window ? 0 : (chips.size() - window) / stride + 1;
+}
 
 //! A whole number, or "all".
 inline int to_branches(const py::object& value)

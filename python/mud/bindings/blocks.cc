@@ -4,6 +4,7 @@
 #include <gnuradio/mud/awgn.h>
 #include <gnuradio/mud/ber_counter.h>
 #include <gnuradio/mud/chip_matched_filter.h>
+#include <gnuradio/mud/coding.h>
 #include <gnuradio/mud/framer.h>
 #include <gnuradio/mud/iterative_stage.h>
 #include <gnuradio/mud/mmse_feedforward.h>
@@ -12,6 +13,8 @@
 #include <gnuradio/mud/random_source.h>
 #include <gnuradio/mud/spa_df.h>
 #include <gnuradio/mud/spreader.h>
+#include <gnuradio/mud/turbo_receiver.h>
+#include <gnuradio/mud/viterbi_receiver.h>
 
 namespace gr::mud::bindings {
 namespace {
@@ -122,12 +125,49 @@ void bind_detection(py::module_& m)
              "link"_a, "cancellation"_a = "spa", "branches"_a = 4, "arbitration"_a = "joint");
 }
 
+void bind_decoding(py::module_& m)
+{
+    bind_block<encoder>(m, "encoder", "Encodes and punctures each user's bits.")
+        .def(py::init(&encoder::make), "link"_a);
+    bind_block<interleaver>(m, "interleaver", "Each user's interleaver, or its inverse.")
+        .def(py::init(&interleaver::make), "link"_a, "inverse"_a = false);
+    bind_block<soft_to_llr>(m, "soft_to_llr", "Turns soft symbols into LLRs.")
+        .def(py::init(&soft_to_llr::make), "link"_a);
+    bind_block<viterbi_decoder>(m, "viterbi_decoder", "Finds each user's most likely code word.")
+        .def(py::init(&viterbi_decoder::make), "link"_a, "metric"_a = "soft");
+    bind_block<siso_decoder>(m, "siso_decoder", "The BCJR decoder: LLRs in and out.")
+        .def(py::init(&siso_decoder::make), "link"_a, "algorithm"_a = "exact");
+    bind_block<viterbi_receiver>(m, "viterbi_receiver",
+                                 "Decision feedback with Viterbi decoders inside the loop.")
+        .def(py::init([](link_ref link, text detector, py::object branches, text arbitration,
+                         text metric) {
+                 return viterbi_receiver::make(link, {detector, to_branches(branches), arbitration},
+                                               metric);
+             }),
+             "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "branches"_a = 4,
+             "arbitration"_a = "joint", "metric"_a = "soft");
+    with_channel_setters(
+        bind_block<turbo_receiver>(m, "turbo_receiver", "Detection and MAP decoding in a loop."))
+        .def(py::init([](link_ref link, text detector, int iterations, bool early_stopping,
+                         py::object branches, text arbitration, text filter, text knowledge,
+                         py::object channels, std::optional<double> noise_variance) {
+                 return turbo_receiver::make(
+                     link, {detector, to_branches(branches), arbitration, filter}, iterations,
+                     early_stopping, knowledge, to_channels(channels), noise_variance);
+             }),
+             "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "iterations"_a = 4,
+             "early_stopping"_a = true, "branches"_a = 4, "arbitration"_a = "joint",
+             "filter"_a = "widely-linear", "knowledge"_a = "known", "channels"_a = py::none(),
+             "noise_variance"_a = py::none());
+}
+
 } // namespace
 
 void bind_blocks(py::module_& module)
 {
     bind_uplink(module);
     bind_detection(module);
+    bind_decoding(module);
 }
 
 } // namespace gr::mud::bindings

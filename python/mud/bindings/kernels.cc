@@ -13,29 +13,30 @@ namespace {
 
 using namespace kernel;
 
-//! Whole symbols in `chips`.
-py::ssize_t symbols_in(const array<sample>& chips, int stride, int window)
-{
-    return chips.size() < window ? 0 : (chips.size() - window) / stride + 1;
-}
-
 void bind_link(py::module_& m)
 {
     py::class_<link_spec>(m, "link_spec")
         .def(py::init([](const matrix& codes, int paths, int pilots, std::uint64_t seed,
                          double chip_rate, int samples_per_chip, const std::string& pulse,
-                         double rolloff, int payload_bytes, double max_frequency_offset,
-                         double max_delay) {
-                 return link_spec{codes,         paths,
-                                  pilots,        seed,
-                                  chip_rate,     samples_per_chip,
-                                  pulse,         rolloff,
-                                  payload_bytes, max_frequency_offset,
+                         double rolloff, const code_spec& fec, int payload_bytes,
+                         double max_frequency_offset, double max_delay) {
+                 return link_spec{codes,
+                                  paths,
+                                  pilots,
+                                  seed,
+                                  chip_rate,
+                                  samples_per_chip,
+                                  pulse,
+                                  rolloff,
+                                  fec,
+                                  payload_bytes,
+                                  max_frequency_offset,
                                   max_delay}
                      .checked();
              }),
              "codes"_a, "paths"_a, "pilots"_a, "seed"_a, "chip_rate"_a, "samples_per_chip"_a,
-             "pulse"_a, "rolloff"_a, "payload_bytes"_a, "max_frequency_offset"_a, "max_delay"_a)
+             "pulse"_a, "rolloff"_a, "fec"_a, "payload_bytes"_a, "max_frequency_offset"_a,
+             "max_delay"_a)
         .def_readonly_static("_most_users", &link_spec::most_users)
         .def_readonly_static("_most_chips", &link_spec::most_chips)
         .def_readonly("codes", &link_spec::codes, "±1, (users, chips_per_symbol)")
@@ -49,6 +50,11 @@ void bind_link(py::module_& m)
         .def_readonly("payload_bytes", &link_spec::payload_bytes)
         .def_readonly("max_frequency_offset", &link_spec::max_frequency_offset)
         .def_readonly("max_delay", &link_spec::max_delay)
+        .def_property_readonly("block_size",
+                               [](const link_spec& link) { return link.fec.block_size; })
+        .def_property_readonly(
+            "bits_per_block",
+            [](const link_spec& link) { return convolutional_code(link.fec).information_bits(); })
         .def_property_readonly("users", &link_spec::users)
         .def_property_readonly("chips_per_symbol", &link_spec::chips_per_symbol)
         .def_property_readonly("sample_rate", &link_spec::sample_rate)
@@ -93,6 +99,16 @@ void bind_detection(py::module_& m)
         }
         return soft;
     });
+    py::class_<statistics>(m, "statistics")
+        .def_readonly("error_covariance", &statistics::error_covariance);
+    m.def("filter_chips", [](const detector_recipe& recipe, const signatures& model,
+                             double noise_variance, array<sample> chips) {
+        const feedforward filter(model, noise_variance, recipe.filter);
+        array<float> linear(
+            {symbols_in(chips, model.stride, model.window()), py::ssize_t{model.users()}});
+        filter.apply(chips.data(), linear.shape(0), linear.mutable_data());
+        return std::pair(linear, filter.output_statistics());
+    });
     m.def("estimate_channels", [](const link_spec& link, array<sample> chips) {
         if (chips.size() < link.pilots * link.chips_per_symbol())
             throw py::value_error("chips is shorter than the pilots");
@@ -101,7 +117,7 @@ void bind_detection(py::module_& m)
         return std::pair(estimate.channels, estimate.noise_variance);
     });
     m.def("detect_by_averages", [](const detector_recipe& recipe, const link_spec& link,
-                                   int update_interval, array<sample> chips) {
+                                   int update_interval, array<sample> chips, bool keep_designs) {
         const int stride = link.chips_per_symbol(), window = stride + link.paths - 1;
         const auto count = symbols_in(chips, stride, window) - link.pilots;
         if (count < 0)
@@ -110,9 +126,15 @@ void bind_detection(py::module_& m)
         array<float> linear({count, py::ssize_t{link.users()}}),
             soft({count, py::ssize_t{link.users()}});
         filter.train(chips.data(), link.pilot_symbols());
-        filter.apply(chips.data() + link.pilots * stride, count, linear.mutable_data(),
-                     soft.mutable_data());
-        return soft;
+        std::vector<std::pair<py::ssize_t, statistics>> designs;
+        for (py::ssize_t first = 0; first < count; first += update_interval) {
+            if (keep_designs)
+                designs.emplace_back(first, filter.output_statistics());
+            filter.apply(chips.data() + (link.pilots + first) * stride,
+                         std::min<py::ssize_t>(update_interval, count - first),
+                         linear.mutable_data(first), soft.mutable_data(first));
+        }
+        return std::tuple(soft, linear, designs);
     });
 }
 
@@ -133,5 +155,6 @@ PYBIND11_MODULE(_native, module)
     // The blocks derive from classes that GNU Radio's own module registers.
     py::module_::import("gnuradio.gr");
     gr::mud::bindings::bind_kernels(module);
+    gr::mud::bindings::bind_coding(module);
     gr::mud::bindings::bind_blocks(module);
 }

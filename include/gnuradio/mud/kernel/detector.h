@@ -17,6 +17,14 @@ struct MUD_API detector_recipe {
 
     static std::vector<std::string> names();
 
+    //! Orders that the second stage tries; 0 if it is parallel or absent.
+    int second_branches() const
+    {
+        return second == cancellation::arbitrated ? branches : second == cancellation::successive;
+    }
+    //! Throws if there are more branches than a receiver that decodes in each can take.
+    void check_coded(int users) const;
+
     filter_kind filter;
     int first_branches; //!< of the successive stage; 0 if there is none
     std::optional<cancellation> second;

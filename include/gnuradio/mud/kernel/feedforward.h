@@ -16,17 +16,27 @@ struct statistics {
     real_vector powers;      //!< received [users]
 };
 
+struct filter_design {
+    matrix weights; //!< W [2 * window x users]
+    statistics of_output;
+};
+
+//! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
+//! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
+//! \param noise_variance of one complex value; zero is allowed
+MUD_API filter_design design_filters(const signatures& model,
+                                     double noise_variance,
+                                     filter_kind kind);
+
 //! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
 class MUD_API feedforward
 {
 public:
-    //! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
-    //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ.
-    //! \param noise_variance of one complex value; zero is allowed
-    feedforward(const signatures& model, double noise_variance, filter_kind kind);
-
-    //! \param weights [2 * window x users]
-    feedforward(const matrix& weights, int stride, statistics of_output);
+    feedforward(filter_design design, int stride);
+    feedforward(const signatures& model, double noise_variance, filter_kind kind)
+        : feedforward(design_filters(model, noise_variance, kind), model.stride)
+    {
+    }
 
     int users() const { return static_cast<int>(d_weights.cols()); }
     int window() const { return static_cast<int>(d_weights.rows()) / 2; }

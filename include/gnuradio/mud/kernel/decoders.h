@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/code.h>
+
+#include <memory>
+
+namespace gr::mud::kernel {
+
+//! From "exact" or "max-log".
+MUD_API bool is_max_log(const std::string& algorithm);
+//! From "soft" or "hamming".
+MUD_API bool is_hamming(const std::string& metric);
+
+//! Decodes many blocks at once. Every array is [blocks x bits x users], as streams are. An LLR is
+//! positive for a 0; NaN counts as 0, and infinity is allowed.
+class MUD_API trellis_decoder
+{
+public:
+    explicit trellis_decoder(const convolutional_code& code);
+    ~trellis_decoder();
+
+    //! The most likely information bits, for LLRs at any common scale.
+    //! \param hamming only the signs count
+    void
+    viterbi(const float* llrs, std::size_t blocks, int users, bool hamming, std::uint8_t* bits);
+
+    //! The BCJR algorithm, eq. (34). Any output may be null. The exact form counts input past ±80
+    //! as ±80.
+    void bcjr(const float* llrs,
+              std::size_t blocks,
+              int users,
+              bool max_log,
+              float* extrinsic,
+              float* posterior,
+              float* information);
+
+private:
+    struct tables;
+    std::unique_ptr<tables> d_tables;
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "queued_block.h"
+#include "tags.h"
+
+namespace gr::mud {
+
+//! A block that works on whole code blocks. Tags go to the start of theirs.
+template <typename In, typename Out>
+class blockwise_block : public queued_block<In, Out>
+{
+protected:
+    //! \param size input items a code block
+    blockwise_block(const link_spec& link, std::size_t size)
+        : d_users(link.users()),
+          d_size(size),
+          d_block_size(link.fec.block_size),
+          d_fingerprint(link.fingerprint())
+    {
+    }
+
+    //! Appends the output of `blocks` code blocks.
+    virtual void convert(const In* in, std::size_t blocks) = 0;
+    //! \param at the tag's place in the next code block
+    virtual void on_tag(const tag_t& tag, std::size_t /*at*/)
+    {
+        if (!pmt::eq(tag.key, tags::statistics_key))
+            for (auto& output : this->d_outputs)
+                output.tag_next(tag.key, tag.value);
+    }
+
+    const int d_users;
+
+private:
+    void process(bool ended) final
+    {
+        auto& in = this->d_in;
+        while (in.size() >= d_size) {
+            in.take_tags(in.position() + d_size, [&](const tag_t& tag) {
+                const std::size_t at = tag.offset - in.position();
+                if (pmt::eq(tag.key, tags::frame_key)) {
+                    tags::check_whole_blocks(tags::read_frame(tag.value, d_fingerprint),
+                                             d_block_size);
+                    check_length(at);
+                }
+                on_tag(tag, at);
+            });
+            const auto blocks = in.untagged() / d_size;
+            convert(in.data(), blocks);
+            in.drop(blocks * d_size);
+        }
+        if (ended)
+            check_length(in.size());
+    }
+
+    void check_length(std::size_t left) const
+    {
+        kernel::require(left == 0, "a block ends after ", left,
+                        " items, but the link's code takes ", d_size);
+    }
+
+    const std::size_t d_size, d_block_size;
+    const std::uint64_t d_fingerprint;
+};
+
+} // namespace gr::mud

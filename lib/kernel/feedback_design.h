@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/feedforward.h>
+
+//! The feedback filters that follow from a linear output's statistics.
+namespace gr::mud::kernel {
+
+//! Throws unless the statistics are finite and of `users` users.
+void check_statistics(const statistics& given, int users);
+
+//! For each order π, the factors of Σ[π,π] = U D Uᵀ.
+//! \param orders     [branches x users]
+//! \param predictors U, unit lower triangular [branches x users x users]
+//! \param weights    1 / D [branches x users]
+void design_predictors(const matrix& error_covariance,
+                       const std::vector<int>& orders,
+                       std::vector<float>& predictors,
+                       std::vector<float>& weights);
+
+//! With all others cancelled, user k's output is b̂_k + couplings.row(k) (z⁰ - b̂).
+//! \param couplings  Σ⁻¹, each row over its diagonal [users x users]
+//! \param precisions that diagonal [users]
+void design_couplings(const matrix& error_covariance,
+                      float_rows& couplings,
+                      Eigen::VectorXf& precisions);
+
+} // namespace gr::mud::kernel

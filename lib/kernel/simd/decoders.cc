@@ -1,0 +1,414 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Trellis decoders with one code block a lane.
+#include "kernel/simd/trellis.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/simd/decoders.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd/lanes-inl.h"
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+//! Path metrics as logarithms, of which the larger stands for a sum. A bit costs nothing when it
+//! agrees with its LLR, so the best path stays near zero and needs no rescaling, and sure bits do
+//! not round the doubtful ones away.
+struct max_plus {
+    using value = float;
+    using tag = floats;
+    using V = hn::Vec<tag>;
+    static constexpr float surest = 1e30f;
+    static constexpr bool rescaled = false;
+
+    static HWY_INLINE V impossible() { return hn::Set(tag(), -1e37f); }
+    static HWY_INLINE V certain() { return hn::Zero(tag()); }
+    static HWY_INLINE V times(V a, V b) { return hn::Add(a, b); }
+    static HWY_INLINE V plus(V a, V b) { return hn::Max(a, b); }
+    static HWY_INLINE V add_product(V sum, V a, V b) { return hn::Max(sum, hn::Add(a, b)); }
+    static HWY_INLINE V merge(V a, V to_a, V b, V to_b)
+    {
+        return add_product(times(a, to_a), b, to_b);
+    }
+    static HWY_INLINE V odds_against(V magnitude) { return hn::Neg(magnitude); }
+    static HWY_INLINE V llr(V zero, V one) { return hn::Sub(zero, one); }
+};
+
+//! Path metrics as probabilities, which makes the exact BCJR as cheap a step as max-log. A floor
+//! under each state keeps contradictory input from zeroing them all; LLRs saturate near ±270.
+struct sum_product {
+    using value = double;
+    using tag = hn::ScalableTag<value>;
+    using V = hn::Vec<tag>;
+    static constexpr float surest = 80;
+    static constexpr bool rescaled = true;
+
+    static HWY_INLINE V impossible() { return hn::Zero(tag()); }
+    static HWY_INLINE V certain() { return hn::Set(tag(), 1); }
+    static HWY_INLINE V times(V a, V b) { return hn::Mul(a, b); }
+    static HWY_INLINE V plus(V a, V b) { return hn::Add(a, b); }
+    static HWY_INLINE V add_product(V sum, V a, V b) { return hn::MulAdd(a, b, sum); }
+    static HWY_INLINE V merge(V a, V to_a, V b, V to_b)
+    {
+        return hn::MulAdd(a, to_a, hn::MulAdd(b, to_b, hn::Set(tag(), 1e-120)));
+    }
+    static HWY_INLINE V odds_against(V magnitude) { return hn::Exp(tag(), hn::Neg(magnitude)); }
+    static HWY_INLINE V llr(V zero, V one)
+    {
+        const auto least = hn::Set(tag(), 1e-280);
+        return hn::Log(tag(), hn::Div(hn::Max(zero, least), hn::Max(one, least)));
+    }
+};
+
+//! Moves the blocks that share a vector between a stream's layout and rows of lanes.
+template <int Width>
+class lane_group
+{
+public:
+    lane_group(const decoding& job, std::size_t first)
+        : d_users(job.users),
+          d_first(first),
+          d_count(std::min<std::size_t>(Width, job.blocks * job.users - first))
+    {
+    }
+
+    template <typename T>
+    HWY_INLINE void gather(const float* stream, int bits, T* HWY_RESTRICT rows) const
+    {
+        if (d_count < Width)
+            std::fill_n(rows, bits * Width, 0);
+        visit(bits, [&](std::size_t in_stream, int in_rows) { rows[in_rows] = stream[in_stream]; });
+    }
+
+    template <typename T, typename Out>
+    HWY_INLINE void scatter(const T* HWY_RESTRICT rows, int bits, Out* stream) const
+    {
+        if (stream)
+            visit(bits, [&](std::size_t in_stream, int in_rows) {
+                stream[in_stream] = static_cast<Out>(rows[in_rows]);
+            });
+    }
+
+private:
+    template <typename Move>
+    HWY_INLINE void visit(int bits, Move&& move) const
+    {
+        const auto start = [&](std::size_t n) {
+            return n / d_users * d_users * bits + n % d_users;
+        };
+        if (d_first % d_users + Width <= d_users) {
+            for (std::size_t bit = 0, at = start(d_first); bit < std::size_t(bits);
+                 bit++, at += d_users)
+#pragma GCC ivdep
+                for (int lane = 0; lane < Width; lane++)
+                    move(at + lane, bit * Width + lane);
+            return;
+        }
+        for (std::size_t lane = 0; lane < d_count; lane++)
+            for (std::size_t bit = 0, at = start(d_first + lane); bit < std::size_t(bits);
+                 bit++, at += d_users)
+                move(at, bit * Width + lane);
+    }
+
+    const std::size_t d_users, d_first, d_count;
+};
+
+//! One pass over the trellis for a vector of blocks. Generators is 0 where it is not a constant.
+template <class Ring, int Generators>
+class trellis_walk
+{
+public:
+    using T = typename Ring::value;
+    using V = typename Ring::V;
+    static constexpr typename Ring::tag d{};
+    static constexpr int width = hn::MaxLanes(d);
+
+    HWY_INLINE trellis_walk(const trellis& code, double* scratch)
+        : d_code(code),
+          d_llrs(aligned<T>(scratch)),
+          d_odds(d_llrs + code.code_bits * width),
+          d_extrinsic(d_odds + 2 * code.code_bits * width),
+          d_information(d_extrinsic + code.code_bits * width),
+          d_metrics(d_information + code.steps * width)
+    {
+    }
+
+    HWY_INLINE void bcjr(const decoding& job, const lane_group<width>& group)
+    {
+        read(job, group, false);
+        start(metrics(0));
+        V scale = Ring::certain();
+        for (int step = 0; step + 1 < d_code.steps; step++)
+            scale = forward(step, scale, metrics(step), metrics(step + 1));
+
+        // Bits that only pad the block are known zeros.
+        std::fill_n(d_extrinsic, d_code.code_bits * width, Ring::surest);
+        T *later = metrics(d_code.steps), *earlier = metrics(d_code.steps + 1);
+        start(later);
+        scale = Ring::certain();
+        for (int step = d_code.steps - 1; step >= 0; step--, std::swap(later, earlier))
+            scale = backward(step, scale, metrics(step), later, earlier);
+
+        group.scatter(d_information, d_code.information_bits, job.information);
+        group.scatter(d_extrinsic, d_code.code_bits, job.extrinsic);
+        for (int at = 0; job.posterior && at < d_code.code_bits * width; at += width)
+            hn::Store(hn::Add(hn::Load(d, d_extrinsic + at), hn::Load(d, d_llrs + at)), d,
+                      d_extrinsic + at);
+        group.scatter(d_extrinsic, d_code.code_bits, job.posterior);
+    }
+
+    HWY_INLINE void viterbi(const decoding& job, const lane_group<width>& group, bool hamming)
+    {
+        read(job, group, hamming);
+        constexpr int bytes = (width + 7) / 8;
+        const int states = d_code.states, half = states / 2;
+        T *before = metrics(0), *after = metrics(1);
+        auto* const choices = reinterpret_cast<std::uint8_t*>(metrics(2));
+        start(before);
+        for (int step = 0; step < d_code.steps; step++, std::swap(before, after)) {
+            std::uint8_t* odd = choices + static_cast<std::size_t>(step) * states * bytes;
+            branch_metrics(step, Ring::certain());
+            each_group(
+                [&](int, const int* first, const int* last, V g00, V g10, V g01, V g11) HWY_ATTR {
+                    for (; first != last; first++) {
+                        const std::size_t j = *first;
+                        const V even = hn::Load(d, before + 2 * j * width),
+                                uneven = hn::Load(d, before + (2 * j + 1) * width);
+                        const auto keep = [&](V from_even, V from_odd, std::size_t state) HWY_ATTR {
+                            hn::Store(hn::Max(from_even, from_odd), d, after + state * width);
+                            hn::StoreMaskBits(d, hn::Gt(from_odd, from_even), odd + state * bytes);
+                        };
+                        keep(hn::Add(even, g00), hn::Add(uneven, g10), j);
+                        keep(hn::Add(even, g01), hn::Add(uneven, g11), j + half);
+                    }
+                });
+        }
+        auto* const bits = reinterpret_cast<std::uint8_t*>(d_information);
+        unsigned state[width] = {};
+        for (int step = d_code.steps - 1; step >= 0; step--) {
+            const std::uint8_t* odd = choices + static_cast<std::size_t>(step) * states * bytes;
+#pragma GCC unroll 16
+            for (int lane = 0; lane < width; lane++) {
+                bits[step * width + lane] = state[lane] >= unsigned(half);
+                state[lane] = (2 * state[lane] & (states - 1)) |
+                              (odd[state[lane] * bytes + lane / 8] >> lane % 8 & 1);
+            }
+        }
+        group.scatter(bits, d_code.information_bits, job.decisions);
+    }
+
+private:
+    HWY_INLINE int generators() const { return Generators ? Generators : d_code.generators; }
+    HWY_INLINE T* metrics(std::size_t step) const
+    {
+        return d_metrics + step * d_code.states * width;
+    }
+
+    HWY_INLINE void start(T* states) const
+    {
+        for (int state = 0; state < d_code.states; state++)
+            hn::Store(state ? Ring::impossible() : Ring::certain(), d, states + state * width);
+    }
+
+    //! Bounds the LLRs, takes NaN for 0, and finds the weights of a 0 and of a 1 in each place.
+    HWY_INLINE void read(const decoding& job, const lane_group<width>& group, bool signs_only)
+    {
+        group.gather(job.llrs, d_code.code_bits, d_llrs);
+        for (int at = 0; at < d_code.code_bits * width; at += width) {
+            const V given = hn::Load(d, d_llrs + at);
+            const V bounded =
+                signs_only ? hn::Set(d, 1) : hn::Min(hn::Abs(given), hn::Set(d, Ring::surest));
+            const V magnitude = hn::IfThenElseZero(hn::Gt(hn::Abs(given), hn::Zero(d)), bounded);
+            const auto one = hn::Lt(given, hn::Zero(d));
+            const V against = Ring::odds_against(magnitude);
+            hn::Store(hn::CopySignToAbs(magnitude, given), d, d_llrs + at);
+            hn::Store(hn::IfThenElse(one, against, Ring::certain()), d, d_odds + 2 * at);
+            hn::Store(hn::IfThenElse(one, Ring::certain(), against), d, d_odds + 2 * at + width);
+        }
+    }
+
+    HWY_INLINE V weight(int step, int output, int bit) const
+    {
+        const int place = d_code.places[step * generators() + output];
+        return place < 0 ? Ring::certain() : hn::Load(d, d_odds + (2 * place + bit) * width);
+    }
+
+    HWY_INLINE void branch_metrics(int step, V scale)
+    {
+        d_branches[0] = scale;
+        for (int output = 0; output < generators(); output++) {
+            const V zero = weight(step, output, 0), one = weight(step, output, 1);
+            for (int label = 0; label < 1 << output; label++) {
+                d_branches[label + (1 << output)] = Ring::times(d_branches[label], one);
+                d_branches[label] = Ring::times(d_branches[label], zero);
+            }
+        }
+    }
+
+    //! Calls visit(label, butterflies..., metrics by [odd state][input]) for each group.
+    template <typename Visit>
+    HWY_INLINE void each_group(Visit&& visit) const
+    {
+        const int odd = d_code.odd_state_mask, input = d_code.input_mask;
+        const int* first = d_code.butterflies;
+        for (int label = 0; label < 1 << generators(); label++) {
+            const int* last = d_code.butterflies + d_code.group_ends[label];
+            visit(label, first, last, d_branches[label], d_branches[label ^ odd],
+                  d_branches[label ^ input], d_branches[label ^ odd ^ input]);
+            first = last;
+        }
+    }
+
+    static HWY_INLINE V rescaling(V total)
+    {
+        return Ring::rescaled ? hn::Div(Ring::certain(), total) : Ring::certain();
+    }
+
+    //! Returns the scale for the next step.
+    HWY_INLINE V forward(int step, V scale, const T* before, T* after)
+    {
+        const std::size_t half = d_code.states / 2;
+        V total = Ring::impossible();
+        branch_metrics(step, scale);
+        each_group([&](int, const int* first, const int* last, V g00, V g10, V g01, V g11)
+                       HWY_ATTR {
+                           for (; first != last; first++) {
+                               const std::size_t j = *first;
+                               const V even = hn::Load(d, before + 2 * j * width),
+                                       odd = hn::Load(d, before + (2 * j + 1) * width);
+                               const V zero = Ring::merge(even, g00, odd, g10),
+                                       one = Ring::merge(even, g01, odd, g11);
+                               hn::Store(zero, d, after + j * width);
+                               hn::Store(one, d, after + (j + half) * width);
+                               total = Ring::plus(total, Ring::plus(zero, one));
+                           }
+                       });
+        return rescaling(total);
+    }
+
+    //! Steps the backward metrics and gives this step's LLRs. Returns the scale for the next step.
+    HWY_INLINE V backward(int step, V scale, const T* forwards, const T* later, T* earlier)
+    {
+        const std::size_t half = d_code.states / 2;
+        const int odd_mask = d_code.odd_state_mask, input_mask = d_code.input_mask;
+        V total = Ring::impossible();
+        for (int label = 0; label < 1 << generators(); label++)
+            d_paths[0][label] = d_paths[1][label] = Ring::impossible();
+        branch_metrics(step, scale);
+        each_group([&](int label, const int* first, const int* last, V g00, V g10, V g01, V g11)
+                       HWY_ATTR {
+                           V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
+                           for (; first != last; first++) {
+                               const std::size_t j = *first;
+                               const V zero = hn::Load(d, later + j * width),
+                                       one = hn::Load(d, later + (j + half) * width);
+                               const V even = Ring::merge(zero, g00, one, g01),
+                                       odd = Ring::merge(zero, g10, one, g11);
+                               hn::Store(even, d, earlier + 2 * j * width);
+                               hn::Store(odd, d, earlier + (2 * j + 1) * width);
+                               total = Ring::plus(total, Ring::plus(even, odd));
+                               const V to_even = hn::Load(d, forwards + 2 * j * width),
+                                       to_odd = hn::Load(d, forwards + (2 * j + 1) * width);
+                               p00 = Ring::add_product(p00, to_even, zero);
+                               p10 = Ring::add_product(p10, to_odd, zero);
+                               p01 = Ring::add_product(p01, to_even, one);
+                               p11 = Ring::add_product(p11, to_odd, one);
+                           }
+                           const auto add = [&](int input, int at, V paths) HWY_ATTR {
+                               d_paths[input][at] = Ring::plus(d_paths[input][at], paths);
+                           };
+                           add(0, label, p00);
+                           add(0, label ^ odd_mask, p10);
+                           add(1, label ^ input_mask, p01);
+                           add(1, label ^ odd_mask ^ input_mask, p11);
+                       });
+        give_llrs(step, scale);
+        return rescaling(total);
+    }
+
+    //! A bit's extrinsic LLR leaves its own weight out of the sums, rather than subtracting it
+    //! afterwards, which a sure input would round to nothing.
+    HWY_INLINE void give_llrs(int step, V scale)
+    {
+        V sums[2] = {Ring::impossible(), Ring::impossible()};
+        for (int label = 0; label < 1 << generators(); label++)
+            for (int input = 0; input < 2; input++)
+                sums[input] =
+                    Ring::add_product(sums[input], d_paths[input][label], d_branches[label]);
+        hn::Store(Ring::llr(sums[0], sums[1]), d, d_information + step * width);
+        for (int output = 0; output < generators(); output++) {
+            const int place = d_code.places[step * generators() + output];
+            if (place < 0)
+                continue;
+            sums[0] = sums[1] = Ring::impossible();
+            for (int label = 0; label < 1 << generators(); label++) {
+                V others = scale;
+                for (int other = 0; other < generators(); other++)
+                    if (other != output)
+                        others = Ring::times(others, weight(step, other, label >> other & 1));
+                V& sum = sums[label >> output & 1];
+                sum = Ring::add_product(sum, Ring::plus(d_paths[0][label], d_paths[1][label]),
+                                        others);
+            }
+            hn::Store(Ring::llr(sums[0], sums[1]), d, d_extrinsic + place * width);
+        }
+    }
+
+    static constexpr int most_labels = 1 << (Generators ? Generators : most_generators);
+    const trellis d_code;
+    T *const d_llrs, *const d_odds, *const d_extrinsic, *const d_information, *const d_metrics;
+    V d_branches[most_labels];
+    V d_paths[2][most_labels]; // forward times backward metrics, by input and label
+};
+
+template <class Ring, int Generators>
+HWY_NOINLINE void run_bcjr(const trellis& code, const decoding& job)
+{
+    trellis_walk<Ring, Generators> walk(code, job.scratch);
+    for (std::size_t first = 0; first < job.blocks * job.users; first += walk.width)
+        walk.bcjr(job, {job, first});
+}
+
+template <int Generators>
+HWY_NOINLINE void run_viterbi(const trellis& code, const decoding& job, bool hamming)
+{
+    trellis_walk<max_plus, Generators> walk(code, job.scratch);
+    for (std::size_t first = 0; first < job.blocks * job.users; first += walk.width)
+        walk.viterbi(job, {job, first}, hamming);
+}
+
+void bcjr(const trellis& code, const decoding& job, bool max_log)
+{
+    if (max_log)
+        return code.generators == 2 ? run_bcjr<max_plus, 2>(code, job)
+                                    : run_bcjr<max_plus, 0>(code, job);
+    code.generators == 2 ? run_bcjr<sum_product, 2>(code, job)
+                         : run_bcjr<sum_product, 0>(code, job);
+}
+
+void viterbi(const trellis& code, const decoding& job, bool hamming)
+{
+    code.generators == 2 ? run_viterbi<2>(code, job, hamming) : run_viterbi<0>(code, job, hamming);
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mud::simd {
+
+HWY_EXPORT(bcjr);
+void bcjr(const trellis& code, const decoding& job, bool max_log)
+{
+    HWY_DYNAMIC_DISPATCH(bcjr)(code, job, max_log);
+}
+
+HWY_EXPORT(viterbi);
+void viterbi(const trellis& code, const decoding& job, bool hamming)
+{
+    HWY_DYNAMIC_DISPATCH(viterbi)(code, job, hamming);
+}
+
+} // namespace gr::mud::simd
+#endif

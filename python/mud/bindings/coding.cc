@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The coding kernels, for the Python package's own use. Arrays are (bits, users).
+#include "bindings.h"
+
+#include <gnuradio/mud/kernel/llr.h>
+#include <gnuradio/mud/kernel/turbo_receiver.h>
+#include <gnuradio/mud/kernel/viterbi_receiver.h>
+
+namespace gr::mud::bindings {
+namespace {
+
+using namespace kernel;
+
+using bank = std::shared_ptr<interleaver_bank>;
+
+//! The number of blocks of `size` rows in `values`, which has `users` columns if that is given.
+py::ssize_t blocks_in(const py::array& values, int size, int users = 0)
+{
+    if (values.ndim() != 2 || values.shape(0) % size != 0 || (users && values.shape(1) != users))
+        throw py::value_error("an array does not hold whole blocks");
+    return values.shape(0) / size;
+}
+
+template <typename T>
+array<T> rows_like(const py::array& values, py::ssize_t rows)
+{
+    return array<T>({rows, values.shape(1)});
+}
+
+//! Returns (bits, users).
+array<std::uint8_t> receive_viterbi(const link_spec& link,
+                                    bank interleavers,
+                                    const detector_recipe& recipe,
+                                    const std::string& metric,
+                                    array<float> linear,
+                                    const std::vector<std::pair<std::size_t, statistics>>& designs)
+{
+    const convolutional_code code(link.fec);
+    const std::size_t size = code.block_size(), users = link.users(),
+                      blocks = blocks_in(linear, size, users);
+    viterbi_receiver receiver(link.fec, interleavers, recipe, is_hamming(metric));
+    auto bits = rows_like<std::uint8_t>(linear, blocks * code.information_bits());
+    auto* out = bits.mutable_data();
+    const py::gil_scoped_release unlocked;
+    std::vector<statistics_change> changes;
+    auto next = designs.begin();
+    for (std::size_t first = 0; first < blocks * size;
+         first += size, out += code.information_bits() * users) {
+        if (!changes.empty())
+            changes = {{0, changes.back().of_linear}};
+        for (; next != designs.end() && next->first < first + size; ++next) {
+            if (next->first == first)
+                changes.clear();
+            changes.push_back({next->first - first, next->second});
+        }
+        receiver.decode(linear.data() + first * users, changes, out);
+    }
+    return bits;
+}
+
+//! Returns (blocks, iterations, bits, users).
+array<std::uint8_t> receive_turbo(const link_spec& link,
+                                  bank interleavers,
+                                  const detector_recipe& recipe,
+                                  int iterations,
+                                  bool early_stopping,
+                                  const signatures& model,
+                                  double noise_variance,
+                                  array<sample> chips)
+{
+    const convolutional_code code(link.fec);
+    turbo_receiver receiver(link.fec, interleavers, recipe, iterations, early_stopping);
+    const py::ssize_t blocks = symbols_in(chips, model.stride, model.window()) / code.block_size();
+    array<std::uint8_t> bits(
+        std::vector<py::ssize_t>{blocks, iterations, code.information_bits(), link.users()});
+    const py::gil_scoped_release unlocked;
+    for (py::ssize_t block = 0; block < blocks; block++)
+        receiver.decode(model, noise_variance,
+                        chips.data() + block * code.block_size() * model.stride,
+                        bits.mutable_data(block));
+    return bits;
+}
+
+} // namespace
+
+void bind_coding(py::module_& m)
+{
+    py::class_<code_spec>(m, "code_spec")
+        .def(py::init<std::vector<int>, std::vector<std::vector<int>>, int, int>());
+
+    m.def("encode", [](const link_spec& link, array<std::uint8_t> bits) {
+        const convolutional_code code(link.fec);
+        const auto blocks = blocks_in(bits, code.information_bits());
+        auto symbols = rows_like<float>(bits, blocks * code.block_size());
+        code.encode(bits.data(), blocks, bits.shape(1), symbols.mutable_data());
+        return symbols;
+    });
+    m.def("viterbi", [](const link_spec& link, array<float> llrs, const std::string& metric) {
+        const convolutional_code code(link.fec);
+        const auto blocks = blocks_in(llrs, code.block_size());
+        auto bits = rows_like<std::uint8_t>(llrs, blocks * code.information_bits());
+        trellis_decoder(code).viterbi(llrs.data(), blocks, llrs.shape(1), is_hamming(metric),
+                                      bits.mutable_data());
+        return bits;
+    });
+    m.def("bcjr", [](const link_spec& link, array<float> llrs, const std::string& algorithm) {
+        const convolutional_code code(link.fec);
+        const auto blocks = blocks_in(llrs, code.block_size());
+        auto extrinsic = rows_like<float>(llrs, llrs.shape(0)),
+             posterior = rows_like<float>(llrs, llrs.shape(0)),
+             information = rows_like<float>(llrs, blocks * code.information_bits());
+        trellis_decoder(code).bcjr(llrs.data(), blocks, llrs.shape(1), is_max_log(algorithm),
+                                   extrinsic.mutable_data(), posterior.mutable_data(),
+                                   information.mutable_data());
+        return std::tuple(extrinsic, posterior, information);
+    });
+    m.def("soft_to_llrs", [](const link_spec& link, array<float> soft) {
+        const int size = link.fec.block_size;
+        auto llrs = rows_like<float>(soft, blocks_in(soft, size) * size);
+        for (py::ssize_t first = 0; first < soft.size(); first += size * soft.shape(1))
+            soft_to_llr(soft.data() + first, size, soft.shape(1), llrs.mutable_data() + first);
+        return llrs;
+    });
+    py::class_<interleaver_bank, bank>(m, "interleaver_bank")
+        .def(py::init<const link_spec&>())
+        .def("apply", [](const interleaver_bank& self, array<float> in, bool inverse) {
+            const auto blocks = blocks_in(in, self.size(), self.users());
+            auto out = rows_like<float>(in, in.shape(0));
+            (self.*(inverse ? &interleaver_bank::deinterleave : &interleaver_bank::interleave))(
+                in.data(), blocks, out.mutable_data());
+            return out;
+        });
+    m.def("receive_viterbi", &receive_viterbi);
+    m.def("receive_turbo", &receive_turbo);
+}
+
+} // namespace gr::mud::bindings
