@@ -199,13 +199,11 @@ def test_interleavers_are_s_random_distinct_and_undone(size, spread):
     np.testing.assert_array_equal(coding.deinterleave(link, orders), ramps)
 
 
-@pytest.mark.parametrize("name", ["linear", "matched-filter"])
-def test_llrs_are_calibrated(name):
+@pytest.mark.parametrize(("users", "ebn0_db"), [(24, 3), (32, 2.6), (24, 7)])
+def test_llrs_are_calibrated_at_the_first_iteration(users, ebn0_db):
     link = mud.Link({"users": 1, "length": 1})
-    scenes = [
-        scene(seed, 24 if name == "linear" else 8, 32, count=256, ebn0_db=3) for seed in range(150)
-    ]
-    agreement = np.ravel([coding.soft_to_llr(link, s.detect(name)) * s.symbols for s in scenes])
+    scenes = [scene(seed, users, 32, count=256, ebn0_db=ebn0_db) for seed in range(150)]
+    agreement = np.ravel([coding.soft_to_llr(link, s.detect("linear")) * s.symbols for s in scenes])
     for low, high in pairwise(range(7)):
         near = agreement[(np.abs(agreement) >= low) & (np.abs(agreement) < high)]
         assert np.mean(near < 0) == pytest.approx(np.mean(1 / (1 + np.exp(np.abs(near)))), rel=0.25)

@@ -39,6 +39,10 @@ foreach(module ${modules})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${module} ${package}/${module} SYMBOLIC)
 endforeach()
 
+set(command ${PROJECT_SOURCE_DIR}/python/gr_mud)
+file(CREATE_LINK ${command} ${PROJECT_BINARY_DIR}/python/gr_mud SYMBOLIC)
+configure_file(${command}/launcher.in ${PROJECT_BINARY_DIR}/bin/gr_mud @ONLY)
+
 # examples/uplink_sim.py reads this to hand over to the right interpreter.
 file(WRITE ${PROJECT_BINARY_DIR}/interpreter "${Python_EXECUTABLE}\n")
 

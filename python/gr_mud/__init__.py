@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The gr_mud command. It lies outside gnuradio.mud, so that it starts even if that cannot."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+# Each is a module here with add_arguments(parser) and run(args), imported only when it is called.
+COMMANDS = {
+    "receive": "decode the packets in a recording, or from a radio",
+    "transmit": "write a recording of many users' packets",
+    "ber": "measure error rates over a sweep",
+    "plot": "draw the results that 'ber' wrote",
+    "reproduce": "run the experiments of the paper's Section VI",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = argparse.ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+    args = parser.parse_args(argv)
+    warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {message}\n"
+    try:
+        return module.run(args) or 0
+    except BrokenPipeError:
+        # Whoever read our output has had enough; Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError) as error:
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
+        print("gr_mud:", cause, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
