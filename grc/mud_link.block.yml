@@ -92,12 +92,31 @@ parameters:
   dtype: raw
   default: 'dict(generators=[''133'', ''171''], block_size=512)'
   hide: ${ 'part' if source == 'typed' and fec == 'own' else 'all' }
+- id: payload_bytes
+  label: Payload Bytes
+  category: Bursts
+  dtype: int
+  default: '64'
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: max_frequency_offset
+  label: Max Offset (Hz)
+  category: Bursts
+  dtype: real
+  default: '20e3'
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: max_delay
+  label: Max Delay (chips)
+  category: Bursts
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if source == 'typed' else 'all' }
 
 value: >-
   ${ mud.Link.load(path) if source == 'file' else mud.Link(codes if family == 'own' else
   dict(family=family, users=users, length=length, seed=code_seed), paths=paths, pilots=pilots,
   seed=seed, chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
-  rolloff=rolloff, fec=own_fec if fec == 'own' else fec) }
+  rolloff=rolloff, fec=own_fec if fec == 'own' else fec, payload_bytes=payload_bytes,
+  max_frequency_offset=max_frequency_offset, max_delay=max_delay) }
 
 templates:
   imports: from gnuradio import mud
@@ -113,7 +132,8 @@ templates:
     % endif
         paths=${paths}, pilots=${pilots}, seed=${seed}, chip_rate=${chip_rate},
         samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff},
-        fec=${own_fec if fec == 'own' else repr(str(fec))})
+        fec=${own_fec if fec == 'own' else repr(str(fec))}, payload_bytes=${payload_bytes},
+        max_frequency_offset=${max_frequency_offset}, max_delay=${max_delay})
     % endif
 
 documentation: |-
@@ -128,6 +148,9 @@ documentation: |-
   Seed: of the pilots and interleavers; both ends need the same.
   Code: what the coding blocks use. Your own has generators (strings of octal digits), and may
   have puncturing, block_size and spread.
+  Payload Bytes: the most that a packet carries.
+  Max Offset: how far the receiver searches for the carrier, either way.
+  Max Delay: by how much the users' arrivals may differ.
 
   Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
 

@@ -12,6 +12,8 @@ set_target_properties(gnuradio-mud PROPERTIES
     DEFINE_SYMBOL gnuradio_mud_EXPORTS
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 set_source_files_properties(${kernel_sources} PROPERTIES UNITY_GROUP kernels)
+file(GLOB slot_sources kernel/slot_*.cc kernel/sync_*.cc kernel/chip_*.cc kernel/channel_*.cc)
+set_source_files_properties(${slot_sources} PROPERTIES UNITY_GROUP slots)
 set_source_files_properties(${block_sources} PROPERTIES UNITY_GROUP blocks)
 # The vector code keeps registers in arrays, which sizeless SVE vectors forbid; ARM uses NEON.
 set_source_files_properties(${simd_sources} PROPERTIES COMPILE_DEFINITIONS
@@ -22,6 +24,6 @@ target_include_directories(gnuradio-mud
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(gnuradio-mud
     PUBLIC gnuradio::gnuradio-runtime Eigen3::Eigen
-    PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-filter hwy::hwy)
+    PRIVATE gnuradio::gnuradio-blocks gnuradio::gnuradio-fft gnuradio::gnuradio-filter hwy::hwy)
 
 install(TARGETS gnuradio-mud)

@@ -16,7 +16,7 @@ chip_reader::chip_reader(const link_spec& link, knowledge source, std::size_t qu
       d_pilots(link.pilot_symbols())
 {
     if (source == knowledge::pilots)
-        d_estimator.emplace(d_codes, d_pilots, link.paths);
+        d_estimator.emplace(link);
     require(source != knowledge::averages || link.pilots > 0,
             "pilots is 0, but sample averages need training symbols");
     restart();
@@ -30,7 +30,7 @@ void chip_reader::set_channels(const kernel::complex_matrix& channels)
         d_link.check_channels(channels);
     }
     const std::lock_guard lock(d_mutex);
-    d_given.channels = channels;
+    d_given.channels = {channels, d_link.antennas};
     d_changed = true;
 }
 
@@ -94,10 +94,12 @@ void chip_reader::read_tag(const tag_t& tag, receiver& target)
         return target.on_tag(tag.key, tag.value);
     if (d_source != knowledge::known)
         return;
-    if (is_channel)
-        d_tagged.channels = tags::read_channels(tag.value, d_link.users());
-    else
+    if (is_channel) {
+        d_tagged.channels = tags::read_channels(tag.value, d_link);
+        d_channel_age = 0;
+    } else {
         d_tagged.noise_variance = tags::read_noise_variance(tag.value);
+    }
     const std::lock_guard lock(d_mutex);
     d_changed = true;
 }
@@ -107,14 +109,15 @@ void chip_reader::update_channel(receiver& target)
     std::unique_lock lock(d_mutex);
     if (d_source != knowledge::known || !std::exchange(d_changed, false))
         return;
-    const auto channels = d_given.channels.size() ? d_given.channels : d_tagged.channels;
+    const auto channels =
+        d_given.channels.taps.size() ? d_given.channels : d_tagged.channels.advanced(d_channel_age);
     const auto noise = d_given.noise_variance ? d_given.noise_variance : d_tagged.noise_variance;
     lock.unlock();
-    require(channels.size() > 0 && noise,
+    require(channels.taps.size() > 0 && noise,
             "knowledge is 'known', but neither a parameter nor a tag gives ",
-            channels.size() ? "the noise variance" : "the channels",
+            channels.taps.size() ? "the noise variance" : "the channels",
             "; give it, or set knowledge to 'pilots'");
-    d_tail = channels.cols() - 1;
+    d_tail = channels.taps.cols() / channels.antennas - 1;
     target.on_channel(kernel::effective_signatures(d_codes, channels), *noise);
 }
 
@@ -123,9 +126,8 @@ void chip_reader::read_pilots(const gr_complex* chips, receiver& target)
     if (d_source == knowledge::averages) {
         target.on_training(chips, d_pilots);
     } else if (d_source == knowledge::pilots) {
-        const auto estimate = d_estimator->estimate(chips);
-        target.on_channel(kernel::effective_signatures(d_codes, estimate.channels),
-                          estimate.noise_variance);
+        const auto [channels, noise_variance] = d_estimator->estimate(chips);
+        target.on_channel(kernel::effective_signatures(d_codes, channels), noise_variance);
     }
 }
 
@@ -156,10 +158,16 @@ bool chip_reader::step(item_queue<gr_complex>& chips, receiver& target)
         chips.drop(unit);
         return true;
     }
-    const std::size_t count =
+    std::size_t count =
         d_quantum *
         std::min<std::uint64_t>({std::min(in_frame, chips.size() - d_tail) / unit,
                                  (chips.untagged() + unit - 1) / unit, d_left.symbols / d_quantum});
+    if (d_tagged.channels.turns.size() > 0) { // each quantum meets them at other phases
+        count = d_quantum;
+        const std::lock_guard lock(d_mutex);
+        d_changed = true;
+    }
+    d_channel_age += count;
     target.on_symbols(chips.data(), count);
     chips.drop(count * d_length);
     d_left.symbols -= count;

@@ -54,15 +54,16 @@ private:
     const std::uint64_t d_fingerprint;
     const kernel::matrix d_codes;
     const kernel::float_rows d_pilots;
-    std::optional<kernel::channel_estimator> d_estimator;
+    std::optional<kernel::pilot_estimator> d_estimator;
 
-    struct channel_state {
-        kernel::complex_matrix channels;
+    struct channel_knowledge {
+        kernel::channel_state channels;
         std::optional<double> noise_variance;
     };
     std::mutex d_mutex; // guards d_given and d_changed
-    channel_state d_given, d_tagged;
+    channel_knowledge d_given, d_tagged;
     bool d_changed = true;
+    std::uint64_t d_channel_age = 0; // symbols since the tagged channels held
 
     tags::frame d_left{};        // of the present frame
     std::size_t d_tail = 0;      // chips by which a symbol's window outlasts its interval

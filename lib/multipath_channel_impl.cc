@@ -39,7 +39,7 @@ private:
             if (redraw) {
                 const auto taps = channels(d_runs++);
                 d_paths.emplace(kernel::signatures{taps.transpose(), 1, {}});
-                d_out.tag_next(tags::channel_key, tags::write(taps));
+                d_out.tag_next(tags::channel_key, tags::write(kernel::channel_state{taps}));
             }
             superpose(*d_paths, d_in.untagged(), 1);
         }

@@ -83,7 +83,7 @@ class queued_block : virtual public block
 public:
     void forecast(int, gr_vector_int& required) final
     {
-        required[0] = !pending() && !d_ended && !upstream_ended(0) ? 1 : 0;
+        std::fill(required.begin(), required.end(), !pending() && !d_ended && !upstream_ended(0));
     }
 
     int general_work(int room,
@@ -92,8 +92,9 @@ public:
                      gr_vector_void_star& out) final
     {
         if (!pending() && !d_ended) {
-            d_ended = upstream_ended(available[0]);
-            take(static_cast<const In*>(in[0]), available[0]);
+            const int count = *std::min_element(available.begin(), available.end());
+            d_ended = upstream_ended(count);
+            take(in, count);
             const int result = guarded(d_logger, [&] {
                 process(d_ended);
                 return 0;
@@ -121,9 +122,11 @@ public:
     }
 
 protected:
+    //! Several inputs are woven into one queue, with the first one's tags.
     //! All outputs have one item size; d_out is the first.
     queued_block()
-        : d_in(input_signature()->sizeof_stream_item(0) / sizeof(In)),
+        : d_in(input_signature()->min_streams() * input_signature()->sizeof_stream_item(0) /
+               sizeof(In)),
           d_outputs(output_signature()->max_streams(),
                     item_queue<Out>(output_signature()->sizeof_stream_item(0) / sizeof(Out))),
           d_out(d_outputs[0])
@@ -157,12 +160,16 @@ private:
 
     bool upstream_ended(int left)
     {
-        const auto reader = detail()->input(0);
-        const thread::scoped_lock lock(*reader->mutex());
-        return reader->done() && reader->items_available() == left;
+        for (int port = 0; port < detail()->ninputs(); port++) {
+            const auto reader = detail()->input(port);
+            const thread::scoped_lock lock(*reader->mutex());
+            if (reader->done() && reader->items_available() == left)
+                return true;
+        }
+        return false;
     }
 
-    void take(const In* items, int count)
+    void take(const gr_vector_const_void_star& in, int count)
     {
         std::vector<tag_t> found;
         get_tags_in_window(found, 0, 0, count);
@@ -170,7 +177,12 @@ private:
             tag.offset += d_in.end() - nitems_read(0);
             d_in.tags.push_back(std::move(tag));
         }
-        std::copy_n(items, count * d_in.width(), d_in.append(count));
+        In* items = d_in.append(count);
+        if (in.size() == 1)
+            std::copy_n(static_cast<const In*>(in[0]), count * d_in.width(), items);
+        for (std::size_t port = 0; in.size() > 1 && port < in.size(); port++)
+            for (int n = 0; n < count; n++)
+                items[n * in.size() + port] = static_cast<const In*>(in[port])[n];
         consume_each(count);
     }
 

@@ -37,15 +37,26 @@ pmt::pmt_t add(const pmt::pmt_t& dict, const char* name, const pmt::pmt_t& value
     return pmt::dict_add(dict, pmt::intern(name), value);
 }
 
-kernel::matrix reals(const pmt::pmt_t& dict, const char* name, int rows, int columns)
+kernel::real_vector
+reals(const pmt::pmt_t& key, const pmt::pmt_t& value, const char* name, std::size_t count)
 {
-    const auto value = entry(statistics_key, dict, name);
     std::size_t size = 0;
     const double* data = pmt::is_f64vector(value) ? pmt::f64vector_elements(value, size) : nullptr;
-    require(size == static_cast<std::size_t>(rows) * columns, "a mud_statistics tag's '", name,
-            "' holds ", size, " doubles, but ", rows, " users need ", rows * columns);
-    return Eigen::Map<const kernel::matrix>(data, rows, columns);
+    require(size == count, "a ", key, " tag's '", name, "' holds ", size,
+            " doubles, but must hold ", count);
+    return Eigen::Map<const kernel::real_vector>(data, size);
 }
+
+kernel::real_vector
+real_entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name, std::size_t count)
+{
+    return reals(key, entry(key, dict, name), name, count);
+}
+
+constexpr std::pair<const char*, double arrival::*> arrival_fields[] = {
+    {"time", &arrival::time},
+    {"snr_db", &arrival::snr_db},
+    {"frequency_offset_hz", &arrival::frequency_offset_hz}};
 
 } // namespace
 
@@ -60,10 +71,13 @@ pmt::pmt_t write(const frame& layout, const link_spec& link, pmt::pmt_t details)
     return add(details, "link", pmt::from_uint64(link.fingerprint()));
 }
 
-pmt::pmt_t write(const kernel::complex_matrix& channels)
+pmt::pmt_t write(const kernel::channel_state& channels)
 {
-    const Eigen::MatrixXcf by_user = channels.transpose().cast<kernel::sample>();
-    return pmt::init_c32vector(by_user.size(), by_user.data());
+    const Eigen::MatrixXcf by_user = channels.taps.transpose().cast<kernel::sample>();
+    const auto taps = pmt::init_c32vector(by_user.size(), by_user.data());
+    if (channels.turns.size() == 0)
+        return taps;
+    return pmt::make_tuple(taps, pmt::init_f64vector(channels.turns.size(), channels.turns.data()));
 }
 
 pmt::pmt_t write(const kernel::statistics& of_linear, std::uint64_t fingerprint)
@@ -88,18 +102,24 @@ frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint)
     return {count(frame_key, value, "pilots"), count(frame_key, value, "symbols")};
 }
 
-kernel::complex_matrix read_channels(const pmt::pmt_t& value, int users)
+kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& link)
 {
-    require(pmt::is_c32vector(value), "a mud_channel tag must hold a c32vector");
+    const bool turning = pmt::is_tuple(value) && pmt::length(value) == 2;
+    const auto taps = turning ? pmt::tuple_ref(value, 0) : value;
+    require(pmt::is_c32vector(taps), "a mud_channel tag must hold a c32vector");
     std::size_t size = 0;
-    const auto* data = pmt::c32vector_elements(value, size);
-    require(size > 0 && size % users == 0, "a mud_channel tag holds ", size,
-            " taps, which is no multiple of the link's ", users, " users");
-    kernel::require_range("a mud_channel tag's taps per user", size / users, 1,
-                          4 * link_spec::most_paths);
-    return Eigen::Map<const Eigen::MatrixXcf>(data, size / users, users)
-        .transpose()
-        .cast<std::complex<double>>();
+    const auto* data = pmt::c32vector_elements(taps, size);
+    const std::size_t users = link.users(), unit = users * link.antennas;
+    require(size > 0 && size % unit == 0, "a mud_channel tag holds ", size,
+            " taps, which is no multiple of the link's ", unit, " users and antennas");
+    kernel::require_range("a mud_channel tag's taps per user", size / unit, 1,
+                          2 * link.chips_per_symbol() + 4 * link_spec::most_paths);
+    return {Eigen::Map<const Eigen::MatrixXcf>(data, size / users, users)
+                .transpose()
+                .cast<std::complex<double>>(),
+            link.antennas,
+            turning ? reals(channel_key, pmt::tuple_ref(value, 1), "turns", users)
+                    : kernel::real_vector()};
 }
 
 double read_noise_variance(const pmt::pmt_t& value)
@@ -112,8 +132,93 @@ double read_noise_variance(const pmt::pmt_t& value)
 stage_statistics read_statistics(const pmt::pmt_t& value, int users, std::uint64_t fingerprint)
 {
     check_link(statistics_key, value, fingerprint);
-    return {{reals(value, "error_covariance", users, users), reals(value, "powers", users, 1)},
+    return {{real_entry(statistics_key, value, "error_covariance", users * users)
+                 .reshaped(users, users),
+             real_entry(statistics_key, value, "powers", users)},
             static_cast<long>(count(statistics_key, value, "stage"))};
+}
+
+pmt::pmt_t
+write_slot(const link_spec& link, const kernel::burst_format& format, const std::vector<int>& users)
+{
+    return add(write(frame{0, static_cast<std::uint64_t>(format.data_symbols())}, link), "users",
+               pmt::init_s32vector(users.size(), users));
+}
+
+pmt::pmt_t write_slot(const link_spec& link,
+                      const kernel::burst_format& format,
+                      const std::vector<arrival>& arrivals)
+{
+    std::vector<int> users;
+    for (const auto& each : arrivals)
+        users.push_back(each.user);
+    auto dict = write_slot(link, format, users);
+    for (const auto& [name, field] : arrival_fields) {
+        std::vector<double> values;
+        for (const auto& each : arrivals)
+            values.push_back(each.*field);
+        dict = add(dict, name, pmt::init_f64vector(values.size(), values));
+    }
+    return dict;
+}
+
+std::vector<int>
+read_slot_users(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format)
+{
+    const auto symbols = read_frame(value, link.fingerprint()).symbols;
+    const auto listed = entry(frame_key, value, "users");
+    require(pmt::is_s32vector(listed), "a mud_frame tag lists no 'users', so it comes from neither "
+                                       "a packet framer nor a slot synchronizer");
+    require(symbols == static_cast<std::uint64_t>(format.data_symbols()), "a slot has ", symbols,
+            " symbols, but this block's link has ", format.data_symbols());
+    const auto users = pmt::s32vector_elements(listed);
+    for (const int user : users)
+        kernel::require_range("a slot's user", user, 0, link.users() - 1);
+    return users;
+}
+
+std::vector<arrival>
+read_arrivals(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format)
+{
+    std::vector<arrival> arrivals;
+    for (const int user : read_slot_users(value, link, format))
+        arrivals.push_back({user, NAN, NAN, NAN});
+    for (const auto& [name, field] : arrival_fields) {
+        if (pmt::is_null(entry(frame_key, value, name)))
+            continue;
+        const auto values = real_entry(frame_key, value, name, arrivals.size());
+        for (std::size_t n = 0; n < arrivals.size(); n++)
+            arrivals[n].*field = values[n];
+    }
+    return arrivals;
+}
+
+pmt::pmt_t write_reals(std::initializer_list<std::pair<const char*, double>> entries)
+{
+    auto dict = pmt::make_dict();
+    for (const auto& [name, value] : entries)
+        dict = add(dict, name, pmt::from_double(value));
+    return dict;
+}
+
+pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload)
+{
+    auto dict = pmt::make_dict();
+    for (const auto& [name, field] : arrival_fields)
+        dict = add(dict, name, pmt::from_double(from.*field));
+    return pmt::cons(with_entry(dict, "user", from.user),
+                     pmt::init_u8vector(payload.size(), payload));
+}
+
+std::pair<int, kernel::bytes> read_pdu(const pmt::pmt_t& pdu, int default_user)
+{
+    require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
+            "it is not a pair of metadata and bytes");
+    const auto user = entry(pmt::intern("metadata"), pmt::car(pdu), "user");
+    require(pmt::is_null(user) || pmt::is_integer(user), "its 'user' is not a whole number");
+    const long named = pmt::is_null(user) ? default_user : pmt::to_long(user);
+    kernel::require_range("its user", named, 0, link_spec::most_users - 1);
+    return {static_cast<int>(named), pmt::u8vector_elements(pmt::cdr(pdu))};
 }
 
 } // namespace gr::mud::tags

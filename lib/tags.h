@@ -4,7 +4,7 @@
 #include "kernel/require.h"
 
 #include <gnuradio/mud/kernel/feedforward.h>
-#include <gnuradio/mud/link_spec.h>
+#include <gnuradio/mud/kernel/slot_synchronizer.h>
 #include <gnuradio/tags.h>
 
 //! The stream tags that docs/blocks.md specifies. Anyone may write them, so reading checks them.
@@ -14,6 +14,10 @@ inline const pmt::pmt_t frame_key = pmt::intern("mud_frame");
 inline const pmt::pmt_t channel_key = pmt::intern("mud_channel");
 inline const pmt::pmt_t noise_key = pmt::intern("mud_noise_variance");
 inline const pmt::pmt_t statistics_key = pmt::intern("mud_statistics");
+//! The key that stock radio sinks take a burst's length in samples from.
+inline const pmt::pmt_t burst_length_key = pmt::intern("packet_len");
+
+using arrival = kernel::synchronized_slot::arrival;
 
 struct frame {
     std::uint64_t pilots, symbols;
@@ -26,7 +30,7 @@ struct stage_statistics {
 
 //! \param details further entries, which travel with the frame
 pmt::pmt_t write(const frame& layout, const link_spec& link, pmt::pmt_t details = pmt::make_dict());
-pmt::pmt_t write(const kernel::complex_matrix& channels);
+pmt::pmt_t write(const kernel::channel_state& channels);
 pmt::pmt_t write(const kernel::statistics& of_linear, std::uint64_t fingerprint);
 pmt::pmt_t with_entry(const pmt::pmt_t& dict, const char* name, long value);
 
@@ -34,8 +38,25 @@ pmt::pmt_t with_entry(const pmt::pmt_t& dict, const char* name, long value);
 void check_whole_blocks(const frame& layout, std::size_t block_size);
 
 frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint);
-kernel::complex_matrix read_channels(const pmt::pmt_t& value, int users);
+kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& link);
 double read_noise_variance(const pmt::pmt_t& value);
 stage_statistics read_statistics(const pmt::pmt_t& value, int users, std::uint64_t fingerprint);
+
+//! A slot's mud_frame tag also lists its active users, and at a receiver what is known of each.
+pmt::pmt_t write_slot(const link_spec& link,
+                      const kernel::burst_format& format,
+                      const std::vector<int>& users);
+pmt::pmt_t write_slot(const link_spec& link,
+                      const kernel::burst_format& format,
+                      const std::vector<arrival>& arrivals);
+std::vector<int>
+read_slot_users(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format);
+std::vector<arrival>
+read_arrivals(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format);
+
+pmt::pmt_t write_reals(std::initializer_list<std::pair<const char*, double>> entries);
+pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload);
+//! The user and the payload.
+std::pair<int, kernel::bytes> read_pdu(const pmt::pmt_t& pdu, int default_user);
 
 } // namespace gr::mud::tags

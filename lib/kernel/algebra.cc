@@ -43,4 +43,19 @@ matrix quarter_turned(const Eigen::Ref<const matrix>& stacked)
     return turned;
 }
 
+matrix with_quadrature(const Eigen::Ref<const matrix>& stacked)
+{
+    matrix both(stacked.rows(), 2 * stacked.cols());
+    both << stacked, quarter_turned(stacked);
+    return both;
+}
+
+void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width, double angle)
+{
+    const auto step = std::polar(1., angle);
+    for (std::complex<double> phasor = 1; groups > 0; groups--, phasor *= step)
+        for (Eigen::Index n = 0; n < width; n++)
+            *values++ *= phasor;
+}
+
 } // namespace gr::mud::kernel

@@ -21,4 +21,10 @@ matrix solve(const matrix& factor, matrix b);
 //! Each stacked column [re, im, re, im, ...] times j.
 matrix quarter_turned(const Eigen::Ref<const matrix>& stacked);
 
+//! The stacked columns, then each again times j.
+matrix with_quadrature(const Eigen::Ref<const matrix>& stacked);
+
+//! Multiplies group n of `width` values by exp(j * angle * n).
+void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width, double angle);
+
 } // namespace gr::mud::kernel

@@ -8,116 +8,197 @@
 namespace gr::mud::kernel {
 namespace {
 
-//! Entry (k, j) sums x_k[n] x_j[n + lag] over all n, for x a user's spread symbols.
-//! \param products entry (k, j) of element d sums b_k(i) b_j(i + d)
-matrix chip_correlations(const matrix& codes, const std::vector<matrix>& products, int lag)
+double real_product(const complex_matrix& a, const complex_matrix& b)
 {
-    const auto chips = codes.cols(), whole = lag / chips, part = lag % chips;
-    matrix sum = products[whole].cwiseProduct(inner_products(
-        codes.leftCols(chips - part).transpose(), codes.rightCols(chips - part).transpose()));
-    if (part > 0)
-        sum += products[whole + 1].cwiseProduct(
-            inner_products(codes.rightCols(part).transpose(), codes.leftCols(part).transpose()));
-    return sum;
+    return a.reshaped().dot(b.reshaped()).real();
 }
 
-//! XᵀX, where row n of X holds x_k[n - tap] at column k * taps + tap, over the rows that are used.
-matrix normal_matrix(const matrix& codes, const float_rows& symbols, int taps)
+//! The weights with which fold() undoes each symbol's sign and turn.
+float_rows turned_symbols(float_rows symbols, const real_vector& turns)
 {
-    const Eigen::Index users = codes.rows(), chips = codes.cols(), count = symbols.rows();
-    std::vector<matrix> products;
-    float_rows product(users, users);
-    for (Eigen::Index shift = 0; shift <= (taps + chips - 2) / chips; shift++) {
-        simd::multiply({{symbols.data(), 1, users},
-                        {symbols.data() + shift * users, users},
-                        product.data(),
-                        users,
-                        users,
-                        count - shift,
-                        users});
-        products.emplace_back(product.cast<double>());
-    }
-    // A symbol's square is 1 even where its mean is not ±1.
-    products[0].diagonal().setConstant(count);
-
-    matrix normal(users * taps, users * taps);
-    for (int lag = 0; lag < taps; lag++) {
-        const matrix correlations = chip_correlations(codes, products, lag);
-        for (int tap = lag; tap < taps; tap++)
-            for (Eigen::Index k = 0; k < users; k++)
-                for (Eigen::Index j = 0; j < users; j++)
-                    normal(k * taps + tap, j * taps + tap - lag) =
-                        normal(j * taps + tap - lag, k * taps + tap) = correlations(k, j);
-    }
-    matrix unused = matrix::Zero(2 * (taps - 1), users * taps);
-    for (int row = 0; row < unused.rows(); row++)
-        for (int tap = 0; tap < taps; tap++) {
-            const auto n = (row < taps - 1 ? row : count * chips + row - (taps - 1)) - tap;
-            for (Eigen::Index k = 0; k < users && n >= 0 && n < count * chips; k++)
-                unused(row, k * taps + tap) = symbols(n / chips, k) * codes(k, n % chips);
-        }
-    return normal - inner_products(unused, unused);
+    if (turns.size() == 0)
+        return symbols;
+    return phasors(turns, symbols.rows()).cwiseProduct(symbols.replicate(1, 2));
 }
 
 } // namespace
 
-channel_estimator::channel_estimator(const matrix& codes, const float_rows& symbols, int taps)
-    : d_codes(codes), d_symbols(symbols), d_taps(taps)
+channel_estimator::channel_estimator(const matrix& codes,
+                                     std::vector<tap_window> windows,
+                                     int antennas)
+    : d_codes(codes), d_antennas(antennas), d_windows(std::move(windows))
 {
-    const auto users = codes.rows(), chips = codes.cols(), unknowns = users * taps;
-    require(symbols.cols() == users, "the symbols are of ", symbols.cols(),
-            " users, but the codes of ", users);
-    require(unknowns <= 4096, users, " users with ", taps, " taps each have ", unknowns,
-            " unknowns, but at most 4096 can be estimated");
-    require(symbols.rows() * chips >= unknowns + taps, "pilots is ", symbols.rows(), ", but ",
-            users, " users with ", taps, " taps each need at least ",
-            (unknowns + taps + chips - 1) / chips);
-    matrix normal = normal_matrix(codes, symbols, taps);
-    // Users whose codes and symbols both agree cannot be told apart; they share the estimate.
-    normal.diagonal().array() += 1e-6 * symbols.rows();
-    d_inverse = inverse(normal);
-    for (Eigen::Index user = 0; user < users; user++)
-        d_precision.push_back(inverse(d_inverse.block(user * taps, user * taps, taps, taps)));
+    const auto chips = codes.cols();
+    for (Eigen::Index user = 0; user < codes.rows(); user++) {
+        const int taps = d_windows[user].count;
+        d_unknowns += taps * antennas;
+        matrix autocorrelation = matrix::Zero(taps, taps);
+        for (int lag = 0; lag < std::min<int>(taps, chips); lag++) {
+            autocorrelation.diagonal(lag).setConstant(
+                codes.row(user).head(chips - lag).dot(codes.row(user).tail(chips - lag)));
+            autocorrelation.diagonal(-lag) = autocorrelation.diagonal(lag);
+        }
+        autocorrelation.diagonal().array() += 1e-3;
+        d_inverses.push_back(inverse(autocorrelation));
+    }
 }
 
-channel_estimate channel_estimator::estimate(const sample* chips) const
+channel_state channel_estimator::blank() const
 {
-    const Eigen::Index users = d_codes.rows(), length = d_codes.cols(), count = d_symbols.rows();
-    const Eigen::Index tail = d_taps - 1, used = count * length - tail, window = length + tail;
-    Eigen::VectorXcf received = Eigen::VectorXcf::Zero(count * length + tail);
-    received.segment(tail, used) = Eigen::Map<const Eigen::VectorXcf>(chips + tail, used);
+    int span = 0;
+    for (const auto& window : d_windows)
+        span = std::max(span, window.end());
+    return {complex_matrix::Zero(d_codes.rows(), span * d_antennas), d_antennas};
+}
 
-    float_rows folded(users, 2 * window);
-    simd::multiply({{d_symbols.data(), 1, users},
-                    {reinterpret_cast<const float*>(received.data()), 2 * length},
-                    folded.data(),
+Eigen::VectorXcf channel_estimator::predict(const observation& seen,
+                                            const channel_state& channels) const
+{
+    const auto model = effective_signatures(d_codes, channels);
+    Eigen::VectorXcf values =
+        Eigen::VectorXcf::Zero((seen.symbols.rows() - 1) * model.stride + model.window());
+    superposer(model).add(seen.symbols.data(), seen.symbols.rows(), values.data());
+    values.head(seen.first * d_antennas).setZero();
+    values.tail(values.size() - seen.end * d_antennas).setZero();
+    return values;
+}
+
+//! For each user, the sum of the symbols' windows under its weights [window x users].
+complex_matrix channel_estimator::fold(const float_rows& weights,
+                                       const Eigen::VectorXcf& values,
+                                       const channel_state& channels) const
+{
+    const auto users = d_codes.rows(), stride = d_codes.cols() * d_antennas,
+               window = stride - d_antennas + channels.taps.cols();
+    Eigen::MatrixXcf sums(window, weights.cols());
+    simd::multiply({{weights.data(), 1, weights.cols()},
+                    {reinterpret_cast<const float*>(values.data()), 2 * stride},
+                    reinterpret_cast<float*>(sums.data()),
                     2 * window,
-                    users,
-                    count,
+                    weights.cols(),
+                    weights.rows(),
                     2 * window});
-    matrix matched = matrix::Zero(users * d_taps, 2);
-    for (Eigen::Index user = 0; user < users; user++)
-        for (int tap = 0; tap < d_taps; tap++)
-            for (Eigen::Index chip = 0; chip < length; chip++)
-                for (int part = 0; part < 2; part++)
-                    matched(user * d_taps + tap, part) +=
-                        d_codes(user, chip) * folded(user, 2 * (chip + tap) + part);
-    const matrix taps = inner_products(d_inverse, matched);
+    if (weights.cols() > users)
+        sums.leftCols(users) -= sample(0, 1) * sums.rightCols(users);
+    return sums.leftCols(users).cast<std::complex<double>>();
+}
 
-    const double energy = received.cast<std::complex<double>>().squaredNorm();
-    const double left_over = std::max(energy - taps.cwiseProduct(matched).sum(), 1e-7 * energy);
-    const double noise = left_over / (used - taps.rows());
-    channel_estimate result{complex_matrix(users, d_taps), noise * (used + taps.rows()) / used,
-                            real_vector::Zero(users)};
-    for (Eigen::Index user = 0; user < users; user++) {
-        const matrix own = taps.middleRows(user * d_taps, d_taps);
-        result.channels.row(user).real() = own.col(0);
-        result.channels.row(user).imag() = own.col(1);
-        if (noise > 0)
-            result.evidence[user] =
-                inner_products(d_precision[user], own).cwiseProduct(own).sum() / noise;
+//! Xᴴ residual, for X the map from taps to chips.
+complex_matrix channel_estimator::gradient(const float_rows& symbols,
+                                           const Eigen::VectorXcf& residual,
+                                           const channel_state& channels) const
+{
+    complex_matrix folded = fold(symbols, residual, channels),
+                   result = complex_matrix::Zero(channels.taps.rows(), channels.taps.cols());
+    const auto chips = d_codes.cols();
+    for (Eigen::Index user = 0; user < d_codes.rows(); user++) {
+        if (channels.turns.size() > 0)
+            turn(&folded(0, user), folded.rows() / d_antennas, d_antennas,
+                 -channels.turns[user] / chips);
+        const int first = d_windows[user].first * d_antennas,
+                  count = d_windows[user].count * d_antennas;
+        Eigen::VectorXcd sums = Eigen::VectorXcd::Zero(count);
+        for (Eigen::Index chip = 0; chip < chips; chip++)
+            sums +=
+                d_codes(user, chip) * folded.col(user).segment(first + chip * d_antennas, count);
+        result.row(user).segment(first, count) = sums;
     }
     return result;
+}
+
+complex_matrix channel_estimator::precondition(const complex_matrix& gradient) const
+{
+    complex_matrix result = gradient;
+    for (Eigen::Index user = 0; user < d_codes.rows(); user++)
+        for (int antenna = 0; antenna < d_antennas; antenna++) {
+            const int first = d_windows[user].first * d_antennas + antenna;
+            for (int tap = 0; tap < d_windows[user].count; tap++) {
+                std::complex<double> sum = 0;
+                for (int other = 0; other < d_windows[user].count; other++)
+                    sum +=
+                        d_inverses[user](other, tap) * gradient(user, first + other * d_antennas);
+                result(user, first + tap * d_antennas) = sum;
+            }
+        }
+    return result;
+}
+
+channel_fit
+channel_estimator::fit(const observation& seen, channel_state& channels, double tolerance) const
+{
+    const auto first = seen.first * d_antennas, rows = (seen.end - seen.first) * d_antennas;
+    const double unknowns = d_unknowns;
+    const float_rows symbols = turned_symbols(seen.symbols, channels.turns);
+    Eigen::VectorXcf residual = -predict(seen, channels);
+    const Eigen::Map<const Eigen::VectorXcf> received(seen.chips + first, rows);
+    residual.segment(first, rows) += received;
+    const double rounding = 1e-13 * received.squaredNorm();
+
+    channel_state direction = channels;
+    direction.taps.setZero();
+    double energy = residual.squaredNorm(), last_slope = INFINITY;
+    for (int step = 0; step < 100; step++) {
+        const complex_matrix uphill = gradient(symbols, residual, channels),
+                             scaled = precondition(uphill);
+        const double slope = real_product(uphill, scaled);
+        if (!(slope > (tolerance * energy / rows + rounding) * symbols.rows()))
+            break;
+        direction.taps = scaled + slope / std::exchange(last_slope, slope) * direction.taps;
+        const Eigen::VectorXcf change = predict(seen, direction);
+        const double length = slope / change.squaredNorm();
+        if (!std::isfinite(length))
+            break;
+        channels.taps += length * direction.taps;
+        residual -= static_cast<float>(length) * change;
+        energy = residual.squaredNorm();
+    }
+    const double noise = energy / std::max(rows - unknowns, 1.);
+    return {std::move(residual), noise, noise * (1 + unknowns / rows)};
+}
+
+real_vector channel_estimator::refine_turns(const observation& seen,
+                                            const channel_fit& last,
+                                            channel_state& channels) const
+{
+    const auto count = seen.symbols.rows();
+    const float middle = (count - 1) / 2.f;
+    const Eigen::VectorXf times = Eigen::VectorXf::LinSpaced(count, -middle, middle);
+    const complex_matrix folded = fold(
+        turned_symbols(times.asDiagonal() * seen.symbols, channels.turns), last.residual, channels);
+    const complex_matrix responses = effective_signatures(d_codes, channels).responses;
+    const real_vector curvatures =
+        responses.colwise().squaredNorm() * static_cast<double>(times.squaredNorm());
+    for (Eigen::Index user = 0; user < d_codes.rows(); user++)
+        if (curvatures[user] > 0) {
+            // A step holds only while the phases at the ends are off by less than a radian.
+            const double change =
+                std::clamp(responses.col(user).dot(folded.col(user)).imag() / curvatures[user],
+                           -1. / middle, 1. / middle);
+            channels.turns[user] += change;
+            channels.taps.row(user) *= std::polar(1., -change * count / 2);
+        }
+    return 2 * curvatures;
+}
+
+pilot_estimator::pilot_estimator(const link_spec& link)
+    : d_estimator(
+          link.unit_codes(), std::vector<tap_window>(link.users(), {0, link.paths}), link.antennas),
+      d_pilots(link.pilot_symbols()),
+      d_first(link.paths - 1),
+      d_end(link.pilots * link.chips_per_symbol())
+{
+    const int needed = (link.users() + 1) * link.paths, chips = link.chips_per_symbol();
+    require(d_end >= needed, "pilots is ", link.pilots, ", but ", link.users(), " users with ",
+            link.paths, " paths need at least ", (needed + chips - 1) / chips);
+}
+
+std::pair<channel_state, double> pilot_estimator::estimate(const sample* chips) const
+{
+    auto channels = d_estimator.blank();
+    const auto fit = d_estimator.fit(
+        {{d_pilots.data(), d_pilots.rows(), d_pilots.cols()}, chips, d_first, d_end}, channels,
+        1e-7);
+    return {channels, fit.effective_noise_variance};
 }
 
 } // namespace gr::mud::kernel

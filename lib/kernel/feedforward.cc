@@ -57,10 +57,9 @@ filter_design design_filters(const signatures& model, double noise_variance, fil
         const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
         return {responses * gains.asDiagonal(), {{}, model.powers}};
     }
-    if (kind == filter_kind::strictly_linear) {
+    if (kind == filter_kind::strictly_linear || model.is_turning()) {
         // A complex filter is the real one that takes each symbol to have a quadrature part too.
-        responses.conservativeResize(Eigen::NoChange, 2 * users);
-        responses.rightCols(users) = quarter_turned(responses.leftCols(users));
+        responses = with_quadrature(responses);
     } else {
         noise /= 2;
     }
@@ -72,22 +71,35 @@ filter_design design_filters(const signatures& model, double noise_variance, fil
             {covariance.topLeftCorner(users, users), model.powers}};
 }
 
-feedforward::feedforward(filter_design design, int stride)
-    : d_weights(design.weights.cast<float>()),
+feedforward::feedforward(filter_design design, int stride, real_vector turns)
+    : d_weights(
+          (turns.size() > 0 ? with_quadrature(design.weights) : design.weights).cast<float>()),
+      d_users(static_cast<int>(design.weights.cols())),
       d_stride(stride),
+      d_turns(std::move(turns)),
       d_statistics(std::move(design.of_output))
 {
 }
 
-void feedforward::apply(const sample* received, std::size_t count, float* linear) const
+void feedforward::apply(const sample* received,
+                        std::size_t count,
+                        float* linear,
+                        Eigen::Index first) const
 {
+    const Eigen::Index rows = count, columns = d_weights.cols();
+    float_rows parts(d_turns.size() > 0 ? rows : 0, columns);
     simd::multiply({{reinterpret_cast<const float*>(received), 2 * d_stride},
-                    {d_weights.data(), users()},
-                    linear,
-                    users(),
-                    static_cast<std::ptrdiff_t>(count),
+                    {d_weights.data(), columns},
+                    parts.size() > 0 ? parts.data() : linear,
+                    columns,
+                    rows,
                     d_weights.rows(),
-                    users()});
+                    columns});
+    if (parts.size() > 0) {
+        parts.array() *= phasors(d_turns, rows, first).array();
+        Eigen::Map<float_rows>(linear, rows, d_users) =
+            parts.leftCols(d_users) + parts.rightCols(d_users);
+    }
 }
 
 } // namespace gr::mud::kernel

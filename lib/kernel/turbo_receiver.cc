@@ -131,7 +131,8 @@ float_rows turbo_receiver::detect(const beliefs& state,
         weights = d_fixed_weights(Eigen::all, group);
     } else {
         const real_vector doubts = state.variances.cwiseMax(1e-4).cwiseSqrt();
-        const signatures doubtful{d_model.responses * doubts.asDiagonal(), d_model.stride, {}};
+        const signatures doubtful{
+            d_model.responses * doubts.asDiagonal(), d_model.stride, {}, d_model.turns};
         weights =
             design_filters(doubtful, d_noise_variance, d_recipe.filter).weights(Eigen::all, group);
     }
@@ -157,7 +158,7 @@ float_rows turbo_receiver::detect(const beliefs& state,
             edge_variances[at - 2] += edge_variances[at];
     }
     float_rows filtered(state.estimates.cols(), group.size());
-    feedforward({weights, {}}, d_model.stride)
+    feedforward({weights, {}}, d_model.stride, d_model.of(group).turns)
         .apply(state.residual.data(), filtered.rows(), filtered.data());
     return filtered.transpose() + state.estimates(group, Eigen::all);
 }
@@ -208,8 +209,7 @@ void turbo_receiver::subtract(const float_rows& symbols,
                               Eigen::VectorXcf& from) const
 {
     const float_rows negated = -symbols.transpose();
-    superposer({d_model.responses(Eigen::all, group), d_model.stride, {}})
-        .add(negated.data(), negated.rows(), from.data());
+    superposer(d_model.of(group)).add(negated.data(), negated.rows(), from.data());
 }
 
 //! Eq. (39), among the branches' soft estimates.

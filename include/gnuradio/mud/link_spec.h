@@ -25,6 +25,7 @@ struct MUD_API link_spec {
     int payload_bytes = 64;
     double max_frequency_offset = 20e3; //!< Hz
     double max_delay = 1;               //!< chips
+    int antennas = 1;
 
     //! Throws std::invalid_argument, naming the first field that is out of range.
     const link_spec& checked() const;

@@ -168,6 +168,31 @@ std::size_t first_beyond(const float* values, std::size_t count, float limit)
     return n;
 }
 
+void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
+{
+    std::size_t n = 0;
+    std::fill_n(sums, 3, 0.f);
+#if HWY_TARGET != HWY_SCALAR
+    const auto offset = hn::OddEven(hn::Set(df, imaginary), hn::Set(df, real));
+    auto total = hn::Zero(df), counted = total;
+    for (; n + lanes <= 2 * count; n += lanes) {
+        const auto some = hn::LoadU(df, values + n);
+        const auto used = hn::Ne(hn::Or(some, hn::Reverse2(df, some)), hn::Zero(df));
+        total = hn::Add(total, some);
+        counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(df, 0.5f)));
+        hn::StoreU(hn::IfThenElseZero(used, hn::Sub(some, offset)), df, values + n);
+    }
+    store_complex_sum(df, total, sums);
+    sums[2] = hn::GetLane(hn::SumOfLanes(df, counted));
+#endif
+    for (; n < 2 * count; n += 2)
+        if (values[n] != 0 || values[n + 1] != 0) {
+            sums[0] += std::exchange(values[n], values[n] - real);
+            sums[1] += std::exchange(values[n + 1], values[n + 1] - imaginary);
+            sums[2]++;
+        }
+}
+
 } // namespace gr::mud::simd::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -181,6 +206,12 @@ HWY_EXPORT(first_beyond);
 std::size_t first_beyond(const float* values, std::size_t count, float limit)
 {
     return HWY_DYNAMIC_DISPATCH(first_beyond)(values, count, limit);
+}
+
+HWY_EXPORT(subtract_offset);
+void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
+{
+    HWY_DYNAMIC_DISPATCH(subtract_offset)(values, count, real, imaginary, sums);
 }
 
 HWY_EXPORT(decimate);

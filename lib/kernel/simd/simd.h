@@ -38,6 +38,10 @@ void decimate(
 //! The place of the first value that is NaN or not within ±limit; `count` if there is none.
 std::size_t first_beyond(const float* values, std::size_t count, float limit);
 
+//! Takes (real, imaginary) from each of `count` complex values that is not zero.
+//! \param sums of those values' real parts and imaginary parts as they were, and their number
+void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums);
+
 //! Adds complex Gaussian noise to samples first ... first + count - 1 of the sequence `key`.
 void add_noise(
     std::uint64_t key, std::uint64_t first, float variance, std::size_t count, float* io);

@@ -9,6 +9,7 @@
 #include <gnuradio/mud/iterative_stage.h>
 #include <gnuradio/mud/mmse_feedforward.h>
 #include <gnuradio/mud/multipath_channel.h>
+#include <gnuradio/mud/packets.h>
 #include <gnuradio/mud/pulse_shaper.h>
 #include <gnuradio/mud/random_source.h>
 #include <gnuradio/mud/spa_df.h>
@@ -161,6 +162,25 @@ void bind_decoding(py::module_& m)
              "noise_variance"_a = py::none());
 }
 
+void bind_packets(py::module_& m)
+{
+    bind_block<packet_framer>(m, "packet_framer", "Gathers PDUs into slots.")
+        .def(py::init(&packet_framer::make), "link"_a, "user"_a = 0);
+    bind_block<burst_modulator>(m, "burst_modulator",
+                                "Turns a slot's symbols into the users' bursts.")
+        .def(py::init(&burst_modulator::make), "link"_a, "gap_chips"_a = 0);
+    bind_block<dc_remover>(m, "dc_remover", "Removes a radio's DC offset.")
+        .def(py::init(&dc_remover::make), "link"_a);
+    bind_block<slot_synchronizer>(m, "slot_synchronizer",
+                                  "Finds slots, their timing, offset, users and channels.")
+        .def(py::init(&slot_synchronizer::make), "link"_a, "false_alarm_rate"_a = 1e-9);
+    bind_block<packet_deframer>(m, "packet_deframer", "Sends on the packets that pass their CRC.")
+        .def(py::init(&packet_deframer::make), "link"_a)
+        .def("slots", &packet_deframer::slots)
+        .def("passed", &packet_deframer::passed)
+        .def("failed", &packet_deframer::failed);
+}
+
 } // namespace
 
 void bind_blocks(py::module_& module)
@@ -168,6 +188,7 @@ void bind_blocks(py::module_& module)
     bind_uplink(module);
     bind_detection(module);
     bind_decoding(module);
+    bind_packets(module);
 }
 
 } // namespace gr::mud::bindings

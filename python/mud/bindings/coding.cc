@@ -2,7 +2,9 @@
 // The coding kernels, for the Python package's own use. Arrays are (bits, users).
 #include "bindings.h"
 
+#include <gnuradio/mud/kernel/burst.h>
 #include <gnuradio/mud/kernel/llr.h>
+#include <gnuradio/mud/kernel/pulse.h>
 #include <gnuradio/mud/kernel/turbo_receiver.h>
 #include <gnuradio/mud/kernel/viterbi_receiver.h>
 
@@ -123,12 +125,38 @@ void bind_coding(py::module_& m)
     });
     py::class_<interleaver_bank, bank>(m, "interleaver_bank")
         .def(py::init<const link_spec&>())
+        .def("permutation", [](const interleaver_bank& self,
+                               std::size_t user) { return self.permutation(user % self.users()); })
         .def("apply", [](const interleaver_bank& self, array<float> in, bool inverse) {
             const auto blocks = blocks_in(in, self.size(), self.users());
             auto out = rows_like<float>(in, in.shape(0));
             (self.*(inverse ? &interleaver_bank::deinterleave : &interleaver_bank::interleave))(
                 in.data(), blocks, out.mutable_data());
             return out;
+        });
+    py::class_<burst_format>(m, "burst_format")
+        .def(py::init<const link_spec&>())
+        .def_property_readonly("chips", &burst_format::chips)
+        .def_property_readonly("data_symbols", &burst_format::data_symbols)
+        .def("pack",
+             [](const burst_format& self, int user, const std::string& payload) {
+                 array<std::uint8_t> bits(self.information_bits());
+                 self.pack(user, {payload.begin(), payload.end()}, bits.mutable_data(), 1);
+                 return bits;
+             })
+        .def("modulate", [](const burst_format& self, const link_spec& link, int user,
+                            array<float> symbols) {
+            self.check(user, {});
+            if (symbols.size() != self.data_symbols())
+                throw py::value_error("the symbols do not fill a burst");
+            std::vector<sample> chips(self.chips());
+            self.modulate({user}, Eigen::Map<const float_rows>(symbols.data(), symbols.size(), 1),
+                          chips.data());
+            const auto pulse = pulse_shaping(link);
+            Eigen::VectorXcf samples =
+                Eigen::VectorXcf::Zero(chips.size() * link.samples_per_chip + pulse.tail());
+            pulse.add(reinterpret_cast<const float*>(chips.data()), chips.size(), samples.data());
+            return samples;
         });
     m.def("receive_viterbi", &receive_viterbi);
     m.def("receive_turbo", &receive_turbo);

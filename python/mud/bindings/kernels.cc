@@ -70,7 +70,7 @@ void bind_detection(py::module_& m)
         .def(py::init([](const link_spec& link, py::object channels) {
             const auto taps = to_channels(channels);
             link.check_channels(taps);
-            return effective_signatures(link.unit_codes(), taps);
+            return effective_signatures(link.unit_codes(), {taps, link.antennas});
         }))
         .def_readonly("responses", &signatures::responses);
 
@@ -112,9 +112,8 @@ void bind_detection(py::module_& m)
     m.def("estimate_channels", [](const link_spec& link, array<sample> chips) {
         if (chips.size() < link.pilots * link.chips_per_symbol())
             throw py::value_error("chips is shorter than the pilots");
-        const auto estimate = channel_estimator(link.unit_codes(), link.pilot_symbols(), link.paths)
-                                  .estimate(chips.data());
-        return std::pair(estimate.channels, estimate.noise_variance);
+        const auto [channels, noise_variance] = pilot_estimator(link).estimate(chips.data());
+        return std::pair(channels.taps, noise_variance);
     });
     m.def("detect_by_averages", [](const detector_recipe& recipe, const link_spec& link,
                                    int update_interval, array<sample> chips, bool keep_designs) {

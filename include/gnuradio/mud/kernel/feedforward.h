@@ -23,6 +23,7 @@ struct filter_design {
 
 //! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
 //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
+//! Where users turn, the filters are strictly linear, since those alone just turn with them.
 //! \param noise_variance of one complex value; zero is allowed
 MUD_API filter_design design_filters(const signatures& model,
                                      double noise_variance,
@@ -32,23 +33,27 @@ MUD_API filter_design design_filters(const signatures& model,
 class MUD_API feedforward
 {
 public:
-    feedforward(filter_design design, int stride);
+    //! \param turns each filter turns with its user, as in signatures
+    feedforward(filter_design design, int stride, real_vector turns = {});
     feedforward(const signatures& model, double noise_variance, filter_kind kind)
-        : feedforward(design_filters(model, noise_variance, kind), model.stride)
+        : feedforward(design_filters(model, noise_variance, kind), model.stride, model.turns)
     {
     }
 
-    int users() const { return static_cast<int>(d_weights.cols()); }
+    int users() const { return d_users; }
     int window() const { return static_cast<int>(d_weights.rows()) / 2; }
     const statistics& output_statistics() const { return d_statistics; }
 
     //! \param received [(count - 1) * stride + window()]
     //! \param linear   [count x users]
-    void apply(const sample* received, std::size_t count, float* linear) const;
+    //! \param first    the index of the first symbol, which only turning filters need
+    void
+    apply(const sample* received, std::size_t count, float* linear, Eigen::Index first = 0) const;
 
 private:
     float_rows d_weights;
-    int d_stride;
+    int d_users, d_stride;
+    real_vector d_turns;
     statistics d_statistics;
 };
 

@@ -1,0 +1,79 @@
+id: mud_receiver
+label: Multiuser Receiver
+category: '[Multiuser Detection]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: mud_link_0
+  hide: part
+- id: detector
+  label: Detector
+  dtype: enum
+  default: ispaspa-df
+  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df]
+  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF]
+- id: branches
+  label: Branches
+  dtype: raw
+  default: '4'
+  hide: ${ 'none' if 'spa' in detector else 'all' }
+- id: arbitration
+  label: Arbitration
+  dtype: enum
+  default: joint
+  options: [joint, nearest]
+  option_labels: [Joint, Nearest]
+  hide: ${ 'none' if 'spa' in detector else 'all' }
+- id: decoder
+  label: Decoder
+  dtype: enum
+  default: turbo
+  options: [turbo, viterbi]
+  option_labels: [Turbo, Viterbi]
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '4'
+  hide: ${ 'none' if decoder == 'turbo' else 'all' }
+- id: false_alarm_rate
+  label: False Alarms/Chip
+  dtype: real
+  default: '1e-9'
+  hide: part
+
+inputs:
+- label: samples
+  dtype: complex
+
+outputs:
+- domain: message
+  id: packets
+  optional: true
+
+asserts:
+- ${ link.users <= 4 if branches == 'all' else branches in range(1, 65) }
+- ${ 1e-30 <= false_alarm_rate <= 1e-3 }
+- ${ 1 <= iterations <= 1000 }
+
+templates:
+  imports: from gnuradio import mud
+  make: |-
+    mud.receiver(${link}, '${detector}', decoder='${decoder}', iterations=${iterations},
+        branches=${branches}, arbitration='${arbitration}', false_alarm_rate=${false_alarm_rate})
+
+documentation: |-
+  The whole receiver: samples in at the link's sample rate, and out the packets that pass their
+  CRC, as PDUs with user, time, snr_db and frequency_offset_hz. It is a DC Remover, a Slot
+  Synchronizer, a Turbo or Viterbi DF Receiver and a Packet Deframer. In Python, slots(), passed()
+  and failed() give the counts.
+
+  Branches: orders of cancellation to try, from 1 to 64, or 'all' (with the quotes) for every
+  order of up to 4 users.
+  Arbitration: Joint picks the most likely branch for each symbol interval; Nearest picks for each
+  user the output nearest to its own decision.
+  False Alarms/Chip: the most false slots a chip of white noise, at any gain.
+
+file_format: 1

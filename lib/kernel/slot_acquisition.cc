@@ -1,0 +1,300 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/slot_acquisition.h"
+#include "kernel/require.h"
+#include "kernel/simd/simd.h"
+#include "kernel/sync_search.h"
+#include "kernel/thresholds.h"
+
+#include <gnuradio/blocks/rotator.h>
+
+#include <numeric>
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Taps that a strong user's window gains on either side.
+constexpr int widening = 3;
+
+//! Where `width` neighbouring powers have the greatest sum, and that sum.
+std::pair<int, double> best_window(const Eigen::Ref<const Eigen::ArrayXf>& powers, int width)
+{
+    std::pair<int, double> best{0, -1};
+    for (int first = 0; first + width <= powers.size(); first++)
+        if (const double sum = powers.segment(first, width).sum(); sum > best.second)
+            best = {first, sum};
+    return best;
+}
+
+} // namespace
+
+slot_acquisition::slot_acquisition(const link_spec& link,
+                                   const burst_format& format,
+                                   double false_alarm_probability)
+    : d_users(link.users()),
+      d_length(link.chips_per_symbol()),
+      d_antennas(link.antennas),
+      d_gathered(gathered_taps(link)),
+      d_taps(link.paths + 5),
+      d_spread(static_cast<int>(std::ceil(link.max_delay)) + link.paths + widening),
+      d_lags(2 * d_spread + d_taps),
+      // Half a cycle apart over the pilots, and up to a quarter of a cycle a symbol.
+      d_most_bins(
+          std::lround(2 * format.pilots() *
+                      std::min(2 * link.max_frequency_offset / link.chip_rate * d_length, 0.25))),
+      d_codes(link.unit_codes()),
+      d_pilots(format.pilot_symbols()),
+      d_pilot_chips(d_users, d_pilots.rows() * d_length)
+{
+    const int needed = 3 * d_users * d_taps / 2 + d_lags;
+    require(d_pilot_chips.cols() >= needed, "the bursts have ", format.pilots(), " pilots, but ",
+            d_users, " users with ", link.paths, " paths need ", (needed + d_length - 1) / d_length,
+            "; raise pilots");
+    for (Eigen::Index n = 0; n < d_pilots.rows(); n++)
+        d_pilot_chips.middleCols(n * d_length, d_length) = d_pilots.row(n).asDiagonal() *
+                                                           d_codes.cast<float>() /
+                                                           std::sqrt(float(d_pilots.rows()));
+    const int terms = d_gathered * d_antennas;
+    d_slot_threshold = energy_threshold(terms, false_alarm_probability / d_users /
+                                                   (2 * (d_users + d_gathered) + 1));
+    d_user_threshold = energy_threshold(terms, 1e-4 / d_lags / (2 * d_most_bins + 1));
+}
+
+Eigen::VectorXcf slot_acquisition::pilot_chips(const sample_span& samples,
+                                               const chip_sampler& sampler,
+                                               const chip_clock& clock,
+                                               int lags) const
+{
+    Eigen::VectorXcf chips((d_pilot_chips.cols() + lags - 1) * d_antennas);
+    sampler.take(samples, clock, chips.size() / d_antennas, chips.data());
+    return chips;
+}
+
+//! The power of each user's correlation with its pilots, summed over antennas [lags x users].
+Eigen::ArrayXXf slot_acquisition::tap_powers(const std::vector<int>& users,
+                                             const Eigen::VectorXcf& chips,
+                                             int lags) const
+{
+    const Eigen::Index count = users.size(), length = d_pilot_chips.cols(),
+                       row = 2 * lags * d_antennas;
+    Eigen::ArrayXXf parts(row, count);
+    // Neighbouring users go in one product.
+    for (Eigen::Index first = 0, end = 1; first < count; first = end++) {
+        while (end < count && users[end] == users[end - 1] + 1)
+            end++;
+        simd::multiply({{&d_pilot_chips(users[first], 0), length},
+                        {reinterpret_cast<const float*>(chips.data()), 2 * d_antennas},
+                        &parts(0, first),
+                        row,
+                        end - first,
+                        length,
+                        row});
+    }
+    return parts.reshaped(2 * d_antennas, lags * count)
+        .square()
+        .colwise()
+        .sum()
+        .reshaped(lags, count);
+}
+
+std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& samples,
+                                                       const chip_sampler& sampler,
+                                                       chip_clock peak) const
+{
+    std::vector<int> everyone(d_users);
+    std::iota(everyone.begin(), everyone.end(), 0);
+    const int early = d_users + d_gathered, lags = 2 * early + d_gathered;
+    auto chips = pilot_chips(samples, sampler, sampler.from(peak, -early), lags);
+    const Eigen::ArrayXXf powers = tap_powers(everyone, chips, lags);
+    std::pair<int, double> strongest{0, 0};
+    for (int user = 0; user < d_users; user++)
+        if (const auto own = best_window(powers.col(user), d_gathered);
+            own.second > strongest.second)
+            strongest = own;
+    if (!(strongest.second > d_slot_threshold * chips.squaredNorm() / chips.size()))
+        return {};
+
+    acquired_slot slot{
+        sampler.from(peak, strongest.first - early - (d_taps - d_gathered) / 2 - d_spread)};
+    choose_timing(slot, samples, sampler);
+    chips = pilot_chips(samples, sampler, slot.clock, d_lags);
+    auto fit = fit_users(slot, chips);
+    for (int round = 0; round < 5 && add_users(slot, fit); round++) {
+        fit = fit_users(slot, chips);
+        if (widen_windows(slot, fit))
+            fit = fit_users(slot, chips);
+        if (drop_ghosts(slot, fit))
+            fit = fit_users(slot, chips);
+    }
+    if (slot.users.empty())
+        return {};
+    settle(slot, sampler);
+    return slot;
+}
+
+//! Sampling once a chip catches up to 0.8 dB more at one instant than at another. The energy
+//! caught is a sinusoid of the timing, which three tries fix.
+void slot_acquisition::choose_timing(acquired_slot& slot,
+                                     const sample_span& samples,
+                                     const chip_sampler& sampler) const
+{
+    std::vector<int> everyone(d_users);
+    std::iota(everyone.begin(), everyone.end(), 0);
+    Eigen::ArrayX3d caught(d_users, 3);
+    double noise = 0;
+    for (int third = 0; third < 3; third++) {
+        const auto chips =
+            pilot_chips(samples, sampler, sampler.from(slot.clock, (third - 1) / 3.), d_lags);
+        const Eigen::ArrayXXf powers = tap_powers(everyone, chips, d_lags);
+        noise += chips.squaredNorm() / chips.size() / 3;
+        for (int user = 0; user < d_users; user++)
+            caught(user, third) = best_window(powers.col(user), d_taps).second;
+    }
+    std::complex<double> swing = 0;
+    for (int user = 0; user < d_users; user++)
+        for (int third = 0; third < 3 && caught.row(user).mean() > d_user_threshold * noise;
+             third++)
+            swing += std::polar(caught(user, third), 2 * M_PI * (third - 1) / 3);
+    slot.clock = sampler.from(slot.clock, std::arg(swing) / (2 * M_PI));
+}
+
+std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const std::vector<int>& users,
+                                                                   const channel_fit& fit) const
+{
+    std::vector<sighting> best(users.size());
+    Eigen::VectorXcf turned(fit.residual.size());
+    for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
+        const double turn = M_PI * bin / d_pilots.rows();
+        blocks::rotator back;
+        back.set_phase_incr(sample(std::polar(1., -turn / d_length / d_antennas)));
+        back.rotateN(turned.data(), fit.residual.data(), turned.size());
+        const Eigen::ArrayXXf powers = tap_powers(users, turned, d_lags);
+        for (std::size_t n = 0; n < users.size(); n++)
+            if (const auto [lag, power] = best_window(powers.col(n), d_gathered);
+                power > best[n].score)
+                best[n] = {lag, turn, power};
+    }
+    for (auto& seen : best) {
+        seen.lag = std::clamp(seen.lag - (d_taps - d_gathered) / 2, 0, d_lags - d_taps);
+        seen.score /= fit.noise_variance * d_user_threshold;
+    }
+    return best;
+}
+
+bool slot_acquisition::add_users(acquired_slot& slot, const channel_fit& fit) const
+{
+    std::vector<int> missing;
+    for (int user = 0; user < d_users; user++)
+        if (std::find(slot.users.begin(), slot.users.end(), user) == slot.users.end())
+            missing.push_back(user);
+    if (missing.empty())
+        return false;
+    const auto sightings = look_for(missing, fit);
+    const auto before = slot.users.size();
+    auto& channels = slot.channels;
+    for (std::size_t n = 0; n < missing.size(); n++)
+        if (sightings[n].score > 1) {
+            slot.users.push_back(missing[n]);
+            slot.windows.push_back({sightings[n].lag, d_taps});
+            channels.turns.conservativeResizeLike(
+                real_vector::Constant(slot.users.size(), sightings[n].turn));
+        }
+    channels.antennas = d_antennas;
+    channels.taps.conservativeResizeLike(
+        complex_matrix::Zero(slot.users.size(), d_lags * d_antennas));
+    return slot.users.size() > before;
+}
+
+channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::VectorXcf& chips) const
+{
+    const float_rows pilots = d_pilots(Eigen::all, slot.users);
+    const observation seen{{pilots.data(), pilots.rows(), pilots.cols()},
+                           chips.data(),
+                           d_lags - 1,
+                           d_pilot_chips.cols()};
+    const auto counted =
+        chips.segment(seen.first * d_antennas, (seen.end - seen.first) * d_antennas);
+    const double power = counted.squaredNorm() / counted.size();
+    channel_fit fit{Eigen::VectorXcf::Zero(chips.size()), power, power};
+    if (slot.users.empty()) {
+        fit.residual.segment(seen.first * d_antennas, counted.size()) = counted;
+        return fit;
+    }
+    const channel_estimator estimator(d_codes(slot.users, Eigen::all), slot.windows, d_antennas);
+    auto& turns = slot.channels.turns;
+    for (int round = 0;; round++) {
+        fit = estimator.fit(seen, slot.channels, 3);
+        // Cancellation goes no deeper than the model: the pulse's tails and the clock's slip.
+        fit.noise_variance = std::max(fit.noise_variance, 3e-3 * power);
+        const real_vector before = turns;
+        const real_vector precisions =
+            estimator.refine_turns(seen, fit, slot.channels) / fit.noise_variance;
+        if (round < 6 && (turns - before).cwiseAbs2().dot(precisions) > 0.5 * turns.size() + 1)
+            continue;
+        const double mean = turns.dot(precisions) / precisions.sum();
+        slot.noise_variance = fit.noise_variance;
+        slot.frequency_variance = 1 / precisions.sum() / d_length / d_length;
+        slot.shares_carrier = (turns.array() - mean).square().matrix().dot(precisions) <
+                              4 * energy_threshold(turns.size() / 2., 1e-4);
+        return fit;
+    }
+}
+
+//! What a window cuts off a strong user's pulses stands above the noise, and hides weak users.
+bool slot_acquisition::widen_windows(acquired_slot& slot, const channel_fit& fit) const
+{
+    if (2 * d_users * (d_taps + 2 * widening) > d_pilot_chips.cols() - d_lags)
+        return false;
+    bool widened = false;
+    for (std::size_t n = 0; n < slot.users.size(); n++)
+        if (auto& window = slot.windows[n];
+            window.count == d_taps &&
+            slot.channels.taps.row(n).squaredNorm() > 20 * fit.noise_variance) {
+            const int first = std::max(window.first - widening, 0);
+            window = {first, std::min(window.end() + widening, d_lags) - first};
+            widened = true;
+        }
+    return widened;
+}
+
+//! A strong user's sidelobes pass for other users, until the joint fit explains them.
+bool slot_acquisition::drop_ghosts(acquired_slot& slot, const channel_fit& fit) const
+{
+    const real_vector energies =
+        effective_signatures(d_codes(slot.users, Eigen::all), slot.channels)
+            .responses.colwise()
+            .squaredNorm();
+    std::vector<int> kept, users;
+    std::vector<tap_window> windows;
+    for (int n = 0; n < energies.size(); n++)
+        if (energies[n] * d_pilots.rows() >
+            (d_user_threshold + (d_taps - d_gathered) * d_antennas) * fit.noise_variance) {
+            kept.push_back(n);
+            users.push_back(slot.users[n]);
+            windows.push_back(slot.windows[n]);
+        }
+    slot.channels = {slot.channels.taps(kept, Eigen::all), d_antennas, slot.channels.turns(kept)};
+    slot.windows = windows;
+    return std::exchange(slot.users, users).size() > users.size();
+}
+
+//! Moves the clock to the earliest window, and to the users' mean carrier.
+void slot_acquisition::settle(acquired_slot& slot, const chip_sampler& sampler) const
+{
+    auto& channels = slot.channels;
+    int first = d_lags, end = 0;
+    for (const auto& window : slot.windows) {
+        first = std::min(first, window.first);
+        end = std::max(end, window.end());
+    }
+    const real_vector powers = channels.taps.rowwise().squaredNorm();
+    const double mean = channels.turns.dot(powers) / powers.sum();
+    channels.taps = channels.taps.middleCols(first * d_antennas, (end - first) * d_antennas).eval();
+    channels = channels.advanced(static_cast<double>(first) / d_length);
+    channels.turns.array() -= mean;
+    for (auto& window : slot.windows)
+        window.first -= first;
+    slot.clock = sampler.from(slot.clock, first);
+    slot.clock.frequency += mean / d_length;
+}
+
+} // namespace gr::mud::kernel

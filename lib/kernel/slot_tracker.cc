@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/slot_tracker.h"
+#include "kernel/thresholds.h"
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Phase and timing are measured about this often, in chips.
+constexpr Eigen::Index segment_chips = 1024;
+
+constexpr double squared(double value) { return value * value; }
+
+} // namespace
+
+void ramp_filter::advance(double steps)
+{
+    value_variance += steps * (2 * covariance + steps * rate_variance + value_walk);
+    covariance += steps * rate_variance;
+    rate_variance += steps * rate_walk;
+}
+
+std::pair<double, double> ramp_filter::correct(double error, double variance)
+{
+    const double total = value_variance + variance, to_value = value_variance / total,
+                 to_rate = covariance / total;
+    rate_variance -= to_rate * covariance;
+    covariance *= 1 - to_value;
+    value_variance *= 1 - to_value;
+    return {to_value * error, to_rate * error};
+}
+
+slot_tracker::slot_tracker(const link_spec& link,
+                           const burst_format& format,
+                           const chip_sampler& sampler,
+                           const sample_span& samples,
+                           const acquired_slot& slot,
+                           bool own_carriers)
+    : d_sampler(sampler),
+      d_samples(samples),
+      d_codes(link.unit_codes()(slot.users, Eigen::all)),
+      d_length(link.chips_per_symbol()),
+      d_antennas(link.antennas),
+      d_pilots(format.pilots()),
+      d_echo(slot.channels.taps.cols() / d_antennas - 1),
+      d_own_carriers(own_carriers),
+      d_scatter(2 * energy_threshold((link.paths + 5) * link.antennas, 1e-5)),
+      d_estimator(d_codes, slot.windows, link.antennas),
+      // Feedback filters would have to change with every symbol if users turn.
+      d_recipe(own_carriers ? "linear" : "iss-df"),
+      d_stages(d_codes.rows(), d_recipe),
+      d_clock(slot.clock),
+      d_first_phase(slot.clock.phase),
+      // Each segment, the carrier may wander by 0.04 rad and the clock by 0.002 chips.
+      d_phase{0, 2 * slot.frequency_variance, squared(0.04) / segment_chips,
+              squared(2e-3 / segment_chips) / segment_chips},
+      d_timing{0, squared(6e-5), squared(2e-3) / segment_chips, squared(1e-7) / segment_chips},
+      d_fitted_to(d_pilots),
+      d_fitted_over(d_pilots),
+      d_noise_variance(slot.noise_variance),
+      d_symbols(d_pilots + format.data_symbols(), d_codes.rows()),
+      d_lost_at(d_symbols.rows())
+{
+    d_chips.resize((d_symbols.rows() * d_length + d_echo) * d_antennas);
+    d_symbols.topRows(d_pilots) = format.pilot_symbols()(Eigen::all, slot.users);
+    // The channels hold for the middle of the pilots, so errors grow from there.
+    d_clock_chip = d_pilots * d_length / 2.;
+    d_clock = sampler.from(d_clock, d_clock_chip);
+    take(0, d_pilots);
+    d_fits.emplace_back(0, slot.channels);
+    refit(d_pilots);
+
+    const Eigen::Index segment = std::clamp<Eigen::Index>(segment_chips / d_length, 2, 64);
+    for (auto first = d_pilots; first < d_symbols.rows(); first += segment) {
+        const auto end = std::min(first + segment, d_symbols.rows());
+        follow(first, end - first);
+        // Soon at first, while there is much to learn.
+        const auto interval = own_carriers ? 32 : std::min<Eigen::Index>(2 * d_fitted_to, 256);
+        if (end - d_fitted_to >= interval && end < d_symbols.rows())
+            refit(end);
+    }
+}
+
+void slot_tracker::take(Eigen::Index first, Eigen::Index count)
+{
+    d_sampler.take(d_samples, d_sampler.from(d_clock, first * d_length - d_clock_chip),
+                   count * d_length + d_echo, &d_chips[first * d_length * d_antennas]);
+}
+
+void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
+{
+    float_rows linear(count, d_codes.rows());
+    d_filter->apply(&d_chips[first * d_model.stride], count, linear.data(),
+                    first - d_fits.back().first);
+    d_stages.apply(linear.data(), count, &d_symbols(first, 0));
+    d_symbols.middleRows(first, count) =
+        d_symbols.middleRows(first, count).unaryExpr([](float soft) {
+            return soft < 0 ? -1.f : 1.f;
+        });
+}
+
+void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
+{
+    const double step = (first + count / 2.) * d_length - d_clock_chip;
+    d_clock = d_sampler.from(d_clock, step);
+    d_clock_chip += step;
+    d_phase.advance(step);
+    d_timing.advance(step);
+    take(first, count);
+    decide(first, count);
+
+    const auto before = std::min(first, (d_echo + d_length) / d_length),
+               stride = d_length * d_antennas, size = count * stride;
+    Eigen::VectorXcf model =
+        Eigen::VectorXcf::Zero((before + count) * stride + d_echo * d_antennas);
+    superposer(d_model).add(&d_symbols(first - before, 0), before + count, model.data(),
+                            first - before - d_fits.back().first);
+    const auto expected = model.segment(before * stride, size),
+               received = d_chips.segment(first * stride, size);
+    const Eigen::VectorXcf residual = received - expected;
+    const double energy = expected.squaredNorm();
+    if (!(energy > 0))
+        return;
+    const std::complex<double> gain = std::complex<double>(expected.dot(received)) / energy;
+    const double left_over = residual.squaredNorm(),
+                 noise = std::max(d_noise_variance, left_over / size);
+    d_residual_energy += left_over;
+    if (gain.real() < 0.7 || left_over > 1.5 * d_noise_variance * size + 0.1 * energy)
+        d_lost_at = std::min(d_lost_at, first);
+
+    if (!d_own_carriers) {
+        const auto [phase, frequency] = d_phase.correct(std::arg(gain), noise / energy);
+        d_clock.phase += phase;
+        d_clock.frequency += frequency;
+    }
+    // The difference of neighbouring chips is about the slope of the signal, twice over.
+    const auto inner = size - 2 * d_antennas;
+    const Eigen::VectorXcf slope = model.segment(before * stride + 2 * d_antennas, inner) -
+                                   model.segment(before * stride, inner);
+    if (const double steepness = 0.9 * slope.squaredNorm(); steepness > 0) {
+        const double late = -slope.dot(residual.segment(d_antennas, inner)).real() / steepness;
+        const auto [chips, drift] =
+            d_timing.correct(std::clamp(late, -0.5, 0.5), noise / steepness + squared(0.01));
+        d_clock.start = d_sampler.sample_of(d_clock, chips);
+        d_clock.drift = std::clamp(d_clock.drift + drift, -most_drift, most_drift);
+    }
+    take(first, count);
+}
+
+channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_state& channels) const
+{
+    const observation seen{{&d_symbols(first, 0), end - first, d_symbols.cols()},
+                           &d_chips[first * d_length * d_antennas],
+                           d_echo,
+                           (end - first) * d_length};
+    if (!d_own_carriers)
+        channels.turns.resize(0);
+    for (int round = 0; d_own_carriers && round < 2; round++)
+        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 10), channels);
+    return d_estimator.fit(seen, channels, 3);
+}
+
+void slot_tracker::refit(Eigen::Index end)
+{
+    const auto first = std::max<Eigen::Index>(
+        0, end - std::max<Eigen::Index>(d_pilots, d_own_carriers ? 96 : 256));
+    const channel_state before = d_fits.back().second.advanced(first - d_fits.back().first);
+    channel_state channels = before;
+    const auto result = fit(first, end, channels);
+    if (end > d_pilots && end <= d_lost_at + 256) {
+        const double chance = d_scatter * d_noise_variance / d_fitted_over;
+        const Eigen::ArrayXd change = (channels.taps - before.taps).rowwise().squaredNorm();
+        d_moved |= (change > chance + 0.05 * before.taps.rowwise().squaredNorm().array()).any();
+    }
+    d_fitted_to = end;
+    d_fitted_over = end - first;
+    d_noise_variance = result.effective_noise_variance;
+    d_model = effective_signatures(d_codes, channels);
+    d_stages.design(
+        d_filter.emplace(d_model, d_noise_variance, d_recipe.filter).output_statistics());
+    d_fits.emplace_back(first, std::move(channels));
+}
+
+std::pair<channel_state, double> slot_tracker::channels(Eigen::Index first,
+                                                        Eigen::Index count) const
+{
+    // Of the earlier fits, the one that is centred nearest gives the start.
+    const auto from = std::max<Eigen::Index>(0, std::min(first, first + count - 256));
+    const auto wanted = d_own_carriers ? (from + first + count - 96) / 2 : from;
+    const auto nearest = std::min_element(d_fits.rbegin(), d_fits.rend(), [&](auto& a, auto& b) {
+        return std::abs(a.first - wanted) < std::abs(b.first - wanted);
+    });
+    auto state = nearest->second.advanced(from - nearest->first);
+    const double noise = fit(from, first + count, state).effective_noise_variance;
+    return {state.advanced(first - from), noise};
+}
+
+} // namespace gr::mud::kernel
