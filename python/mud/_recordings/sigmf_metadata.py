@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What SigMF metadata says about where the samples lie and what they are."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import _values
+from .._text import read_text
+from .formats import Format, parse_format
+from .recording import MOST_CHANNELS, Recording, positive
+from .streams import Extent, Opener, file_stream
+
+MOST_BYTES = 64 * 2**20
+
+
+def _count(fields: dict[str, Any], key: str) -> int:
+    return 0 if fields.get(key) is None else _values.whole(key, fields[key], 0, 2**63 - 1)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        root = json.loads(read_text(path, MOST_BYTES))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno} of the metadata is not valid JSON: {error.msg}"
+        ) from None
+    except RecursionError:
+        raise ValueError("the metadata is nested too deeply") from None
+    if not isinstance(root, dict) or not isinstance(root.get("global"), dict):
+        raise ValueError("the metadata has no 'global' object, so it is not SigMF")
+    return root
+
+
+class Metadata:
+    """Checks only the fields that it uses: many recorders break the schema in harmless ways."""
+
+    def __init__(self, path: Path, format: Format | None, sample_rate: float | None) -> None:
+        """`format` and `sample_rate` take the place of the file's, even of invalid ones."""
+        root = _parse(path)
+        self._fields = fields = root["global"]
+        self._captures = root.get("captures") or []
+        if not isinstance(self._captures, list) or not all(
+            isinstance(capture, dict) for capture in self._captures
+        ):
+            raise ValueError("the metadata's 'captures' must be a list of objects")
+        self._annotations = root.get("annotations")
+        if not format and "core:datatype" not in fields:
+            raise ValueError("the metadata has no core:datatype; add it, or give the format")
+        self.format = format or parse_format("core:datatype", fields["core:datatype"])
+        self.sample_rate = sample_rate
+        if sample_rate is None and fields.get("core:sample_rate") is not None:
+            self.sample_rate = positive("core:sample_rate", fields["core:sample_rate"])
+        channels = fields.get("core:num_channels", 1)
+        self.channels = _values.whole("core:num_channels", channels, 1, MOST_CHANNELS)
+        self.dataset = fields.get("core:dataset")
+        if self.dataset is not None and (
+            not isinstance(self.dataset, str) or Path(self.dataset).name != self.dataset
+        ):
+            raise ValueError(
+                f"core:dataset is {_values.shown(self.dataset)}, "
+                "but must be the name of a file beside the metadata"
+            )
+        # Indices should count from core:offset, but some recorders count from the file's start.
+        starts = [_count(c, "core:sample_start") for c in self._captures]
+        offset = _count(fields, "core:offset")
+        self._origin = offset if all(start == 0 or start >= offset for start in starts) else 0
+        self._starts = [max(0, start - self._origin) for start in starts]
+        self.frame_bytes = self.format.sample_bytes * self.channels
+
+    def _extents(self, size: int) -> Iterator[Extent]:
+        """The stretches between the captures' headers, in a dataset of `size` bytes."""
+        end = size - _count(self._fields, "core:trailing_bytes")
+        byte = sample = 0
+        for index, (start, capture) in enumerate(zip(self._starts, self._captures, strict=True)):
+            if not (header := _count(capture, "core:header_bytes")):
+                continue
+            if index and start <= sample and "core:sample_start" not in capture:
+                raise ValueError(f"capture {index} has core:header_bytes but no core:sample_start")
+            if start < sample:
+                raise ValueError(f"capture {index} starts before the one ahead of it in the list")
+            length = (start - sample) * self.frame_bytes
+            yield byte, min(length, end - byte)
+            byte, sample = byte + length + header, start
+        yield byte, end - byte
+
+    def _samples_mentioned(self) -> int:
+        ends = list(self._starts)
+        for note in self._annotations if isinstance(self._annotations, list) else []:
+            if isinstance(note, dict):
+                place = [note.get(f"core:sample_{key}", 0) for key in ("start", "count")]
+                if all(isinstance(number, int) for number in place):
+                    ends.append(sum(place) - self._origin)
+        return max(ends, default=0)
+
+    def recording(self, name: str, opener: Opener, start: int, size: int) -> Recording:
+        """The recording whose dataset is `size` bytes from `start` of what `opener` opens."""
+        extents = [(start + byte, length) for byte, length in self._extents(size) if length > 0]
+        samples = sum(length for _, length in extents) // self.frame_bytes
+        if samples < (mentioned := self._samples_mentioned()):
+            warnings.warn(
+                f"{name} is truncated: it has {samples} samples, "
+                f"and its metadata describes {mentioned}",
+                stacklevel=2,
+            )
+        stream = file_stream(opener, extents)
+        return Recording(name, self.format, stream, samples, self.sample_rate, self.channels)
