@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Brings any source's samples to the frequency and rate that a receiver wants."""
+
+import math
+from fractions import Fraction
+
+from gnuradio import blocks, gr
+
+from .. import _values
+from . import resampling
+from .mixer import Mixer
+from .python_block import NEIGHBOUR_SAMPLES, ports
+from .recording import positive
+
+
+class Baseband(gr.hier_block2):
+    """Conjugates, shifts `frequency_hz` to zero, and resamples with no delay.
+
+    In and out: a complex port a channel. A rate that is None is taken to be the other one. The
+    source calls `end_after` before it ends, or the last samples stay in the filters.
+    """
+
+    def __init__(
+        self,
+        channels: int,
+        input_rate: float | None,
+        output_rate: float | None,
+        frequency_hz: float = 0,
+        conjugate: bool = False,
+    ) -> None:
+        super().__init__("baseband", ports(channels), ports(channels))
+        output_rate = None if output_rate is None else positive("output_rate", output_rate)
+        self.input_rate, self.output_rate = input_rate or output_rate, output_rate or input_rate
+        self._stages = (
+            resampling.plan(input_rate, output_rate) if input_rate and output_rate else []
+        )
+        cycles = self._cycles(_values.real("frequency_hz", frequency_hz))
+        self._is_idle = not (cycles or conjugate or self._stages)
+        self._heads: list[blocks.head] = []
+        if self._is_idle:
+            return
+        # GNU Radio's filters multiply stale parts of their buffers by zero, so a NaN would spoil
+        # output a whole buffer away.
+        self._mixer = Mixer(channels, cycles, conjugate, finite=bool(self._stages))
+        for port in range(channels):
+            self.connect((self, port), (self._mixer, port), *self._resampler(), (self, port))
+
+    def _cycles(self, frequency_hz: float) -> Fraction:
+        if not math.isfinite(frequency_hz):
+            raise ValueError(f"frequency_hz is {frequency_hz}, but must be finite")
+        if not frequency_hz:
+            return Fraction(0)
+        if not self.input_rate:
+            raise ValueError("frequency_hz needs the sample rate, which is unknown; give it")
+        return Fraction(frequency_hz) / Fraction(self.input_rate) % 1
+
+    def _resampler(self) -> list[gr.basic_block]:
+        if not self._stages:
+            return []
+        from gnuradio.filter import rational_resampler_ccf
+
+        chain = [blocks.delay(gr.sizeof_gr_complex, self._stages[0].lead)]
+        for stage in self._stages:
+            up, down = stage.ratio.numerator, stage.ratio.denominator
+            chain.append(rational_resampler_ccf(up, down, stage.taps.tolist()))
+        self._heads.append(blocks.head(gr.sizeof_gr_complex, 2**63))
+        chain.append(self._heads[-1])
+        for block in chain:
+            block.set_min_output_buffer(0, NEIGHBOUR_SAMPLES)
+        return chain
+
+    def end_after(self, samples: int) -> int:
+        """Ends the output where `samples` of input end. Returns how many zeros must follow them."""
+        if not self._stages:
+            return 0
+        zeros, ratio = self._stages[0].lead, Fraction(1)
+        for stage in self._stages:
+            zeros += math.ceil(stage.span / ratio)
+            ratio *= stage.ratio
+        for head in self._heads:
+            head.set_length(math.ceil(samples * ratio))
+        return zeros
+
+    def attach(self, parent: gr.hier_block2, source: gr.basic_block, channels: int) -> None:
+        """Wires `source` to the outputs of `parent`, through this block unless it is idle."""
+        for port in range(channels):
+            between = [] if self._is_idle else [(self, port)]
+            parent.connect((source, port), *between, (parent, port))

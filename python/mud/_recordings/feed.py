@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The block at the head of a stream, which decides where it ends."""
+
+from typing import Any
+
+from .baseband import Baseband
+from .python_block import PythonBlock
+from .recording import positive
+
+
+class Feed(PythonBlock):
+    """Passes on what `fill` gives, until that ends, fails, lasts `duration` seconds or is told to
+    finish. Then it sends the zeros that flush `baseband`."""
+
+    def __init__(
+        self, name: str, inputs: int, outputs: int, baseband: Baseband, duration: float | None
+    ) -> None:
+        super().__init__(name, inputs, outputs)
+        self._baseband = baseband
+        self.most_samples = 2**63
+        if duration is not None:
+            seconds = positive("duration", duration)
+            if not baseband.input_rate:
+                raise ValueError("duration needs the sample rate, which is unknown; give it")
+            self.most_samples = round(min(seconds * baseband.input_rate, self.most_samples))
+        self.samples_read = 0
+        self.error: Exception | None = None
+        self.finishing = False
+        self._zeros_left: int | None = None
+
+    def fill(self, inputs: Any, outputs: Any, room: int) -> int | None:
+        """Writes up to `room` samples and returns their number, or None at the end."""
+        raise NotImplementedError
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # The end must come even if no more input does.
+        ending = self.finishing or self.samples_read == self.most_samples
+        return [0 if ending else 1] * ninputs
+
+    def general_work(self, inputs: Any, outputs: Any) -> int:
+        if self._zeros_left is None:
+            room = min(len(outputs[0]), self.most_samples - self.samples_read)
+            try:
+                if room and (count := self.fill(inputs, outputs, room)) is not None:
+                    self.samples_read += count
+                    return count
+            except Exception as error:
+                # Raised from here, it would kill this thread and leave the others waiting.
+                self.error = error
+            self._zeros_left = self._baseband.end_after(self.samples_read)
+        count = min(self._zeros_left, len(outputs[0]))
+        for output in outputs:
+            output[:count] = 0
+        self._zeros_left -= count
+        return count or -1
