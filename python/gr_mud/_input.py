@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where a command's samples come from: a recording, standard input or a radio."""
+
+import argparse
+import math
+import signal
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gnuradio import gr
+from gnuradio.mud._recordings import live_source, recording_source
+
+_TICK_SECONDS = 0.1
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a plain number, such as 2.4e6")
+
+
+def _positive(text: str) -> float:
+    if (number := _finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return number
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    add("recording", nargs="?", metavar="RECORDING", help="SigMF, WAV or raw; - is standard input")
+    add("--format", help="cf32, cs16, cs8, cu8, s8, ... (default: from the file, else cf32)")
+    add(
+        "--sample-rate",
+        type=_positive,
+        metavar="HZ",
+        help="of the recording or radio (default: from the file, else the link's)",
+    )
+    add(
+        "--if-frequency",
+        type=_finite,
+        default=0.0,
+        metavar="HZ",
+        help="where the signal lies in the samples, after any conjugation (default: 0)",
+    )
+    add("--conjugate", action="store_true", help="mirror the spectrum, for samples that are I - jQ")
+    add("--device", metavar="SOAPY_ARGS", help="a radio to use instead, such as driver=rtlsdr")
+    add("--frequency", type=_positive, metavar="HZ", help="what the radio is tuned to")
+    add("--gain", type=_finite, metavar="DB", help="of the radio (default: the driver's)")
+    add("--duration", type=_positive, metavar="SECONDS", help="stop after this much signal")
+
+
+@dataclass
+class Input:
+    """`block` has a complex output for each of `channels`. Keep this while its graph runs."""
+
+    block: Any
+    name: str
+    channels: int
+    total_seconds: float | None
+
+    def seconds_read(self) -> float:
+        return self.block.samples_read() / self.block.input_rate
+
+    def finish(self) -> None:
+        """Ends the stream after what has been read. Safe from any thread."""
+        self.block.finish()
+
+    @property
+    def error(self) -> Exception | None:
+        """What ended the stream early. The caller raises it, once it has shown its results."""
+        return self.block.error
+
+    def run(self, graph: gr.top_block, on_tick: Callable[[], object] = lambda: None) -> bool:
+        """Runs `graph` to its end, and returns whether Ctrl-C brought that about.
+
+        The first Ctrl-C lets the queued samples through; a second stops at once. `on_tick` is
+        called ten times a second, and once more after the end.
+        """
+        interrupts = 0
+
+        def interrupt(*_: object) -> None:
+            nonlocal interrupts
+            interrupts += 1
+            self.finish()
+
+        # Only the main thread may handle signals.
+        is_main = threading.current_thread() is threading.main_thread()
+        previous = signal.signal(signal.SIGINT, interrupt) if is_main else None
+        try:
+            graph.start()
+            waiter = threading.Thread(target=graph.wait, daemon=True)
+            waiter.start()
+            try:
+                while waiter.is_alive() and interrupts < 2:
+                    on_tick()
+                    waiter.join(_TICK_SECONDS)
+            finally:
+                graph.stop()
+                waiter.join()
+        finally:
+            if previous is not None:
+                signal.signal(signal.SIGINT, previous)
+        on_tick()
+        return interrupts > 0
+
+
+def _open_radio(args: argparse.Namespace, output_rate: float) -> tuple[Any, float]:
+    """The stock Soapy source, and the sample rate that the radio really has."""
+    if args.recording is not None:
+        raise ValueError(f"both {args.recording} and --device are given; choose one")
+    if args.format is not None:
+        raise ValueError("--format describes a recording, and does not go with --device")
+    if args.frequency is None:
+        raise ValueError("--device needs --frequency, in Hz")
+    from gnuradio import soapy
+
+    rate = args.sample_rate or output_rate
+    try:
+        radio = soapy.source(args.device, "fc32", 1, "", "", [""], [""])
+        radio.set_sample_rate(0, rate)
+        radio.set_frequency(0, args.frequency)
+        if args.gain is not None:
+            allowed = radio.get_gain_range(0)
+            if not allowed.minimum() <= args.gain <= allowed.maximum():
+                raise ValueError(
+                    f"--gain is {args.gain:g}, but must be from {allowed.minimum():g} "
+                    f"to {allowed.maximum():g}"
+                )
+            if radio.has_gain_mode(0):
+                radio.set_gain_mode(0, False)
+            radio.set_gain(0, args.gain)
+        actual = radio.get_sample_rate(0) or rate
+        # Less than its crystal's own error is not worth a resampler.
+        return radio, rate if math.isclose(actual, rate, rel_tol=1e-6) else actual
+    except (RuntimeError, ValueError) as error:
+        raise ValueError(f"cannot use the radio {args.device!r}: {error}") from None
+
+
+def open_input(args: argparse.Namespace, output_rate: float) -> Input:
+    """The input that the arguments of add_input_arguments name, at `output_rate` in Hz."""
+    options = {
+        "output_rate": output_rate,
+        "frequency_hz": args.if_frequency,
+        "conjugate": args.conjugate,
+        "duration": args.duration,
+    }
+    if args.device is not None:
+        radio, rate = _open_radio(args, output_rate)
+        return Input(live_source(radio, rate, **options), args.device, 1, args.duration)
+    if args.recording is None:
+        raise ValueError("name a recording, or - for standard input, or a radio with --device")
+    for option in ("frequency", "gain"):
+        if getattr(args, option) is not None:
+            hint = "; --if-frequency shifts a recording" if option == "frequency" else ""
+            raise ValueError(f"--{option} sets a radio, and needs --device{hint}")
+    block = recording_source(
+        args.recording, format=args.format, sample_rate=args.sample_rate, **options
+    )
+    recording, seconds = block.recording, args.duration
+    if recording.samples is not None:
+        seconds = min(recording.samples / block.input_rate, seconds or math.inf)
+    return Input(block, recording.name, recording.channels, seconds)
