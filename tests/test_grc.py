@@ -1,15 +1,21 @@
 """Every block's YAML and every example, through grcc and then running."""
 
 from itertools import pairwise
+from pathlib import Path
 
+import air
+import numpy as np
 import pytest
 import yaml
+from cli_support import LINK_FILE
 from gnuradio import mud
 from grc_support import compiled, grcc, run_program, write_flowgraph
+from soapy_support import DRIVER, device_arguments, soapy_variables
 from support import ROOT
 
 # For each example, what shows that it works.
 EXAMPLES = {
+    "packet_loopback.grc": "min(graph.deframer.passed()[:3]) >= 2",
     "coded_uplink.grc": "graph.turbo_counter.bits_per_user() > 2000 and graph.turbo_counter.ber() "
     "< min(5e-3, graph.first_counter.ber(), graph.viterbi_counter.ber())",
     "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3",
@@ -86,9 +92,55 @@ FLOWGRAPHS = {
 }
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.grc")), ids=lambda p: p.name)
-def test_example_compiles_and_runs(tmp_path, path):
-    run_program(compiled(path, tmp_path), EXAMPLES[path.name])
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example_compiles_and_runs(tmp_path, name):
+    run_program(compiled(ROOT / "examples" / name, tmp_path), EXAMPLES[name])
+
+
+@pytest.fixture
+def four_slots(tmp_path):
+    samples, _ = air.recording(mud.Link.load(LINK_FILE), 1, 4, 14, offset_hz=5e3, users=[1, 7])
+    np.pad(samples, (0, 10**5)).tofile(tmp_path / "air.cf32")
+    return tmp_path / "air.cf32"
+
+
+def test_file_example_decodes(tmp_path, four_slots):
+    program = compiled(ROOT / "examples" / "receive_file.grc", tmp_path)
+    run_program(program, "sum(graph.receiver.passed()) == 8", "--recording", four_slots)
+
+
+def test_soapy_example_decodes_and_recovers_after_an_overflow(tmp_path, four_slots):
+    program = compiled(ROOT / "examples" / "receive_soapy.grc", tmp_path)
+    radio = device_arguments(rx=four_slots, overflow_at=150_000, drop=9999)
+    done = "graph.receiver.slots() == 4 and sum(graph.receiver.passed()) == 6"
+    run_program(program, done, "--driver", DRIVER, "--device-args", radio, **soapy_variables())
+
+
+def test_soapy_transmit_example_sends_packets(tmp_path):
+    program = compiled(ROOT / "examples" / "transmit_soapy.grc", tmp_path)
+    radio = device_arguments(tx=tmp_path / "sent.cf32")
+    done = "graph.radio.nitems_read(0) > 330_000"
+    run_program(program, done, "--driver", DRIVER, "--device-args", radio, **soapy_variables())
+    got = air.Reception(
+        mud.Link.load(LINK_FILE), np.fromfile(tmp_path / "sent.cf32", np.complex64), tmp_path
+    )
+    assert {user for user, _ in got.packets} == {0, 1, 2}
+
+
+def test_uhd_example_decodes_with_a_file_for_its_radio(tmp_path, four_slots):
+    """No UHD device is opened: the example must compile, and then runs with its source swapped."""
+    path = ROOT / "examples" / "receive_uhd.grc"
+    assert "uhd.usrp_source" in compiled(path, tmp_path).read_text()
+    graph = yaml.safe_load(path.read_text())
+    radio = next(block for block in graph["blocks"] if block["id"] == "uhd_usrp_source")
+    radio.update(id="blocks_file_source", parameters={"file": str(four_slots), "repeat": "False"})
+    (tmp_path / "swapped.grc").write_text(yaml.safe_dump(graph))
+    run_program(compiled(tmp_path / "swapped.grc", tmp_path), "sum(graph.receiver.passed()) == 8")
+
+
+def test_every_example_is_run_here():
+    tested = Path(__file__).read_text()
+    assert [p.name for p in (ROOT / "examples").glob("*.grc") if f'"{p.name}"' not in tested] == []
 
 
 @pytest.mark.parametrize("name", FLOWGRAPHS)
@@ -100,8 +152,8 @@ def test_blocks_connect_and_run(tmp_path, name):
 def test_every_block_has_documented_yaml_that_some_test_runs():
     described = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")]
     used = {kind for blocks, _, _ in FLOWGRAPHS.values() for kind, _ in blocks.values()}
-    for name in EXAMPLES:
-        used |= {b["id"] for b in yaml.safe_load((ROOT / "examples" / name).read_text())["blocks"]}
+    for path in (ROOT / "examples").glob("*.grc"):
+        used |= {block["id"] for block in yaml.safe_load(path.read_text())["blocks"]}
     classes = {
         f"mud_{name.lower()}" for name in mud.__all__ if isinstance(getattr(mud, name), type)
     }

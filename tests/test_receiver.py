@@ -38,7 +38,7 @@ def test_99_percent_of_packets_arrive_through_a_cheap_radio(tmp_path, rate):
 
 
 def genie_errors(link, seed, slots, ebn0_db):
-    """The share of packets that the same decoder loses with the true timing, offset and channels."""
+    """The share of packets that our decoder loses, given the true timing, offset and channels."""
     rng, burst, wide = (
         np.random.default_rng(seed),
         _native.burst_format(link),

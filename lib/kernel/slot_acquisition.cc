@@ -110,7 +110,8 @@ std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& sample
         if (const auto own = best_window(powers.col(user), d_gathered);
             own.second > strongest.second)
             strongest = own;
-    if (!(strongest.second > d_slot_threshold * chips.squaredNorm() / chips.size()))
+    if (!(strongest.second > d_slot_threshold * colouring(chips, d_antennas, d_gathered) *
+                                 chips.squaredNorm() / chips.size()))
         return {};
 
     acquired_slot slot{

@@ -129,6 +129,9 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
         noise += noise_variance;
     }
     for (std::size_t n = 0; n < slot.users.size(); n++) {
+        // So faint a user is what clock slip left of a strong one's pilots.
+        if (energies[n] < 1e-4 * energies.sum())
+            continue;
         Eigen::Index strongest;
         slot.channels.taps.row(n).cwiseAbs2().maxCoeff(&strongest);
         const double start = first_chip + strongest / d_link.antennas - d_format.sync_chips();

@@ -67,6 +67,10 @@ sync_search::peak sync_search::best(const sample* chips)
     const Eigen::ArrayXf weights = d_energies.inverse();
     const float mean_energy = d_energies.mean() * d_antennas;
 
+    const double threshold =
+        d_threshold * colouring(Eigen::Map<const Eigen::VectorXcf>(chips, d_size * d_antennas),
+                                d_antennas, d_taps);
+
     peak found;
     for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
         for (int antenna = 0; antenna < d_antennas; antenna++) {
@@ -85,7 +89,7 @@ sync_search::peak sync_search::best(const sample* chips)
         d_sums *= weights;
         // A carrier raises every start of a bin alike, which is no peak.
         const double score =
-            d_sums.maxCoeff() / std::max(d_powers.mean() / mean_energy, 1.f) / d_threshold;
+            d_sums.maxCoeff() / std::max(d_powers.mean() / mean_energy, 1.f) / threshold;
         if (score > found.score) {
             d_sums.maxCoeff(&found.chip);
             found.frequency = 2 * M_PI * bin * d_bin_step / d_size;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/mud/kernel/types.h>
+
 #include <boost/math/special_functions/gamma.hpp>
 
 namespace gr::mud::kernel {
@@ -9,6 +11,20 @@ namespace gr::mud::kernel {
 inline double energy_threshold(double terms, double probability)
 {
     return boost::math::gamma_q_inv(terms, std::clamp(probability, 1e-100, 0.5));
+}
+
+//! By how much a threshold on the sum of `taps` neighbouring correlations must rise, because the
+//! chips are not white: narrowband interference makes those neighbours large together.
+inline double colouring(const Eigen::Ref<const Eigen::VectorXcf>& chips, int antennas, int taps)
+{
+    const double energy = chips.squaredNorm();
+    double factor = 1;
+    for (int lag = 1; lag < taps && energy > 0; lag++) {
+        const auto size = chips.size() - lag * antennas;
+        factor += 2. * (taps - lag) / taps *
+                  std::pow(std::abs(chips.head(size).dot(chips.tail(size))) / energy, 2);
+    }
+    return factor;
 }
 
 } // namespace gr::mud::kernel

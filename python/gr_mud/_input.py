@@ -11,6 +11,7 @@ from typing import Any
 
 from gnuradio import gr
 from gnuradio.mud._recordings import live_source, recording_source
+from tqdm import tqdm
 
 _TICK_SECONDS = 0.1
 
@@ -165,3 +166,25 @@ def open_input(args: argparse.Namespace, output_rate: float) -> Input:
     if recording.samples is not None:
         seconds = min(recording.samples / block.input_rate, seconds or math.inf)
     return Input(block, recording.name, recording.channels, seconds)
+
+
+def connect_antennas(graph: gr.top_block, source: Input, block: Any) -> None:
+    """Connects each channel of `source` to a port of `block`."""
+    wanted = block.input_signature().min_streams()
+    if source.channels != wanted:
+        raise ValueError(
+            f"{source.name} has {source.channels} channels, but the link's antennas is {wanted}"
+        )
+    for port in range(wanted):
+        graph.connect((source.block, port), (block, port))
+
+
+def progress_bar(source: Input) -> tqdm:
+    """Counts seconds of signal, on a terminal only."""
+    layout = "{l_bar}{bar}| {n:.1f} of {total:.1f} s [{remaining} left]"
+    return tqdm(
+        total=source.total_seconds,
+        bar_format=layout if source.total_seconds else "{n:.1f} s",
+        leave=False,
+        disable=None,
+    )

@@ -31,6 +31,7 @@ from ._native import (
     viterbi_receiver,
 )
 from ._packets import modulate, receiver, transmitter
+from ._recordings import recording_source
 
 __all__ = [
     "DETECTORS",
@@ -57,6 +58,7 @@ __all__ = [
     "pulse_shaper",
     "random_source",
     "receiver",
+    "recording_source",
     "select_user",
     "siso_decoder",
     "slot_synchronizer",

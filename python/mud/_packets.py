@@ -2,6 +2,7 @@
 """From packets to samples and back."""
 
 import math
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -99,7 +100,9 @@ class receiver(gr.hier_block2):
     ) -> None:
         check_link(link)
         super().__init__(
-            "receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+            "receiver",
+            gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
         )
         self._deframer = _native.packet_deframer(link)
         self.message_port_register_hier_out("packets")
@@ -113,7 +116,22 @@ class receiver(gr.hier_block2):
                 _native.viterbi_receiver(link, detector, **options),
             ]
         self._synchronizer = _native.slot_synchronizer(link, false_alarm_rate)
-        self.connect(self, _native.dc_remover(link), self._synchronizer, *stages, self._deframer)
+        for antenna in range(link.antennas):
+            self.connect(
+                (self, antenna),
+                _native.dc_remover(link),
+                (self._synchronizer, antenna),
+                (stages[0], antenna),
+            )
+        self.connect(*stages, self._deframer)
+
+    def _tap(self, peaks: Any, chips: Any, detector: Any, soft: Any) -> None:
+        """Shows sinks the search's peaks, the slots' chips, and a detector's soft symbols."""
+        self.msg_connect(self._synchronizer, "search", peaks, "in")
+        self.connect(self._synchronizer, chips)
+        for antenna in range(detector.input_signature().min_streams()):
+            self.connect((self._synchronizer, antenna), (detector, antenna))
+        self.connect(detector, soft)
 
     def slots(self) -> int:
         """How many slots were found."""

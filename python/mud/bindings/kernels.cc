@@ -50,6 +50,7 @@ void bind_link(py::module_& m)
         .def_readonly("payload_bytes", &link_spec::payload_bytes)
         .def_readonly("max_frequency_offset", &link_spec::max_frequency_offset)
         .def_readonly("max_delay", &link_spec::max_delay)
+        .def_readonly("antennas", &link_spec::antennas)
         .def_property_readonly("block_size",
                                [](const link_spec& link) { return link.fec.block_size; })
         .def_property_readonly(

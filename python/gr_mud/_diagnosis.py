@@ -1,0 +1,156 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The picture of what a receiver saw, in memory that does not grow with the recording."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr, mud
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ._messages import Mailbox
+
+_BINS = 1024
+_MOST_PEAKS = 4000
+
+
+class _Spectrum(gr.sync_block):
+    def __init__(self) -> None:
+        super().__init__("spectrum", [np.complex64], None)
+        self.set_output_multiple(_BINS)
+        self.total, self.count = np.zeros(_BINS), 0
+
+    def work(self, inputs: list[Any], _: list[Any]) -> int:
+        rows = np.nan_to_num(inputs[0].reshape(-1, _BINS)[::8], posinf=0, neginf=0)
+        self.total += np.sum(np.abs(np.fft.fft(rows * np.hanning(_BINS))) ** 2, axis=0)
+        self.count += len(rows)
+        return len(inputs[0])
+
+
+class _Peaks(Mailbox):
+    """Of neighbouring search results it keeps the best, over ever longer spans."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.peaks: list[dict[str, float]] = []
+        self._span, self._seen = 1, 0
+
+    def hold(self, message: Any) -> None:
+        self.peaks.append(pmt.to_python(message))
+        if self._seen % self._span:
+            self.peaks[-2:] = [max(self.peaks[-2:], key=lambda peak: peak["score"])]
+        self._seen += 1
+        if len(self.peaks) > _MOST_PEAKS:
+            pairs = (self.peaks[n : n + 2] for n in range(0, len(self.peaks), 2))
+            self.peaks = [max(pair, key=lambda peak: peak["score"]) for pair in pairs]
+            self._span *= 2
+
+
+class _LastSlot(gr.sync_block):
+    """Keeps the latest slot's first 256 items, and its tags."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__("last_slot", [dtype], None)
+        self.tags: dict[str, Any] = {}
+        self.items: list[Any] = []
+
+    def work(self, inputs: list[Any], _: list[Any]) -> int:
+        start = 0
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0])):
+            if str(tag.key) == "mud_frame":
+                self.items, start = [], tag.offset - self.nitems_read(0)
+            self.tags[str(tag.key)] = tag.value
+        self.items += list(inputs[0][start : start + 256 - len(self.items)].copy())
+        return len(inputs[0])
+
+
+class Diagnosis:
+    """Taps a receiver while its graph runs; save() draws the picture afterwards."""
+
+    def __init__(
+        self, graph: gr.top_block, link: mud.Link, source: Any, receiver: mud.receiver, path: Path
+    ) -> None:
+        if not path.parent.is_dir():
+            raise ValueError(f"--plot: the folder {path.parent} does not exist")
+        if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+            raise ValueError(f"--plot is {path}, but must name an image, such as seen.png")
+        self._link, self._path = link, path
+        self._spectrum, self._peaks = _Spectrum(), _Peaks()
+        self._chips, self._soft = _LastSlot(np.complex64), _LastSlot((np.float32, (link.users,)))
+        graph.connect(source, self._spectrum)
+        receiver._tap(self._peaks, self._chips, mud.detector(link), self._soft)
+
+    def save(self) -> None:
+        list(self._peaks.take(ended=True))
+        figure = Figure(figsize=(12, 8), layout="constrained")
+        (spectrum, search), (channels, soft) = figure.subplots(2, 2)
+        self._draw_spectrum(spectrum)
+        self._draw_search(search)
+        channels.set(title="Channels in the last slot", xlabel="user", ylabel="delay (chips)")
+        soft.set(title="Soft symbols in the last slot, before decoding", xlabel="user")
+        if self._soft.items:
+            self._draw_slot(channels, soft)
+        else:
+            for axes in (channels, soft):
+                axes.text(0.5, 0.5, "no slot was found", ha="center", transform=axes.transAxes)
+                axes.set(xticks=[], yticks=[])
+        figure.savefig(self._path, dpi=110)
+
+    def _draw_spectrum(self, axes: Any) -> None:
+        link = self._link
+        power = np.fft.fftshift(self._spectrum.total) / max(self._spectrum.count, 1) / _BINS
+        frequencies = np.fft.fftshift(np.fft.fftfreq(_BINS, 1 / link.sample_rate)) / 1e6
+        axes.axvspan(
+            -link.chip_rate / 2e6,
+            link.chip_rate / 2e6,
+            color="C2",
+            alpha=0.15,
+            label="where the link should be",
+        )
+        axes.plot(frequencies, 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-60)))
+        axes.set(title="Spectrum", xlabel="frequency (MHz)", ylabel="power (dB)")
+        axes.legend(loc="lower center")
+
+    def _draw_search(self, axes: Any) -> None:
+        keys = ("time", "score", "frequency_offset_hz")
+        time, score, offset = (np.array([peak[key] for peak in self._peaks.peaks]) for key in keys)
+        found, level = score >= 1, 10 * np.log10(np.maximum(score, 0.1))
+        axes.plot(time[~found], level[~found], ".", color="0.6", label="best peak of a stretch")
+        axes.axhline(0, color="k", linestyle="--", label="threshold")
+        if found.any():
+            limit = max(self._link.max_frequency_offset, 1)
+            dots = axes.scatter(
+                time[found],
+                level[found],
+                c=offset[found],
+                cmap="coolwarm",
+                vmin=-limit,
+                vmax=limit,
+                edgecolors="k",
+                label="candidate",
+            )
+            axes.figure.colorbar(dots, label="carrier offset (Hz)")
+        axes.set(title="Search for the sync word", xlabel="time (s)", ylabel="over threshold (dB)")
+        axes.legend(loc="center right")
+
+    def _draw_slot(self, channels: Any, soft: Any) -> None:
+        users, value = self._link.users, self._chips.tags["mud_channel"]
+        taps = pmt.c32vector_elements(pmt.tuple_ref(value, 0) if pmt.is_tuple(value) else value)
+        powers = np.sum(np.abs(np.reshape(taps, (users, -1, self._link.antennas))) ** 2, axis=2)
+        noise = pmt.to_double(self._chips.tags["mud_noise_variance"]) + 1e-9 * powers.max()
+        image = channels.imshow(
+            10 * np.log10(np.maximum(powers.T / noise, 0.01)),
+            aspect="auto",
+            origin="lower",
+            vmin=-20,
+        )
+        channels.figure.colorbar(image, label="tap's SNR (dB)")
+        active = np.flatnonzero(powers.any(axis=1))
+        symbols = np.array(self._soft.items)[:, active]
+        across = np.linspace(-0.35, 0.35, len(symbols))[:, None] + active
+        soft.plot(across.ravel(), symbols.ravel(), ".", markersize=2)
+        soft.set(xlim=(-0.5, users - 0.5), ylim=(-2.2, 2.2))
+        for axes in (channels, soft):
+            axes.xaxis.get_major_locator().set_params(integer=True)

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""gr_mud receive: a line for each packet in a recording, or from a radio."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import pmt
+from gnuradio import gr, mud
+from tqdm import tqdm
+
+from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
+from ._messages import Mailbox
+from ._output import results_only
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--link", required=True, metavar="FILE", help="the link file that the senders used")
+    add("--json", action="store_true", help="print each packet as a JSON object")
+    add("--plot", type=Path, metavar="FILE", help="draw what the receiver saw into this image")
+    add_input_arguments(parser)
+    add = parser.add_argument_group("receiver").add_argument
+    add(
+        "--detector",
+        choices=mud.DETECTORS,
+        metavar="NAME",
+        default="ispaspa-df",
+        help="one of %(choices)s (default: %(default)s)",
+    )
+    add("--decoder", choices=["turbo", "viterbi"], default="turbo", help="(default: turbo)")
+    add("--iterations", type=int, default=4, metavar="N", help="of turbo, at most (default: 4)")
+
+
+def _fields(pdu: Any) -> dict[str, Any]:
+    metadata = pmt.to_python(pmt.car(pdu))
+    return {
+        "user": metadata["user"],
+        "payload": bytes(pmt.u8vector_elements(pmt.cdr(pdu))).hex(),
+        "time": round(metadata["time"], 9),
+        "snr_db": round(metadata["snr_db"], 1),
+        "frequency_offset_hz": round(metadata["frequency_offset_hz"], 1),
+    }
+
+
+def _readable(packet: dict[str, Any]) -> str:
+    line = (
+        "{time:12.6f} s  user {user:3}  {snr_db:5.1f} dB  {frequency_offset_hz:+8.0f} Hz  {payload}"
+    )
+    return line.format(**packet)
+
+
+def _summary(receiver: mud.receiver, snr_sums: list[float], seconds: float) -> str:
+    passed, failed = receiver.passed(), receiver.failed()
+    lines = [
+        f"{seconds:.3f} s: {receiver.slots()} slots, {sum(passed)} packets, {sum(failed)} failed"
+    ]
+    if not receiver.slots():
+        lines.append(
+            "Check the link file, --sample-rate and --conjugate; --plot shows what is there."
+        )
+    else:
+        lines.append("user  packets  failed  SNR (dB)")
+    for user, (good, bad) in enumerate(zip(passed, failed, strict=True)):
+        if good or bad:
+            lines.append(
+                f"{user:4}{good:9}{bad:8}" + (f"{snr_sums[user] / good:10.1f}" if good else "")
+            )
+    return "\n".join(lines)
+
+
+def run(args: argparse.Namespace) -> int:
+    link = mud.Link.load(args.link)
+    with results_only() as results:
+        graph, source, packets = gr.top_block(), open_input(args, link.sample_rate), Mailbox()
+        receiver = mud.receiver(
+            link, args.detector, decoder=args.decoder, iterations=args.iterations
+        )
+        connect_antennas(graph, source, receiver)
+        graph.msg_connect(receiver, "packets", packets, "in")
+        if args.plot:
+            from ._diagnosis import Diagnosis  # Matplotlib is slow to import
+
+            diagnosis = Diagnosis(graph, link, source.block, receiver, args.plot)
+        snr_sums = [0.0] * link.users
+
+        def report(ended: bool = False) -> None:
+            fresh = [_fields(pdu) for pdu in packets.take(ended)]
+            for packet in fresh:
+                snr_sums[packet["user"]] += packet["snr_db"]
+            if fresh:
+                with tqdm.external_write_mode(sys.stderr):
+                    print(
+                        "\n".join(map(json.dumps if args.json else _readable, fresh)), file=results
+                    )
+            progress.update(source.seconds_read() - progress.n)
+
+        with progress_bar(source) as progress:
+            interrupted = source.run(graph, report)
+            report(ended=True)
+    print(_summary(receiver, snr_sums, source.seconds_read()), file=sys.stderr)
+    if args.plot:
+        diagnosis.save()
+    if source.error:
+        raise source.error
+    return 130 if interrupted else 0

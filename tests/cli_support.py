@@ -1,0 +1,27 @@
+"""Runs gr_mud as a user does."""
+
+import json
+import os
+import subprocess
+
+from support import ROOT
+
+LINK_FILE = ROOT / "examples" / "link.yml"
+
+
+def gr_mud(*arguments, check=True, variables=(), **options):
+    command = ["gr_mud", *map(str, arguments)]
+    result = subprocess.run(
+        command, capture_output=True, text=True, env=dict(os.environ, **dict(variables)), **options
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert not check or result.returncode == 0, result.stderr
+    return result
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def packets(text):
+    return {(line["user"], line["payload"]) for line in lines(text)}
