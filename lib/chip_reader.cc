@@ -170,7 +170,8 @@ bool chip_reader::step(item_queue<gr_complex>& chips, receiver& target)
     d_channel_age += count;
     target.on_symbols(chips.data(), count);
     chips.drop(count * d_length);
-    d_left.symbols -= count;
+    if ((d_left.symbols -= count) == 0)
+        target.on_gap();
     return true;
 }
 

@@ -25,6 +25,8 @@ public:
         {
         }
         virtual void on_symbols(const gr_complex* chips, std::size_t count) = 0;
+        //! No symbol follows directly on the last.
+        virtual void on_gap() {}
         //! A tag that belongs on the output of the symbols that follow.
         virtual void on_tag(const pmt::pmt_t& key, const pmt::pmt_t& value) = 0;
 

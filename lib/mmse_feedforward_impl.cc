@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "chip_reader.h"
 
+#include <gnuradio/mud/kernel/isi_canceller.h>
 #include <gnuradio/mud/kernel/sample_averages.h>
 #include <gnuradio/mud/mmse_feedforward.h>
 
@@ -15,7 +16,7 @@ public:
     mmse_feedforward_impl(const link_spec& link,
                           kernel::knowledge source,
                           const kernel::detector_recipe& decisions,
-                          int update_interval)
+                          int update_interval, bool cancel_isi)
         : block("mmse_feedforward", ports<gr_complex>(), ports<float>(link.users())),
           d_reader(link, source, 1),
           d_kind(decisions.filter),
@@ -23,6 +24,14 @@ public:
           d_fingerprint(link.fingerprint())
     {
         set_relative_rate(1, d_length);
+        if (cancel_isi) {
+            kernel::require(source != kernel::knowledge::averages && d_kind != kernel::filter_kind::matched, "cancel_isi needs an MMSE filter, and knowledge other than 'averages'");
+            d_canceller.emplace(link.users(), decisions, [this](const kernel::statistics* fresh, const float* linear, std::size_t count) {
+                if (fresh)
+                    announce(*fresh);
+                std::copy_n(linear, count * d_out.width(), d_out.append(count));
+            });
+        }
         if (source == kernel::knowledge::averages) {
             d_averages.emplace(link.users(), d_length, d_length + link.paths - 1, decisions,
                                update_interval);
@@ -40,16 +49,38 @@ public:
     }
 
 private:
-    void restart() override { d_reader.restart(); }
-    void process(bool ended) override { d_reader.read(d_in, ended, *this); }
+    void restart() override
+    {
+        on_gap();
+        d_out.clear();
+        d_reader.restart();
+    }
+
+    void process(bool ended) override
+    {
+        d_reader.read(d_in, ended, *this);
+        if (ended)
+            on_gap();
+    }
+
+    void on_gap() override
+    {
+        if (d_canceller)
+            d_canceller->flush();
+    }
+
     void on_tag(const pmt::pmt_t& key, const pmt::pmt_t& value) override
     {
+        on_gap();
         d_out.tag_next(key, value);
     }
 
     void on_channel(const kernel::signatures& model, double noise_variance) override
     {
-        announce(d_filter.emplace(model, noise_variance, d_kind).output_statistics());
+        if (d_canceller)
+            d_canceller->design(model, noise_variance);
+        else
+            announce(d_filter.emplace(model, noise_variance, d_kind).output_statistics());
     }
 
     void on_training(const gr_complex* chips, const kernel::float_rows& symbols) override
@@ -59,6 +90,8 @@ private:
 
     void on_symbols(const gr_complex* chips, std::size_t count) override
     {
+        if (d_canceller)
+            return d_canceller->apply(chips, count);
         if (!d_averages)
             return d_filter->apply(chips, count, d_out.append(count));
         for (std::size_t done = 0, size; done < count; done += size) {
@@ -81,6 +114,7 @@ private:
     const std::uint64_t d_fingerprint;
     std::optional<kernel::feedforward> d_filter;
     std::optional<kernel::sample_average_filter> d_averages;
+    std::optional<kernel::isi_canceller> d_canceller;
     std::vector<float> d_soft;
 };
 
@@ -91,10 +125,10 @@ mmse_feedforward::sptr mmse_feedforward::make(const link_spec& link,
                                               const kernel::complex_matrix& channels,
                                               std::optional<double> noise_variance,
                                               const kernel::detector_recipe& decisions,
-                                              int update_interval)
+                                              int update_interval, bool cancel_isi)
 {
     const auto made = gnuradio::make_block_sptr<mmse_feedforward_impl>(
-        link.checked(), kernel::knowledge_named(knowledge), decisions, update_interval);
+        link.checked(), kernel::knowledge_named(knowledge), decisions, update_interval, cancel_isi);
     made->set_channels(channels);
     made->set_noise_variance(noise_variance);
     return made;

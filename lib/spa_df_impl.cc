@@ -9,10 +9,11 @@ namespace {
 class spa_df_impl : public spa_df, public stage_block
 {
 public:
-    spa_df_impl(const link_spec& link, int branches, const std::string& arbitration)
+    spa_df_impl(const link_spec& link, int branches, const std::string& arbitration, const std::string& order, bool adaptive)
         : sync_block("spa_df", ports<float>(link.users()), ports<float>(link.users(), 1, 1)),
-          stage_block(link, branches, arbitration)
+          stage_block(link, branches, arbitration), d_order(kernel::ordering_named(order)), d_adaptive(adaptive)
     {
+        d_stage.emplace(d_users, branches, kernel::arbitration_named(arbitration), d_order, adaptive);
     }
 
     void set_branches(int branches) override { change_branches(branches); }
@@ -24,7 +25,7 @@ private:
                 kernel::arbitration rule,
                 long) override
     {
-        d_stage.emplace(d_users, branches, rule).design(of_linear);
+        d_stage.emplace(d_users, branches, rule, d_order, d_adaptive).design(of_linear);
     }
 
     void apply(const float* linear, const float*, int count, float* soft, float* winners) override
@@ -32,14 +33,16 @@ private:
         d_stage->apply(linear, count, soft, winners);
     }
 
+    const kernel::ordering d_order;
+    const bool d_adaptive;
     std::optional<kernel::successive_stage> d_stage;
 };
 
 } // namespace
 
-spa_df::sptr spa_df::make(const link_spec& link, int branches, const std::string& arbitration)
+spa_df::sptr spa_df::make(const link_spec& link, int branches, const std::string& arbitration, const std::string& order, bool adaptive)
 {
-    return gnuradio::make_block_sptr<spa_df_impl>(link.checked(), branches, arbitration);
+    return gnuradio::make_block_sptr<spa_df_impl>(link.checked(), branches, arbitration, order, adaptive);
 }
 
 } // namespace gr::mud

@@ -1,36 +1,59 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/algebra.h"
 #include "kernel/require.h"
-
-#include <Eigen/Cholesky>
+#include "kernel/simd/simd.h"
 
 namespace gr::mud::kernel {
 
-matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
+namespace {
+
+// The inner loops take rows, and Eigen keeps columns, so they see each matrix transposed.
+
+//! A Bᵀ
+matrix outer_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
-    return a.transpose() * b;
+    matrix out(a.rows(), b.rows());
+    simd::multiply_doubles({{b.data(), 1, b.outerStride()}, {a.data(), a.outerStride()}, out.data(), a.rows(), b.rows(), a.cols(), a.rows()});
+    return out;
 }
 
-matrix cholesky(const matrix& symmetric)
+//! Turns [A; Bᵀ] into [L; (L⁻¹B)ᵀ].
+void eliminate(matrix& stacked)
 {
-    const Eigen::LLT<matrix> factors(symmetric);
-    require(factors.info() == Eigen::Success && factors.matrixLLT().diagonal().allFinite(),
-            "a covariance matrix is not positive definite");
-    return factors.matrixL();
+    require(simd::eliminate(stacked.data(), stacked.cols(), stacked.rows()), "a covariance matrix is not positive definite");
 }
 
-matrix solve(const matrix& factor, matrix b)
+} // namespace
+
+matrix product(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
-    factor.triangularView<Eigen::Lower>().solveInPlace(b);
-    factor.transpose().triangularView<Eigen::Upper>().solveInPlace(b);
-    return b;
+    matrix out(a.rows(), b.cols());
+    simd::multiply_doubles({{b.data(), b.outerStride()}, {a.data(), a.outerStride()}, out.data(), a.rows(), b.cols(), a.cols(), a.rows()});
+    return out;
+}
+
+matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b) { return product(matrix(a.transpose()), b); }
+
+void cholesky(matrix& symmetric) { eliminate(symmetric); }
+
+matrix solve(const matrix& symmetric, const matrix& b)
+{
+    const auto size = symmetric.rows();
+    matrix stacked(2 * size + b.cols(), size);
+    stacked << symmetric, matrix::Identity(size, size), b.transpose();
+    eliminate(stacked);
+    return outer_products(stacked.middleRows(size, size), stacked.bottomRows(b.cols()));
 }
 
 matrix inverse(const matrix& symmetric)
 {
-    matrix root = matrix::Identity(symmetric.rows(), symmetric.cols());
-    cholesky(symmetric).triangularView<Eigen::Lower>().solveInPlace(root);
-    return inner_products(root, root);
+    // As a product of a root with itself, it stays positive definite however it rounds.
+    const auto size = symmetric.rows();
+    matrix stacked = matrix::Zero(2 * size, size);
+    stacked.topRows(size) = symmetric;
+    stacked.diagonal(-size).setOnes();
+    eliminate(stacked);
+    return outer_products(stacked.bottomRows(size), stacked.bottomRows(size));
 }
 
 matrix quarter_turned(const Eigen::Ref<const matrix>& stacked)

@@ -9,14 +9,17 @@ namespace gr::mud::kernel {
 //! Aᵀ B
 matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b);
 
-//! The lower triangular L of L Lᵀ. Throws unless the matrix is positive definite.
-matrix cholesky(const matrix& symmetric);
+//! A B
+matrix product(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b);
 
-//! The inverse of a positive definite matrix.
+//! Leaves L, of L Lᵀ, in the lower triangle. This and the next two throw unless the matrix is
+//! positive definite.
+void cholesky(matrix& symmetric);
+
 matrix inverse(const matrix& symmetric);
 
-//! (L Lᵀ)⁻¹ B, for the L that cholesky() gave.
-matrix solve(const matrix& factor, matrix b);
+//! A⁻¹ B
+matrix solve(const matrix& symmetric, const matrix& b);
 
 //! Each stacked column [re, im, re, im, ...] times j.
 matrix quarter_turned(const Eigen::Ref<const matrix>& stacked);

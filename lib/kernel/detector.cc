@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/require.h"
+#include "kernel/simd/simd.h"
 
 #include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/isi_canceller.h>
+#include <gnuradio/mud/kernel/knowledge.h>
 
 namespace gr::mud::kernel {
 namespace {
@@ -22,6 +25,7 @@ constexpr named_detector named_detectors[] = {
     {"ispas-df", cancellation::arbitrated, cancellation::successive},
     {"ispap-df", cancellation::arbitrated, cancellation::parallel},
     {"ispaspa-df", cancellation::arbitrated, cancellation::arbitrated},
+    {"near-ml", cancellation::arbitrated, cancellation::arbitrated},
 };
 
 } // namespace
@@ -40,7 +44,8 @@ detector_recipe::detector_recipe(const std::string& name,
                                  const std::string& filter)
     : filter(filter_kind_named(filter)), branches(branches), rule(arbitration_named(arbitration))
 {
-    const auto& detector = named_detectors[choose("detector", name, names())];
+    static const auto all_names = names();
+    const auto& detector = named_detectors[choose("detector", name, all_names)];
     check_branches(branches, 1);
     if (name == "matched-filter")
         this->filter = filter_kind::matched;
@@ -49,6 +54,10 @@ detector_recipe::detector_recipe(const std::string& name,
                 " needs an MMSE filter: 'widely-linear' or 'strictly-linear'");
     first_branches = detector.first == cancellation::arbitrated ? branches : detector.first ? 1 : 0;
     second = detector.second;
+    if ((searches = name == "near-ml")) {
+        order = ordering::sinr;
+        rule = kernel::arbitration::joint;
+    }
 }
 
 void detector_recipe::check_coded(int users) const
@@ -59,7 +68,9 @@ void detector_recipe::check_coded(int users) const
 
 feedback_stages::feedback_stages(int users, const detector_recipe& recipe) : d_users(users)
 {
-    if (recipe.first_branches != 0)
+    if (recipe.searches)
+        d_first.emplace(users, recipe.search_branches(users), recipe.rule, recipe.order, true);
+    else if (recipe.first_branches != 0)
         d_first.emplace(users, recipe.first_branches, recipe.rule);
     if (recipe.second)
         d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule);
@@ -91,14 +102,29 @@ void detect(const detector_recipe& recipe,
             float* soft)
 {
     feedback_stages stages(model.users(), recipe);
+    if (recipe.searches) {
+        check_finite(received, count ? (count - 1) * model.stride + model.window() : 0);
+        isi_canceller filter(model.users(), recipe, [&](const statistics* fresh, const float* linear, std::size_t size) {
+            if (fresh)
+                stages.design(*fresh);
+            stages.apply(linear, size, soft);
+            soft += size * model.users();
+        });
+        filter.design(model, noise_variance);
+        filter.apply(received, count);
+        return filter.flush();
+    }
     const feedforward filter(model, noise_variance, recipe.filter);
     stages.design(filter.output_statistics());
     // Batches this short pass from stage to stage in the cache.
-    constexpr std::size_t batch = 192;
+    constexpr std::size_t batch = 96;
     std::vector<float> linear(batch * model.users());
     for (std::size_t first = 0; first < count; first += batch) {
         const auto size = std::min(batch, count - first);
         filter.apply(received + first * model.stride, size, linear.data());
+        // Any NaN or infinity among the chips shows here, where there is less to look through.
+        if (simd::first_beyond(linear.data(), size * model.users(), 1e30f) < size * model.users())
+            check_finite(received, (count - 1) * model.stride + model.window());
         stages.apply(linear.data(), size, soft + first * model.users());
     }
 }

@@ -15,21 +15,35 @@ void check_statistics(const statistics& given, int users)
             "the statistics hold NaN or infinity");
 }
 
+std::vector<int> base_order(const statistics& of_linear, ordering by)
+{
+    return by == ordering::power ? power_order(of_linear.powers) : sinr_order(of_linear.error_covariance);
+}
+
 void design_predictors(const matrix& error_covariance,
-                       const std::vector<int>& orders,
+                       const std::vector<int>& orders, std::size_t branches,
                        std::vector<float>& predictors,
                        std::vector<float>& weights)
 {
     const auto users = error_covariance.rows();
-    weights.resize(orders.size());
-    predictors.resize(orders.size() * users);
-    for (std::size_t first = 0; first < orders.size(); first += users) {
-        const Eigen::Map<const Eigen::VectorXi> order(&orders[first], users);
-        const matrix factor = cholesky(error_covariance(order, order)); // U √D
-        const real_vector scales = factor.diagonal().cwiseInverse();
-        Eigen::Map<float_rows>(&predictors[first * users], users, users) =
-            (factor * scales.asDiagonal()).cast<float>();
-        Eigen::Map<Eigen::VectorXf>(&weights[first], users) = scales.cwiseAbs2().cast<float>();
+    const auto had = weights.size(), wanted = branches * users;
+    if (had >= wanted)
+        return;
+    weights.resize(wanted);
+    predictors.resize(std::max(predictors.size(), wanted * users));
+    matrix factor = matrix::Zero(users, users);
+    for (std::size_t first = had; first < wanted; first += users) {
+        const int* order = &orders[first];
+        for (Eigen::Index column = 0; column < users; column++)
+            for (Eigen::Index row = column / 8 * 8; row < users; row++) // whole vectors
+                factor(row, column) = error_covariance(order[row], order[column]);
+        cholesky(factor); // U √D
+        for (Eigen::Index column = 0; column < users; column++) {
+            const double scale = 1 / factor(column, column);
+            weights[first + column] = scale * scale;
+            Eigen::Map<Eigen::VectorXf>(&predictors[(first + column) * users + column], users - column) =
+                (scale * factor.col(column).tail(users - column)).cast<float>();
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/mud/kernel/feedforward.h>
+#include <gnuradio/mud/kernel/orders.h>
 
 //! The feedback filters that follow from a linear output's statistics.
 namespace gr::mud::kernel {
@@ -9,12 +10,15 @@ namespace gr::mud::kernel {
 //! Throws unless the statistics are finite and of `users` users.
 void check_statistics(const statistics& given, int users);
 
+std::vector<int> base_order(const statistics& of_linear, ordering by);
+
 //! For each order π, the factors of Σ[π,π] = U D Uᵀ.
 //! \param orders     [branches x users]
-//! \param predictors U, unit lower triangular [branches x users x users]
+//! \param predictors U, unit lower triangular, a column at a time [branches x users x users]
 //! \param weights    1 / D [branches x users]
+//! \param branches   how many to have; those that `weights` already holds are kept
 void design_predictors(const matrix& error_covariance,
-                       const std::vector<int>& orders,
+                       const std::vector<int>& orders, std::size_t branches,
                        std::vector<float>& predictors,
                        std::vector<float>& weights);
 

@@ -15,25 +15,30 @@ constexpr double least_noise = 1e-9;
 
 //! C⁻¹P, for C the covariance of white noise and of the neighbouring symbols. Those reach only the
 //! two ends of the window, so only those rows need a solve.
-matrix whitened(const matrix& responses, Eigen::Index stride, double noise)
+matrix whitened(const Eigen::Ref<const matrix>& responses, Eigen::Index stride, double noise)
 {
     const auto rows = responses.rows(), users = responses.cols(), overlap = rows - stride;
-    matrix result = responses / noise;
+    matrix result = responses * (1 / noise);
     if (overlap == 0)
         return result;
     std::vector<Eigen::Index> ends;
+    ends.reserve(rows);
     for (Eigen::Index row = 0; row < rows; row++)
         if (row < overlap || row >= stride)
             ends.push_back(row);
     const auto reach = (rows - 1) / stride;
-    matrix neighbours = matrix::Zero(2 * reach * users, ends.size());
+    matrix neighbours = matrix::Zero(2 * reach * users, ends.size()), own(ends.size(), users);
     for (Eigen::Index shift = -reach, at = 0; shift <= reach; at += shift++ ? users : 0)
         for (std::size_t end = 0; shift && end < ends.size(); end++)
             if (const auto row = ends[end] + shift * stride; row >= 0 && row < rows)
                 neighbours.col(end).segment(at, users) = responses.row(row);
     matrix covariance = inner_products(neighbours, neighbours);
     covariance.diagonal().array() += noise;
-    result(ends, Eigen::all) = solve(cholesky(covariance), responses(ends, Eigen::all));
+    for (std::size_t end = 0; end < ends.size(); end++)
+        own.row(end) = responses.row(ends[end]);
+    own = product(inverse(covariance), own);
+    for (std::size_t end = 0; end < ends.size(); end++)
+        result.row(ends[end]) = own.row(end);
     return result;
 }
 
@@ -45,7 +50,7 @@ filter_kind filter_kind_named(const std::string& name)
         choose("filter", name, {"widely-linear", "strictly-linear", "matched"}));
 }
 
-filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind)
+filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
 {
     check_noise_variance(noise_variance);
     matrix responses = model.stacked();
@@ -63,22 +68,22 @@ filter_design design_filters(const signatures& model, double noise_variance, fil
     } else {
         noise /= 2;
     }
-    const matrix white = whitened(responses, 2 * model.stride, noise);
+    const matrix white = whitened(responses, with_isi ? 2 * model.stride : responses.rows(), noise);
     matrix precision = inner_products(responses, white);
     precision.diagonal().array() += 1;
     const matrix covariance = inverse(precision);
-    return {inner_products(white.transpose(), covariance.leftCols(users)),
+    return {product(white, covariance.leftCols(users)),
             {covariance.topLeftCorner(users, users), model.powers}};
 }
 
 feedforward::feedforward(filter_design design, int stride, real_vector turns)
-    : d_weights(
-          (turns.size() > 0 ? with_quadrature(design.weights) : design.weights).cast<float>()),
-      d_users(static_cast<int>(design.weights.cols())),
-      d_stride(stride),
-      d_turns(std::move(turns)),
-      d_statistics(std::move(design.of_output))
+    : d_users(static_cast<int>(design.weights.cols())), d_window(static_cast<int>(design.weights.rows()) / 2), d_stride(stride),
+      d_turns(std::move(turns)), d_statistics(std::move(design.of_output))
 {
+    if (d_turns.size() > 0)
+        design.weights = with_quadrature(design.weights);
+    d_weights.resize(design.weights.size());
+    Eigen::Map<float_rows>(d_weights.data(), 2 * d_window, design.weights.cols()) = design.weights.cast<float>();
 }
 
 void feedforward::apply(const sample* received,
@@ -86,14 +91,14 @@ void feedforward::apply(const sample* received,
                         float* linear,
                         Eigen::Index first) const
 {
-    const Eigen::Index rows = count, columns = d_weights.cols();
+    const Eigen::Index rows = count, columns = d_users + d_turns.size();
     float_rows parts(d_turns.size() > 0 ? rows : 0, columns);
     simd::multiply({{reinterpret_cast<const float*>(received), 2 * d_stride},
                     {d_weights.data(), columns},
                     parts.size() > 0 ? parts.data() : linear,
                     columns,
                     rows,
-                    d_weights.rows(),
+                    2 * d_window,
                     columns});
     if (parts.size() > 0) {
         parts.array() *= phasors(d_turns, rows, first).array();

@@ -17,9 +17,15 @@ void check_noise_variance(double noise_variance)
             noise_variance, ", but must be finite and not negative");
 }
 
-std::size_t first_non_finite(const sample* values, std::size_t count)
+static std::size_t first_non_finite(const sample* values, std::size_t count)
 {
     return simd::first_beyond(reinterpret_cast<const float*>(values), 2 * count, 1e15f) / 2;
+}
+
+void check_finite(const sample* chips, std::size_t count)
+{
+    if (const auto place = first_non_finite(chips, count); place < count)
+        refuse("chips[", place, "] is ", chips[place], ", but must be finite and under 1e15");
 }
 
 void zero_non_finite(sample* values, std::size_t count)

@@ -32,6 +32,44 @@ std::vector<int> power_order(const real_vector& powers)
     return order;
 }
 
+std::vector<int> sinr_order(matrix error_covariance)
+{
+    const auto users = error_covariance.rows();
+    real_vector variances = error_covariance.diagonal();
+    matrix explained(users, users); // the columns of a pivoted Cholesky factor
+    std::vector<int> order(users);
+    for (Eigen::Index place = 0; place < users; place++) {
+        const double least = variances.minCoeff(&order[place]);
+        auto column = error_covariance.col(order[place]);
+        for (Eigen::Index earlier = 0; earlier < place; earlier++)
+            column -= explained(order[place], earlier) * explained.col(earlier);
+        explained.col(place) = column * (least > 0 ? 1 / std::sqrt(least) : 0);
+        variances -= explained.col(place).cwiseAbs2();
+        variances[order[place]] = INFINITY;
+    }
+    return order;
+}
+
+ordering ordering_named(const std::string& name) { return static_cast<ordering>(choose("order", name, {"power", "sinr"})); }
+
+std::vector<int> spread_orders(const std::vector<int>& base, int branches)
+{
+    const std::size_t users = base.size(), size = std::min<std::size_t>(branches, 2 * users) * users;
+    std::vector<int> orders, shifted(users);
+    std::vector<bool> used(users);
+    // Shifts by 0, 1/2, 1/4, 3/4, 1/8 ... of the users.
+    for (std::size_t parts = 1; orders.size() < size; parts *= 2)
+        for (std::size_t part = 0; part < parts; part++)
+            if (const auto shift = part * users / parts; !used[shift]) {
+                used[shift] = true;
+                std::rotate_copy(base.begin(), base.begin() + shift, base.end(), shifted.begin());
+                orders.insert(orders.end(), shifted.begin(), shifted.end());
+                orders.insert(orders.end(), shifted.rbegin(), shifted.rend());
+            }
+    orders.resize(size);
+    return orders;
+}
+
 std::vector<int> branch_orders(const std::vector<int>& base, int branches, bool reversed)
 {
     const int users = static_cast<int>(base.size());

@@ -47,8 +47,7 @@ void sample_average_filter::train(const sample* received, const float_rows& symb
 
 void sample_average_filter::learn(const matrix& observed)
 {
-    const matrix rows = observed.transpose();
-    d_moments += inner_products(rows, rows);
+    d_moments += product(observed, matrix(observed.transpose()));
     d_count += observed.cols();
     d_served = 0;
 
@@ -67,7 +66,7 @@ void sample_average_filter::learn(const matrix& observed)
     // The loading keeps a short training's R regular, and fades as the averages grow.
     const double loading = 0.1 / d_count;
     covariance.diagonal().array() += (loading * covariance.diagonal().mean() + 1e-70);
-    const matrix weights = solve(cholesky(covariance), cross);
+    const matrix weights = solve(covariance, cross);
     matrix error =
         d_moments.bottomRightCorner(d_users, d_users) / d_count - inner_products(cross, weights);
     error.diagonal().array() += loading;

@@ -53,7 +53,7 @@ void viterbi_receiver::decode(const float* linear,
                 "a block needs statistics from its first symbol");
         for (const auto& change : changes)
             check_statistics(change.of_linear, users);
-        base = power_order(changes[0].of_linear.powers);
+        base = base_order(changes[0].of_linear, d_recipe.order);
         if (d_recipe.first_branches != 0)
             orders = branch_orders(base, d_recipe.first_branches, false);
         for (std::size_t n = 0; n < changes.size(); n++) {
@@ -61,7 +61,7 @@ void viterbi_receiver::decode(const float* linear,
                                end = n + 1 < changes.size() ? changes[n + 1].symbol : size;
             require(first <= end && end <= size, "a block's statistics are out of order");
             auto& part = d_segments.emplace_back(segment{first, end - first});
-            design_predictors(changes[n].of_linear.error_covariance, orders, part.predictors,
+            design_predictors(changes[n].of_linear.error_covariance, orders, orders.size() / users, part.predictors,
                               part.weights);
             design_couplings(changes[n].of_linear.error_covariance, part.couplings,
                              part.precisions);
@@ -110,9 +110,9 @@ void viterbi_receiver::detect(const branch& state,
 {
     const auto users = d_linear.rows(), size = d_linear.cols();
     for (const auto& part : d_segments) {
-        const float* weights = first_stage ? &part.predictors[(index * users + place) * users]
-                                           : &part.couplings(user, 0);
-        simd::multiply({{weights, 0},
+        const auto weights = first_stage ? simd::operand<float>{&part.predictors[index * users * users + place], 0, users}
+                                         : simd::operand<float>{&part.couplings(user, 0), 0};
+        simd::multiply({weights,
                         {state.errors.data() + part.first, size},
                         soft + part.first,
                         0,

@@ -49,6 +49,8 @@ def detect(
     chips, symbols = _checks.chip_array(link, chips)
     recipe = _native.detector_recipe(detector, branches, arbitration, filter)
     _checks.check_knowledge(link, symbols, knowledge, channels, noise_variance)
+    if knowledge != "known":  # with known channels the kernel checks as it goes
+        _native.check_finite(chips)
     if knowledge == "averages":
         interval = _values.whole("update_interval", update_interval)
         return _native.detect_by_averages(recipe, link, interval, chips, False)[0]
@@ -119,6 +121,7 @@ def decode(
     chips, symbols = _checks.chip_array(link, chips)
     recipe = _native.detector_recipe(detector, branches, arbitration, filter)
     _checks.check_knowledge(link, symbols, knowledge, channels, noise_variance)
+    _native.check_finite(chips)
     symbols -= 0 if knowledge == "known" else link.pilots
     if symbols % link.block_size:
         raise ValueError(

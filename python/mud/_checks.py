@@ -38,10 +38,9 @@ def chip_array(link: Link, chips: ArrayLike) -> tuple[NDArray[np.complex64], int
             f"chips has {len(array)} values, but T symbols take T*{length} + {tail}, "
             f"such as {fitting} or {fitting + length}"
         )
-    with np.errstate(over="ignore"):
-        array = np.ascontiguousarray(array, np.complex64)
-    if (place := _native.first_non_finite(array)) < len(array):
-        raise ValueError(f"chips[{place}] is {array[place]}, but must be finite and under 1e15")
+    if array.dtype != np.complex64:
+        with np.errstate(over="ignore"):
+            array = array.astype(np.complex64)
     return array, symbols
 
 

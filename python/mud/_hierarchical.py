@@ -90,10 +90,15 @@ class detector(gr.hier_block2):
             branches=branches,
             arbitration=arbitration,
             update_interval=update_interval,
+            cancel_isi=recipe.searches and knowledge != "averages",
         )
         self.connect(self, self._linear)
-        if recipe.first_branches:
+        if recipe.searches:
+            arbitration = "joint"
+            last = _native.spa_df(link, recipe.search_branches(link.users), order="sinr", adaptive=True)
+        elif recipe.first_branches:
             last = _native.spa_df(link, 1 if recipe.first_branches == 1 else branches, arbitration)
+        if last is not self._linear:
             self.connect(self._linear, last)
         if recipe.second:
             used = branches if recipe.second == "spa" else 1

@@ -20,12 +20,14 @@ public:
     //! \param noise_variance  for "known"; if empty, from mud_noise_variance tags
     //! \param decisions       its filter is this block's, and its decisions train "averages"
     //! \param update_interval symbols between designs from "averages"
+    //! \param cancel_isi      by those decisions, as kernel::isi_canceller does; not for "averages"
     static sptr make(const link_spec& link,
                      const std::string& knowledge = "known",
                      const kernel::complex_matrix& channels = {},
                      std::optional<double> noise_variance = {},
                      const kernel::detector_recipe& decisions = {"ispaspa-df"},
-                     int update_interval = 32);
+                     int update_interval = 32,
+ bool cancel_isi = false);
 
     //! Safe from any thread.
     virtual void set_channels(const kernel::complex_matrix& channels) = 0;

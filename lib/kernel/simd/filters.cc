@@ -10,85 +10,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-//! One patch of the product, Rows by Vectors, held in registers.
-template <int Rows, int Vectors, class D>
-HWY_INLINE void patch(D d, const product& job, std::ptrdiff_t row, std::ptrdiff_t column)
-{
-    constexpr int width = hn::MaxLanes(d);
-    float* out = job.out + row * job.out_row + column;
-    const float* left = job.left.data + row * job.left.row;
-    const float* right = job.right.data + column;
-    hn::Vec<D> sum[Rows][Vectors];
-#pragma GCC unroll 8
-    for (int r = 0; r < Rows; r++)
-#pragma GCC unroll 3
-        for (int v = 0; v < Vectors; v++)
-            sum[r][v] =
-                job.accumulate ? hn::LoadU(d, out + r * job.out_row + v * width) : hn::Zero(d);
-    for (auto i = job.depth; i > 0; i--, left += job.left.column, right += job.right.row) {
-        hn::Vec<D> weights[Vectors];
-#pragma GCC unroll 3
-        for (int v = 0; v < Vectors; v++)
-            weights[v] = hn::LoadU(d, right + v * width);
-#pragma GCC unroll 8
-        for (int r = 0; r < Rows; r++) {
-            const auto value = hn::Set(d, left[r * job.left.row]);
-#pragma GCC unroll 3
-            for (int v = 0; v < Vectors; v++)
-                sum[r][v] = hn::MulAdd(value, weights[v], sum[r][v]);
-        }
-    }
-#pragma GCC unroll 8
-    for (int r = 0; r < Rows; r++)
-#pragma GCC unroll 3
-        for (int v = 0; v < Vectors; v++)
-            hn::StoreU(sum[r][v], d, out + r * job.out_row + v * width);
-}
-
-template <int Rows, int Vectors, class D>
-HWY_NOINLINE void strip(D d, const product job, std::ptrdiff_t column)
-{
-    std::ptrdiff_t row = 0;
-    for (; row + Rows <= job.rows; row += Rows)
-        patch<Rows, Vectors>(d, job, row, column);
-    for (; row < job.rows; row++)
-        patch<1, Vectors>(d, job, row, column);
-}
-
-//! Columns that fill no whole vector go to ever narrower ones, so no operand needs padding.
-template <int Width>
-HWY_INLINE void narrow_strips(const product& job, std::ptrdiff_t column)
-{
-    if (column + Width <= job.columns) {
-        strip<8, 1>(hn::CappedTag<float, Width>(), job, column);
-        column += Width;
-    }
-    if constexpr (Width > 1)
-        narrow_strips<Width / 2>(job, column);
-}
-
-void multiply(const product& whole)
-{
-    // Each strip reads these rows of `left` again, from the cache.
-    constexpr std::ptrdiff_t band = 96;
-    for (std::ptrdiff_t row = 0; row < whole.rows; row += band) {
-        product job = whole;
-        job.left.data += row * job.left.row;
-        job.out += row * job.out_row;
-        job.rows = std::min(band, whole.rows - row);
-        std::ptrdiff_t column = 0;
-        for (auto left = job.columns / lanes; left >= 2; left = (job.columns - column) / lanes)
-            if (left == 2 || left == 4) {
-                strip<6, 2>(df, job, column);
-                column += 2 * lanes;
-            } else {
-                strip<4, 3>(df, job, column);
-                column += 3 * lanes;
-            }
-        narrow_strips<lanes>(job, column);
-    }
-}
-
 #if HWY_TARGET != HWY_SCALAR
 //! Stores the sum of the even lanes and the sum of the odd ones.
 template <class D>
@@ -146,7 +67,7 @@ void decimate(const float* in, const float* taps, int size, int step, std::size_
 #if HWY_TARGET == HWY_SCALAR
     const auto rows = static_cast<std::ptrdiff_t>(count);
     for (int part = 0; part < 2; part++)
-        multiply({{in + part, 2 * step, 2}, {taps, 2}, out + part, 2, rows, size, 1});
+        simd::multiply({{in + part, 2 * step, 2}, {taps, 2}, out + part, 2, rows, size, 1});
 #else
     decimate_by(in, taps, 2 * size, 2 * step, count, out);
 #endif
@@ -198,9 +119,6 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::mud::simd {
-
-HWY_EXPORT(multiply);
-void multiply(const product& job) { HWY_DYNAMIC_DISPATCH(multiply)(job); }
 
 HWY_EXPORT(first_beyond);
 std::size_t first_beyond(const float* values, std::size_t count, float limit)

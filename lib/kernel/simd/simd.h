@@ -11,24 +11,32 @@ namespace gr::mud::simd {
 //! No instruction set has more floats in a vector than this.
 constexpr int most_lanes = 16;
 
-//! A matrix of floats whose element (r, c) is data[r * row + c * column]. Rows may overlap.
+//! A matrix whose element (r, c) is data[r * row + c * column]. Rows may overlap.
+template <typename T>
 struct operand {
-    const float* data;
+    const T* data;
     std::ptrdiff_t row;
     std::ptrdiff_t column = 1;
 };
 
+template <typename T>
 struct product {
-    operand left;  //!< [rows x depth]
-    operand right; //!< [depth x columns], with adjacent columns
-    float* out;    //!< [rows x columns]
+    operand<T> left;  //!< [rows x depth]
+    operand<T> right; //!< [depth x columns], with adjacent columns
+    T* out;           //!< [rows x columns]
     std::ptrdiff_t out_row;
     std::ptrdiff_t rows, depth, columns;
     bool accumulate = false;
 };
 
 //! out = left * right, or out += left * right.
-void multiply(const product& job);
+void multiply(const product<float>& job);
+void multiply_doubles(const product<double>& job);
+
+//! Turns the rows [A B] into [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper triangle counts, and what
+//! is left below it means nothing. Returns whether A is positive definite.
+//! \param rows [size x columns]
+bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns);
 
 //! out[n] = sum_j taps[j] * in[n * step + j] on interleaved complex floats.
 //! \param doubled_taps each real tap twice in a row [2 * taps]
@@ -57,7 +65,7 @@ struct stage_plan {
     int users, branches;
     bool joint;        //!< one winner a symbol interval, rather than one a user
     const int* orders; //!< [branches x users]
-    //! successive(): the unit lower triangular predictors [branches x users x users].
+    //! successive(): the unit lower triangular predictors, by columns [branches x users x users].
     //! cancel(): the inverse error covariance, each row over its diagonal [users x users].
     const float* feedback;
     //! successive(): inverse innovation variances [branches x users].
@@ -66,11 +74,17 @@ struct stage_plan {
     float* scratch; //!< [stage_scratch(users)]
 };
 
-constexpr std::size_t stage_scratch(int users) { return (8 * 4 * users + 1) * most_lanes; }
+constexpr std::size_t stage_scratch(int users) { return (5 * 4 * users + 1) * most_lanes; }
+
+//! What a search by joint arbitration knows of each symbol interval, so that it can go on later.
+struct search_state {
+    int done = 0;             //!< branches whose best result `soft` already holds
+    float* metrics = nullptr; //!< of the best [count]
+    float* votes = nullptr;   //!< how many branches came to its decisions [count]
+};
 
 //! The first stage. `linear`, `soft` and the optional `winners` are [count x users].
-void successive(
-    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners);
+void successive(const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search);
 
 //! A later stage, from the signs of `previous`. With no branches it cancels in parallel.
 void cancel(const stage_plan& plan,

@@ -17,7 +17,7 @@ constexpr int width = vectors * lanes;
 
 HWY_INLINE vec decide(vec soft)
 {
-    return hn::IfThenElse(hn::Lt(soft, hn::Zero(df)), hn::Set(df, -1.f), hn::Set(df, 1.f));
+    return hn::CopySignToAbs(hn::Set(df, 1.f), soft);
 }
 
 HWY_INLINE vec miss(vec soft) { return hn::Abs(hn::Sub(soft, decide(soft))); }
@@ -33,27 +33,30 @@ HWY_INLINE void load_tile(const float* rows, int users, int count, float* tile)
 //! One branch's result, or the best so far.
 struct candidate {
     float* soft; //!< a tile
-    HWY_ALIGN float metric[width];
+    HWY_ALIGN float metric[width]{};
+    HWY_ALIGN float votes[width]{};
 };
 
 //! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
 HWY_INLINE void arbitrate(
-    const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners)
+    const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners,
+ bool voting = false)
 {
     const auto label = hn::Set(df, static_cast<float>(index));
     const int size = plan.users * width;
     for (int lane = 0; lane < width; lane += lanes) {
         auto wins = hn::Lt(hn::Load(df, branch.metric + lane), hn::Load(df, best.metric + lane));
         if (plan.joint) {
-            if (hn::AllFalse(df, wins))
+            if (!voting && hn::AllFalse(df, wins))
                 continue;
             // Equal decisions are equally likely; rounding must not choose between their branches.
-            auto differs = hn::FirstN(df, 0);
+            auto signs = hn::Zero(df);
             for (int at = lane; at < size; at += width)
-                differs =
-                    hn::Or(differs, hn::Xor(hn::Lt(hn::Load(df, branch.soft + at), hn::Zero(df)),
-                                            hn::Lt(hn::Load(df, best.soft + at), hn::Zero(df))));
+                signs = hn::Or(signs, hn::Xor(hn::Load(df, branch.soft + at), hn::Load(df, best.soft + at)));
+            const auto differs = hn::Lt(decide(signs), hn::Zero(df));
             wins = hn::And(wins, differs);
+            const auto votes = hn::Add(hn::Load(df, best.votes + lane), hn::IfThenZeroElse(differs, hn::Set(df, 1.f)));
+            hn::Store(hn::IfThenElse(wins, hn::Set(df, 1.f), votes), df, best.votes + lane);
             if (hn::AllFalse(df, wins))
                 continue;
             hn::Store(hn::IfThenElse(wins, hn::Load(df, branch.metric + lane),
@@ -72,10 +75,10 @@ HWY_INLINE void arbitrate(
     }
 }
 
-//! sum[r] -= sum over i < depth of weights[r * weight_row + i] * tile[i], for Rows users at once.
+//! sum[r] -= sum over i < depth of weights(r, i) * tile[i], for Rows users at once.
 template <int Rows>
 HWY_INLINE void subtract_rows(
-    const float* weights, int weight_row, const float* tile, int depth, vec (&sum)[Rows][vectors])
+    const operand<float> weights, const float* tile, int depth, vec (&sum)[Rows][vectors])
 {
     for (int i = 0; i < depth; i++)
 #pragma GCC unroll 4
@@ -84,7 +87,7 @@ HWY_INLINE void subtract_rows(
 #pragma GCC unroll 2
             for (int r = 0; r < Rows; r++)
                 sum[r][v] =
-                    hn::NegMulAdd(hn::Set(df, weights[r * weight_row + i]), value, sum[r][v]);
+                    hn::NegMulAdd(hn::Set(df, weights.data[r * weights.row + i * weights.column]), value, sum[r][v]);
         }
 }
 
@@ -99,14 +102,14 @@ HWY_INLINE void detect_next(const stage_plan& plan,
 {
     const auto place = static_cast<std::size_t>(index) * plan.users + first;
     const int* order = plan.orders + place;
-    const float* predictor = plan.feedback + place * plan.users;
+    const float* predictor = plan.feedback + (place - first) * plan.users + first;
     vec soft[Rows][vectors];
 #pragma GCC unroll 2
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
             soft[r][v] = hn::Load(df, linear + order[r] * width + v * lanes);
-    subtract_rows(predictor, plan.users, errors, first, soft);
+    subtract_rows({predictor, 1, plan.users}, errors, first, soft);
 #pragma GCC unroll 2
     for (int r = 0; r < Rows; r++) {
         const auto weight = hn::Set(df, plan.weights[place + r]);
@@ -115,10 +118,10 @@ HWY_INLINE void detect_next(const stage_plan& plan,
         for (int v = 0; v < vectors; v++) {
             const auto error = hn::Sub(soft[r][v], decide(soft[r][v]));
             if (r + 1 < Rows)
-                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[plan.users + first]), error,
+                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[first * plan.users + 1]), error,
                                                   soft[Rows - 1][v]);
-            float* metric = out.metric + v * lanes;
-            hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df, metric);
+            if (float* metric = out.metric + v * lanes; plan.branches > 1)
+                hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df, metric);
             hn::Store(error, df, errors + (first + r) * width + v * lanes);
             hn::Store(soft[r][v], df, user + v * lanes);
         }
@@ -126,20 +129,29 @@ HWY_INLINE void detect_next(const stage_plan& plan,
 }
 
 void successive(
-    const stage_plan& shared, const float* linear, std::size_t count, float* soft, float* winners)
+    const stage_plan& shared, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search)
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
     float* input = aligned<float>(plan.scratch);
     float* errors = input + size;
     float* labels = winners ? input + 2 * size : nullptr;
-    candidate best{input + 3 * size, {}}, other{input + 4 * size, {}};
+    candidate best{input + 3 * size}, other{input + 4 * size};
     for (std::size_t start = 0; start < count; start += width) {
         const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
         load_tile(linear + start * users, users, filled, input);
-        if (labels)
-            std::fill_n(labels, size, 0.f);
-        for (int index = 0; index < plan.branches; index++) {
+        if (search.done > 0) {
+            load_tile(soft + start * users, users, filled, best.soft);
+            if (labels)
+                load_tile(winners + start * users, users, filled, labels);
+            std::copy_n(search.metrics + start, filled, best.metric);
+            std::copy_n(search.votes + start, filled, best.votes);
+        } else {
+            std::fill_n(best.votes, width, 1.f);
+            if (labels)
+                std::fill_n(labels, size, 0.f);
+        }
+        for (int index = search.done; index < plan.branches; index++) {
             candidate& branch = index == 0 ? best : other;
             std::fill_n(branch.metric, width, 0.f);
             int place = 0;
@@ -148,7 +160,11 @@ void successive(
             if (place < users)
                 detect_next<1>(plan, index, place, input, errors, branch);
             if (index > 0)
-                arbitrate(plan, other, index, best, labels);
+                arbitrate(plan, other, index, best, labels, search.votes);
+        }
+        if (search.votes) {
+            std::copy_n(best.metric, filled, search.metrics + start);
+            std::copy_n(best.votes, filled, search.votes + start);
         }
         transpose(best.soft, width, users, filled, soft + start * users, users);
         if (labels)
@@ -167,7 +183,7 @@ HWY_INLINE void cancel_all(
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
             soft[r][v] = hn::Load(df, decisions + (first + r) * width + v * lanes);
-    subtract_rows(plan.feedback + first * plan.users, plan.users, errors, plan.users, soft);
+    subtract_rows({plan.feedback + first * plan.users, plan.users}, errors, plan.users, soft);
 #pragma GCC unroll 2
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
@@ -218,7 +234,7 @@ void cancel(const stage_plan& shared,
     float* errors = aligned<float>(plan.scratch);
     float* decisions = errors + size;
     float* parallel = errors + 2 * size;
-    candidate best{errors + 3 * size, {}}, other{errors + 4 * size, {}};
+    candidate best{errors + 3 * size}, other{errors + 4 * size};
     for (std::size_t start = 0; start < count; start += width) {
         const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
         load_tile(linear + start * users, users, filled, errors);
@@ -257,9 +273,9 @@ namespace gr::mud::simd {
 
 HWY_EXPORT(successive);
 void successive(
-    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners)
+    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search)
 {
-    HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners);
+    HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners, search);
 }
 
 HWY_EXPORT(cancel);

@@ -81,13 +81,14 @@ void bind_detection(py::module_& m)
             return detector_recipe(name, to_branches(branches), arbitration, filter);
         }))
         .def_static("names", &detector_recipe::names)
-        .def_readonly("first_branches", &detector_recipe::first_branches)
+        .def_static("search_branches", &detector_recipe::search_branches)
+.def_readonly("searches", &detector_recipe::searches)
+.def_readonly("first_branches", &detector_recipe::first_branches)
         .def_property_readonly("second", [](const detector_recipe& recipe) {
             return recipe.second ? cancellation_names[static_cast<int>(*recipe.second)] : nullptr;
         });
 
-    m.def("first_non_finite",
-          [](array<sample> values) { return first_non_finite(values.data(), values.size()); });
+    m.def("check_finite", [](array<sample> chips) { check_finite(chips.data(), chips.size()); });
     m.def("check_noise_variance", &check_noise_variance);
     m.def("check_knowledge", [](const std::string& name) { knowledge_named(name); });
     m.def("detect", [](const detector_recipe& recipe, const signatures& model,

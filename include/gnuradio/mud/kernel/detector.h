@@ -22,6 +22,7 @@ struct MUD_API detector_recipe {
     {
         return second == cancellation::arbitrated ? branches : second == cancellation::successive;
     }
+    static int search_branches(int users) { return std::min(2 * users, 128); }
     //! Throws if there are more branches than a receiver that decodes in each can take.
     void check_coded(int users) const;
 
@@ -30,6 +31,10 @@ struct MUD_API detector_recipe {
     std::optional<cancellation> second;
     int branches; //!< of the second stage, if that is arbitrated
     arbitration rule;
+    ordering order = ordering::power;
+    //! Without decoders in the loop, the first stage searches adaptively over search_branches(),
+    //! and runs again once its decisions have cancelled the ISI.
+    bool searches = false;
 };
 
 //! A detector's stages after the feedforward filter.
@@ -48,7 +53,7 @@ private:
     std::optional<cancelling_stage> d_second;
 };
 
-//! A whole detector on one channel.
+//! A whole detector on one channel. It throws at NaN or infinity in `received`.
 //! \param received [(count - 1) * stride + window]
 //! \param soft     [count x users]
 MUD_API void detect(const detector_recipe& recipe,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/mud/kernel/signatures.h>
+#include <volk/volk_alloc.hh>
 
 namespace gr::mud::kernel {
 
@@ -25,9 +26,8 @@ struct filter_design {
 //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
 //! Where users turn, the filters are strictly linear, since those alone just turn with them.
 //! \param noise_variance of one complex value; zero is allowed
-MUD_API filter_design design_filters(const signatures& model,
-                                     double noise_variance,
-                                     filter_kind kind);
+//! \param with_isi       false if the neighbouring symbols will be cancelled
+MUD_API filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi = true);
 
 //! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
 class MUD_API feedforward
@@ -41,7 +41,7 @@ public:
     }
 
     int users() const { return d_users; }
-    int window() const { return static_cast<int>(d_weights.rows()) / 2; }
+    int window() const { return d_window; }
     const statistics& output_statistics() const { return d_statistics; }
 
     //! \param received [(count - 1) * stride + window()]
@@ -51,8 +51,8 @@ public:
     apply(const sample* received, std::size_t count, float* linear, Eigen::Index first = 0) const;
 
 private:
-    float_rows d_weights;
-    int d_users, d_stride;
+    volk::vector<float> d_weights; // aligned [2 * window x users, or twice that if they turn]
+    int d_users, d_window, d_stride;
     real_vector d_turns;
     statistics d_statistics;
 };

@@ -17,9 +17,8 @@ MUD_API knowledge knowledge_named(const std::string& name);
 //! Throws unless it is finite and not negative.
 MUD_API void check_noise_variance(double noise_variance);
 
-//! The place of the first NaN, infinity or value so large that sums of squares would overflow;
-//! `count` if there is none.
-MUD_API std::size_t first_non_finite(const sample* values, std::size_t count);
+//! Throws at the first NaN, infinity, or value so large that sums of squares would overflow.
+MUD_API void check_finite(const sample* chips, std::size_t count);
 
 //! Replaces all such values by zero.
 MUD_API void zero_non_finite(sample* values, std::size_t count);

@@ -6,6 +6,10 @@
 
 #include <array>
 
+namespace gr::mud::simd {
+struct stage_plan;
+}
+
 namespace gr::mud::kernel {
 
 enum class arbitration {
@@ -23,7 +27,9 @@ MUD_API cancellation cancellation_named(const std::string& name);
 class MUD_API successive_stage
 {
 public:
-    successive_stage(int users, int branches, arbitration rule);
+    //! \param adaptive tries up to `branches` spread_orders(), but on each symbol interval only until
+    //!                 enough of them agree; it needs joint arbitration
+    successive_stage(int users, int branches, arbitration rule, ordering order = ordering::power, bool adaptive = false);
 
     void design(const statistics& of_linear);
 
@@ -33,10 +39,18 @@ public:
     void apply(const float* linear, std::size_t count, float* soft, float* winners = nullptr);
 
 private:
+    void search(const float* linear, std::size_t count, float* soft, float* winners);
+    simd::stage_plan plan(int branches);
+
     int d_users, d_branches;
     arbitration d_rule;
+    ordering d_order;
+    bool d_adaptive;
+    matrix d_error_covariance;
     std::vector<int> d_orders;
     std::vector<float> d_predictors, d_weights, d_scratch;
+    std::vector<float> d_doubtful[3], d_metrics, d_votes; // linear, soft and winners, gathered
+    std::vector<std::size_t> d_intervals;
 };
 
 //! A later stage, eq. (13)-(14) and (23)-(27): each user is detected with all others cancelled,
