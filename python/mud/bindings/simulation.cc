@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What studies and theory need of the kernels, for the Python package's own use.
+#include "bindings.h"
+
+#include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/simulation.h>
+
+namespace gr::mud::bindings {
+namespace {
+
+using namespace kernel;
+
+template <typename T>
+array<T> draw_data(std::uint64_t seed, py::ssize_t count, int users)
+{
+    array<T> data({count, py::ssize_t{users}});
+    random_data(seed, 0, count, users, data.mutable_data());
+    return data;
+}
+
+//! Adds the noiseless chips of `symbols` [count x users] to `chips`.
+void add_signal(const signatures& model, array<float> symbols, Eigen::Ref<Eigen::VectorXcf> chips)
+{
+    const superposer sum(model);
+    if (symbols.ndim() != 2 || symbols.shape(1) != model.users() ||
+        chips.size() != symbols.shape(0) * model.stride + sum.tail())
+        throw py::value_error("symbols and chips do not fit the signatures");
+    const py::gil_scoped_release unlocked;
+    sum.add(symbols.data(), symbols.shape(0), chips.data());
+}
+
+void add_unit_noise(std::uint64_t seed, std::uint64_t first, Eigen::Ref<Eigen::VectorXcf> chips)
+{
+    const py::gil_scoped_release unlocked;
+    add_noise(seed, first, 1, chips.size(), chips.data());
+}
+
+//! Runs `branch` in each order and keeps the outputs nearest to `sent`, eq. (21) as printed.
+template <typename Branch>
+float_rows nearest_to_sent(statistics of_linear,
+                           int branches,
+                           bool reversed,
+                           const Eigen::Ref<const float_rows>& sent,
+                           Branch&& branch)
+{
+    const auto orders = branch_orders(power_order(of_linear.powers), branches, reversed);
+    float_rows best = float_rows::Constant(sent.rows(), sent.cols(), INFINITY), soft = best;
+    for (auto user = orders.begin(); user != orders.end();) {
+        // A stage takes its order from the powers, so these spell the order out.
+        for (auto place = sent.cols(); place > 0; place--)
+            of_linear.powers[*user++] = std::pow(1.01, place);
+        branch(of_linear, soft.data());
+        best = ((soft - sent).array().abs() < (best - sent).array().abs()).select(soft, best);
+    }
+    return best;
+}
+
+//! The genie bound: an arbitrated detector that is told what was sent. All are [count x users].
+float_rows detect_with_genie(const detector_recipe& recipe,
+                             const statistics& of_linear,
+                             Eigen::Ref<const float_rows> linear,
+                             Eigen::Ref<const float_rows> sent)
+{
+    const int users = linear.cols();
+    const auto count = linear.rows();
+    if (sent.rows() != count || sent.cols() != users || linear.outerStride() != users ||
+        of_linear.powers.size() != users)
+        throw py::value_error("the genie's arrays differ in shape");
+    successive_stage first(users, 1, recipe.rule);
+    const auto tentative = nearest_to_sent(of_linear, recipe.first_branches, false, sent,
+                                           [&](const statistics& ordered, float* soft) {
+                                               first.design(ordered);
+                                               first.apply(linear.data(), count, soft);
+                                           });
+    if (!recipe.second)
+        return tentative;
+    cancelling_stage second(users, *recipe.second, 1, recipe.rule);
+    return nearest_to_sent(of_linear, recipe.second_branches() ? recipe.second_branches() : 1, true,
+                           sent, [&](const statistics& ordered, float* soft) {
+                               second.design(ordered, false);
+                               second.apply(linear.data(), tentative.data(), count, soft);
+                           });
+}
+
+} // namespace
+
+void bind_simulation(py::module_& m)
+{
+    m.def("draw_channels",
+          [](const link_spec& link, const std::string& profile, std::uint64_t seed) {
+              return channel_model(link, profile, {}, {}, seed).draw(0);
+          });
+    m.def("draw_symbols", &draw_data<float>);
+    m.def("draw_bits", &draw_data<std::uint8_t>);
+    m.def("noise_variance", &noise_variance);
+    m.def("add_signal", &add_signal);
+    m.def("add_unit_noise", &add_unit_noise);
+    m.def("detect_with_genie", &detect_with_genie);
+    m.def("check_coded",
+          [](const detector_recipe& recipe, int users) { recipe.check_coded(users); });
+    m.def("branch_orders", [](const real_vector& powers, py::object branches) {
+        return branch_orders(power_order(powers), to_branches(branches), false);
+    });
+}
+
+} // namespace gr::mud::bindings
