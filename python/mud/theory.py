@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Closed forms to hold simulated results against."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, coding
-from ._checks import check_link
+from . import _native, _values, coding
+from ._checks import check_link, chip_array, numbers
 from ._link import Link
 
-__all__ = ["single_user_ber", "single_user_errors"]
+__all__ = ["imperfect_feedback_mmse", "mmse", "single_user_ber", "single_user_errors"]
 
 
 def _symbol_snrs(link: Link, channels: ArrayLike, noise_variance: float) -> NDArray[np.float64]:
@@ -47,3 +51,140 @@ def single_user_errors(
     )
     # The code is linear and the decoder symmetric, so any code word errs as often as all zeros.
     return coding.siso(link, 4 * snrs + np.sqrt(8 * snrs) * noise).information < 0
+
+
+def _dimensions(values: NDArray[Any], filter: str) -> NDArray[Any]:
+    """Rows as a filter of that kind sees them."""
+    if _values.choice("filter", filter, ["widely-linear", "strictly-linear"]) == "strictly-linear":
+        return values
+    return np.concatenate([values.real, values.imag])
+
+
+def _least_over_branches(
+    channels: ArrayLike,
+    detector: str,
+    branches: int | str,
+    error: Callable[[int, list[int]], float],
+) -> NDArray[np.float64]:
+    """Each user's least error(user, D) over the sets D of (7) that the detector feeds back."""
+    powers = np.sum(np.abs(np.asarray(channels)) ** 2, axis=1)
+    users = range(len(powers))
+    detector = _values.choice("detector", detector, ["linear", "s-df", "p-df", "spa-df"])
+    if detector in ("linear", "p-df"):
+        cases = {(k, frozenset(users if detector == "p-df" else ()) - {k}) for k in users}
+    else:
+        orders = _native.branch_orders(powers, branches if detector == "spa-df" else 1)
+        cases = {
+            (user, frozenset(order[:place]))
+            for order in np.reshape(orders, (-1, len(users))).tolist()
+            for place, user in enumerate(order)
+        }
+    least = np.full(len(users), np.inf)
+    for user, detected in cases:
+        least[user] = min(least[user], error(user, sorted(detected)))
+    return least
+
+
+def mmse(
+    link: Link,
+    channels: ArrayLike,
+    noise_variance: float,
+    *,
+    detector: str = "s-df",
+    branches: int | str = 4,
+    filter: str = "widely-linear",
+) -> NDArray[np.float64]:
+    """The least E|b_k - z_k|² with perfect feedback: 1 - p_kᴴ R_U⁻¹ p_k, eq. (11), ISI included.
+
+    Args:
+        channels: (users, paths), amplitudes included
+        noise_variance: of one complex chip
+        detector: "linear"; "s-df", (11) and (45); "p-df", (15) and (46); or "spa-df", each user's
+            best branch, (47)
+        branches: of "spa-df"; "all" is the optimal ordering, (50)
+        filter: "widely-linear", or the paper's "strictly-linear", whose z_k is complex
+
+    Returns:
+        (users,)
+    """
+    check_link(link)
+    _native.check_noise_variance(noise_variance)
+    responses = _native.signatures(link, channels).responses
+    overlap, isi = link.paths - 1, np.zeros((2, *responses.shape), complex)
+    isi[0, :overlap] = responses[link.chips_per_symbol :]
+    isi[1, link.chips_per_symbol :] = responses[:overlap]
+    present, neighbours = (_dimensions(part, filter) for part in (responses, np.hstack(list(isi))))
+    noise = max(noise_variance, 1e-12 * np.max(np.abs(responses)) ** 2, 1e-200)
+    noise *= len(responses) / len(present)
+    covariance = neighbours @ neighbours.conj().T + noise * np.eye(len(present))
+    precision = np.eye(link.users) + present.conj().T @ np.linalg.solve(covariance, present)
+
+    def error(user: int, detected: list[int]) -> float:
+        # By the matrix inversion lemma, (11) is the user's entry in (I + P_Uᴴ C⁻¹ P_U)⁻¹.
+        left = np.setdiff1d(range(link.users), detected)
+        own = left == user
+        return np.linalg.solve(precision[np.ix_(left, left)], own)[own][0].real
+
+    return _least_over_branches(channels, detector, branches, error)
+
+
+def imperfect_feedback_mmse(
+    link: Link,
+    chips: ArrayLike,
+    symbols: ArrayLike,
+    decisions: ArrayLike,
+    *,
+    channels: ArrayLike,
+    detector: str = "s-df",
+    branches: int | str = 4,
+    filter: str = "widely-linear",
+    form: str = "exact",
+) -> NDArray[np.float64]:
+    """The least E|b_k - z_k|² when `decisions` are fed back, from the moments of a long run.
+
+    With R = E[r rᴴ], p = E[r b_k], B = E[r b̂ᵀ], Q = E[b̂ b̂ᵀ] and c = E[b̂ b_k] over the users
+    that are fed back, it is
+
+        1 - pᴴR⁻¹p - vᴴ(Q - BᴴR⁻¹B)⁻¹v,    v = BᴴR⁻¹p - c
+
+    Args:
+        chips: as for mud.detect
+        symbols: that were sent, ±1, (T, users)
+        decisions: (T, users); only their signs count
+        channels: whose powers set the order of cancellation
+        detector, branches, filter: as for mmse(); "spa-df" gives (48)-(49)
+        form: "exact"; "appendix", which takes c = 0 as (40)-(42) do; or "approximate", which also
+            takes Q = I, (18) and (43)
+
+    Returns:
+        (users,)
+    """
+    chips, count = chip_array(link, chips)
+    _native.signatures(link, channels)
+    form = _values.choice("form", form, ["exact", "appendix", "approximate"])
+    signs = []
+    for name, values in ("symbols", symbols), ("decisions", decisions):
+        if (array := numbers(name, values)).shape != (count, link.users):
+            raise ValueError(f"{name} has shape {array.shape}, but must be {count, link.users}")
+        signs.append(np.where(array < 0, -1.0, 1.0))
+    sent, decided = signs
+    window = link.chips_per_symbol + link.paths - 1
+    if count <= (needed := 2 * window + link.users):
+        raise ValueError(f"chips holds {count} symbols, but the moments need over {needed}")
+    windows = sliding_window_view(chips.astype(complex), window)[:: link.chips_per_symbol]
+    received = _dimensions(windows.T, filter)
+    signatures, cross = received @ sent / count, received @ decided / count
+    inverse = np.linalg.pinv(received @ received.conj().T / count, hermitian=True)
+    linear = 1 - np.sum(signatures.conj() * (inverse @ signatures), axis=0).real
+    agreement = np.eye(link.users) if form == "approximate" else decided.T @ decided / count
+    unexplained = agreement - cross.conj().T @ inverse @ cross
+    leaks = cross.conj().T @ inverse @ signatures - (form == "exact") * decided.T @ sent / count
+
+    def error(user: int, detected: list[int]) -> float:
+        if not detected:
+            return linear[user]
+        leak = leaks[detected, user]
+        feedback = np.linalg.lstsq(unexplained[np.ix_(detected, detected)], leak, rcond=None)[0]
+        return linear[user] - np.vdot(leak, feedback).real
+
+    return _least_over_branches(channels, detector, branches, error)
