@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""gr_mud ber: measure error rates over a sweep."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gnuradio.mud import _values, study
+from gnuradio.mud.study._plot import check_image_path
+from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS, varying
+
+_MOST_VALUES = 10_000
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("workers")
+    group.add_argument("--jobs", metavar="N", help="local processes (default: one a core)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: on a terminal)",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Otherwise argparse takes the list in `--ebn0 -2,0,2` for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    scenario = parser.add_argument_group(
+        "scenario", "Each takes a value, a list (6,8,10) or a series (0,2,...,12)."
+    )
+    for name, option in OPTIONS.items():
+        default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]})"
+        scenario.add_argument(
+            "--" + name.removesuffix("_db").replace("_", "-"),
+            dest=name,
+            action="append",
+            metavar="LIST",
+            help=option.help + default,
+        )
+    results = parser.add_argument_group("results")
+    results.add_argument(
+        "--runs", metavar="N", help="draws a point (default: 200; with --precision, at most 100000)"
+    )
+    results.add_argument(
+        "--precision", metavar="FRACTION", help="stop a point at this error, as 0.1 for ±10%%"
+    )
+    results.add_argument("--per-user", action="store_true", help="add a row for each user")
+    results.add_argument("--out", type=Path, metavar="CSV", help="keep results here, and resume")
+    results.add_argument("--plot", type=Path, metavar="IMAGE", help="a .png, .pdf, .svg or .eps")
+    add_worker_arguments(parser)
+
+
+def listed(name: str, text: str) -> list[Any]:
+    """The values of a list, with the dots of "0,2,...,12" filled in."""
+    words = [word.strip() for word in text.replace("…", "...").split(",")]
+    values: list[Any] = []
+    for place, word in enumerate(words):
+        if word != "...":
+            values.append(word)
+            continue
+        wrong = ValueError(f"{name} is '{text}', but a series is written as in 0,2,...,12")
+        if place < 2 or place + 1 == len(words):
+            raise wrong
+        before, last, end = (_values.real(name, v) for v in (*values[-2:], words[place + 1]))
+        steps = (end - last) / (last - before) if last != before else 0
+        if not 0.5 < steps < _MOST_VALUES or abs(steps - round(steps)) > 1e-6:
+            raise wrong
+        values += [last + step * (last - before) for step in range(1, round(steps))]
+    return values
+
+
+def _rate(value: float, interval: tuple[float, float]) -> list[str]:
+    low, high = interval
+    return [f"{value:.2e}", f"{low:.2e} to {high:.2e}"] if value else [f"< {high:.2e}", ""]
+
+
+def _table(results: Sequence[study.Result], per_user: bool) -> str:
+    shown = {"detector", "users", "ebn0_db", *varying(result.scenario for result in results)}
+    if any(result.scenario.setting("arbitration") not in (None, "joint") for result in results):
+        shown.add("arbitration")
+    names = [name for name in OPTIONS if name in shown]
+    rows = [[*names, *["user"] * per_user, "runs", "ber", "95% interval", "bler", "95% interval"]]
+    for result in results:
+        settings = map(result.scenario.setting, names)
+        rows.append(
+            [
+                *("-" if value is None else str(value) for value in settings),
+                *["all" if result.user is None else str(result.user)] * per_user,
+                str(result.runs),
+                *_rate(result.ber, result.ber_interval),
+                *_rate(result.bler, result.bler_interval),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.plot:
+        check_image_path(args.plot)
+        if args.out and args.out.resolve() == args.plot.resolve():
+            raise ValueError(f"--out and --plot both name {args.out}; give each its own file")
+    given = {name: getattr(args, name) for name in OPTIONS}
+    results = study.run(
+        runs=args.runs,
+        precision=args.precision,
+        per_user=args.per_user,
+        out=args.out,
+        jobs=args.jobs,
+        scheduler=args.scheduler,
+        progress=args.progress,
+        **{name: listed(name, ",".join(texts)) for name, texts in given.items() if texts},
+    )
+    if args.plot:
+        study.plot(results, args.plot)
+    print(_table(results, args.per_user))

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One run's codes, channels, data and noise, all named by the seed and the run's number."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._arrays import encode
+from .._link import Link
+from ._scenario import OPTIONS, Scenario
+
+# The data's noise starts here in its sequence, so that the number of pilots does not shift it.
+_FIRST_DATA_CHIP = 2**32
+
+
+def signal_of(point: Scenario) -> Hashable:
+    """Equal for points whose receivers are given the same signal and, but for its level, noise."""
+    shaping = (point.setting(name) for name, option in OPTIONS.items() if option.shapes_signal)
+    return (*shaping, point.training)
+
+
+class Draw:
+    """A longer draw starts as a shorter one does, so no point depends on its neighbours in a sweep.
+
+    Args:
+        symbols: of data that each user sends
+    """
+
+    def __init__(self, point: Scenario, run: int, symbols: int) -> None:
+        self._point, self._symbols = point, symbols
+        self.seed = point.seed << 32 | run
+        self.link = Link(
+            {"family": point.codes, "users": point.users, "length": point.chips, "seed": self.seed},
+            paths=point.paths,
+            # An untrained receiver is not shown this one pilot; it gives the first symbol its ISI.
+            pilots=point.training or 1,
+            seed=self.seed,
+            fec=point.fec,
+        )
+        self.channels = _native.draw_channels(self.link, point.channel, self.seed)
+        self._code_rate = self.link.code_rate if point.coded else 1
+        self._mixed_at: float | None = None
+
+    def noise_variance(self, ebn0_db: float) -> float:
+        return _native.noise_variance(ebn0_db, self._code_rate)
+
+    @cached_property
+    def bits(self) -> NDArray[np.uint8]:
+        """Of a coded run, (bits, users), with a block to spare."""
+        count = self._point.bits_in(self._symbols) + self.link.bits_per_block
+        return _native.draw_bits(self.seed, count, self.link.users)
+
+    @cached_property
+    def sent(self) -> NDArray[np.float32]:
+        """±1, (symbols + 1, users). The extra one gives the last its ISI."""
+        if self._point.coded:
+            return encode(self.link, self.bits.T)[: self._symbols + 1]
+        return _native.draw_symbols(self.seed, self._symbols + 1, self.link.users)
+
+    @cached_property
+    def _parts(self) -> NDArray[np.float32]:
+        """The signal, noise of unit variance, and room for their sum."""
+        symbols = np.concatenate([self.link.pilot_symbols, self.sent])
+        # Three arrays would go back to the system after each run, at a page fault every 4 KiB.
+        parts = np.empty((3, len(symbols) * self._point.chips + self.link.paths - 1), np.complex64)
+        parts[:2].view(np.uint8).fill(0)
+        _native.add_signal(_native.signatures(self.link, self.channels), symbols, parts[0])
+        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips
+        _native.add_unit_noise(self.seed, first, parts[1])
+        return parts.view(np.float32)
+
+    def observed(self, ebn0_db: float, symbols: int) -> dict[str, Any]:
+        """What a receiver of so many data symbols is given, as arguments of mud.detect.
+
+        The chips hold until this is called with another Eb/N0.
+        """
+        signal, noise, mixed = self._parts
+        variance, stride = self.noise_variance(ebn0_db), self._point.chips
+        if self._mixed_at != ebn0_db:
+            np.multiply(noise, np.float32(variance**0.5), out=mixed)
+            mixed += signal
+            self._mixed_at = ebn0_db
+        end = (self.link.pilots + symbols) * stride + self.link.paths - 1
+        chips = mixed.view(np.complex64)[:end]
+        if self._point.training:
+            return {"link": self.link, "chips": chips}
+        known = {"channels": self.channels, "noise_variance": variance}
+        return {"link": self.link, "chips": chips[stride:], **known}

@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's arbitration as printed, by distance from what was sent. A bound, not a receiver."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._arrays import _model
+from ._scenario import Scenario
+
+
+def genie_bound(
+    point: Scenario, observed: dict[str, Any], sent: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """Soft symbols. Sample averages learn from the `joint` rule; the genie only arbitrates."""
+    recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
+    link, chips = observed["link"], observed["chips"]
+    if point.knowledge == "averages":
+        _, linear, designs = _native.detect_by_averages(
+            recipe, link, point.update_interval, chips, True
+        )
+    else:
+        model = _model(link, chips, observed.get("channels"), observed.get("noise_variance"))
+        linear, statistics = _native.filter_chips(recipe, *model)
+        designs = [(0, statistics)]
+    ends = [first for first, _ in designs[1:]] + [len(linear)]
+    return np.concatenate(
+        [
+            _native.detect_with_genie(recipe, statistics, linear[first:end], sent[first:end])
+            for (first, statistics), end in zip(designs, ends, strict=True)
+        ]
+    )

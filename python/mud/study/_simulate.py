@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A worker's job: run the receivers on some draws and count their errors."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native, theory
+from .._arrays import decode, detect
+from ._draw import Draw
+from ._genie import genie_bound
+from ._scenario import GENIE, SINGLE_USER, Scenario
+
+Counts = NDArray[Any]
+
+# Runs whose errors are summed in one go; it bounds the memory of a batch.
+_RUNS_AT_ONCE = 64
+
+
+def _detector_options(point: Scenario) -> dict[str, Any]:
+    names = ("detector", "branches", "arbitration", "filter", "knowledge", "update_interval")
+    return {name: getattr(point, name) for name in names}
+
+
+def check(points: Sequence[Scenario]) -> None:
+    """Raises now whatever the kernels would refuse later, by receiving no data at all."""
+    for point in dict.fromkeys(replace(p, ebn0_db=0, iterations=1, seed=0) for p in points):
+        draw = Draw(point, 0, 0)
+        if point.detector == SINGLE_USER:
+            continue
+        detect(**draw.observed(0, 0), **_detector_options(replace(point, arbitration="joint")))
+        if point.coded:
+            recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
+            _native.check_coded(recipe, point.users)
+
+
+def _single_user_errors(point: Scenario, draw: Draw) -> Counts:
+    """(blocks, users)"""
+    known = draw.link, draw.channels, draw.noise_variance(point.ebn0_db)
+    if point.coded:
+        wrong = theory.single_user_errors(*known, blocks=point.blocks, seed=draw.seed)
+        return wrong.reshape(point.users, point.blocks, -1).sum(axis=2).T
+    random = np.random.default_rng(draw.seed)
+    return random.binomial(point.symbols, theory.single_user_ber(*known))[None]
+
+
+def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
+    """Bit errors (blocks, users) of points that one run of one receiver serves."""
+    first = points[0]
+    if first.detector == SINGLE_USER:
+        return [_single_user_errors(point, draw) for point in points]
+    symbols = max(point.skipped for point in points) + first.symbols
+    observed = draw.observed(first.ebn0_db, symbols)
+    if first.coded:
+        bits = decode(
+            **observed,
+            **_detector_options(first),
+            decoder=first.decoder,
+            metric=first.metric,
+            iterations=max(point.iterations for point in points),
+            each_iteration=True,
+        )
+        wrong = bits != draw.bits[: bits.shape[2]].T
+        blocks = wrong.reshape(len(bits), first.users, -1, draw.link.bits_per_block).sum(axis=3).T
+        starts = [point.skipped // draw.link.block_size for point in points]
+        return [
+            blocks[start : start + point.blocks, :, (point.setting("iterations") or 1) - 1]
+            for point, start in zip(points, starts, strict=True)
+        ]
+    sent = draw.sent[:symbols]
+    if first.arbitration == GENIE:
+        soft = genie_bound(first, observed, sent)
+    else:
+        soft = detect(**observed, **_detector_options(first))
+    wrong = (soft < 0) != (sent < 0)
+    # Errors are few, so finding them is quicker than summing columns.
+    places = (np.flatnonzero(wrong[p.skipped : p.skipped + p.symbols]) for p in points)
+    return [np.bincount(found % first.users, minlength=first.users)[None] for found in places]
+
+
+def _sums(errors: Counts) -> Counts:
+    """From bit errors (runs, blocks, users), the counts of a Result for all users and for each."""
+    sums = []
+    for each in errors.sum(axis=1), np.count_nonzero(errors, axis=1):
+        counts = np.column_stack([each.sum(axis=1), each])
+        sums += [counts.sum(axis=0), np.square(counts).sum(axis=0)]
+    return np.array(sums).T.astype(object)  # Python's integers cannot overflow
+
+
+def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Counts], float]:
+    """Each point's counts (1 + users, 4) over the runs, and the seconds that they took.
+
+    The points must have the same signal_of().
+    """
+    start = time.perf_counter()
+    receivers: dict[Scenario, list[Scenario]] = {}
+    for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
+        receivers.setdefault(replace(point, received=None, iterations=1), []).append(point)
+    symbols = max(point.skipped + point.symbols for point in points)
+    order = [point for served in receivers.values() for point in served]
+    totals: dict[Scenario, Any] = dict.fromkeys(order, 0)
+    for first in range(0, len(runs), _RUNS_AT_ONCE):
+        errors = []
+        for run in runs[first : first + _RUNS_AT_ONCE]:
+            draw = Draw(points[0], run, symbols)
+            errors.append([e for served in receivers.values() for e in _errors(served, draw)])
+        for point, own in zip(order, zip(*errors, strict=True), strict=True):
+            totals[point] += _sums(np.array(own))
+    return totals, time.perf_counter() - start

@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where batches run: in this process, on the local cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
+from typing import Any
+
+from .. import _values
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CONNECT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    capacity: Callable[[], int]  # batches to have under way; two a worker leave none idle
+
+
+class _InThisProcess(Executor):
+    def submit(self, job: Callable[..., Any], /, *args: Any, **keys: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(job(*args, **keys))
+        return future
+
+
+class _Process(SpawnProcess):
+    """Starts with one BLAS thread, deaf to Ctrl-C, and without running the user's script again."""
+
+    def start(self) -> None:
+        script, environment = sys.modules["__main__"], dict(os.environ)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            sys.modules["__main__"] = ModuleType("__main__")
+            os.environ.update(_ONE_THREAD)
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+            for name in _ONE_THREAD:
+                os.environ.pop(name, None)
+            os.environ.update(environment)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def run(self) -> None:
+        threading.Thread(target=self._end_with_parent, daemon=True).start()
+        super().run()
+
+    @staticmethod
+    def _end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+
+class _Context(SpawnContext):
+    Process = _Process
+
+
+@contextmanager
+def _local(jobs: int) -> Iterator[Workers]:
+    pool = ProcessPoolExecutor(jobs, _Context())
+    try:
+        yield Workers(pool, lambda: 2 * jobs)
+    except BrokenProcessPool:
+        raise OSError(
+            "a worker died, perhaps for lack of memory; run the study again, with fewer jobs"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ValueError(
+            f"a scheduler needs Dask: pip install 'dask[distributed]' ({error})"
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=1)
+        try:
+            yield Workers(
+                client.get_executor(pure=False), lambda: max(2 * sum(client.nthreads().values()), 1)
+            )
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise OSError(f"the cluster at {address} lost a batch; run the study again") from error
+
+
+def open_workers(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if scheduler is not None:
+        if jobs is not None:
+            raise ValueError("jobs counts local workers; leave it out when giving a scheduler")
+        if not scheduler.strip():
+            raise ValueError("scheduler is empty, but must be an address, as in tcp://HOST:8786")
+        return _cluster(scheduler)
+    if jobs is None:
+        allowed = getattr(os, "sched_getaffinity", None)
+        jobs = len(allowed(0)) if allowed else os.cpu_count() or 1
+    jobs = _values.whole("jobs", jobs, 1, 1024)
+    return _local(jobs) if jobs > 1 else nullcontext(Workers(_InThisProcess(), lambda: 1))

@@ -1,0 +1,113 @@
+"""Workers, kills and resumption change no number."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from gnuradio.mud import study
+from gnuradio.mud.study._checkpoint import open_checkpoint
+from gnuradio.mud.study._simulate import simulate
+from gnuradio.mud.study._tally import Goal, Tally
+
+STUDY = {"detector": ["linear", "spa-df"], "users": 6, "chips": 8, "ebn0_db": [3, 9]}
+PRECISE = STUDY | {"precision": 0.2, "per_user": True}
+
+
+@pytest.fixture(scope="module")
+def alone():
+    results = study.run(**PRECISE, jobs=1)
+    assert len({result.runs for result in results}) > 1
+    return results
+
+
+def test_two_workers_give_the_same_numbers_from_a_script_without_a_main_guard(tmp_path, alone):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from gnuradio.mud import study\n"
+        f"study.run(**{PRECISE}, jobs=2, out='ber.csv')\n"
+        "print('end')"
+    )
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("end\n", "")
+    assert study.load(tmp_path / "ber.csv") == alone
+
+
+def test_a_dask_cluster_gives_the_same_numbers(alone):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        assert study.run(**PRECISE, scheduler=cluster.scheduler_address) == alone
+        assert cluster.scheduler.n_tasks > 0
+
+
+def runs_saved(path):
+    return sum(result.runs for result in study.load(path)) if path.exists() else 0
+
+
+def test_a_killed_study_resumes_to_the_same_file(tmp_path):
+    command = [sys.executable, "-m", "gr_mud", "ber", "--users=6", "--chips=8", "--ebn0=3,9"]
+    path, saved = tmp_path / "killed.csv", 0
+    for how, jobs in (signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGKILL, 1):
+        process = subprocess.Popen(
+            [*command, "--runs=1000000", f"--jobs={jobs}", f"--out={path}"],
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+        )
+        try:
+            while (seen := runs_saved(path)) < saved + 100:
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.02)
+            workers = psutil.Process(process.pid).children()
+        finally:
+            # A terminal's Ctrl-C reaches the workers too.
+            (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+        # The pipe closes only once the workers, which share it, have ended too.
+        complaints = process.communicate()[1]
+        assert b"Traceback" not in complaints
+        assert process.returncode == (130 if how == signal.SIGINT else -how)
+        assert bool(workers) == (jobs > 1)
+        saved = runs_saved(path)
+        assert saved >= seen
+    options = {"users": 6, "chips": 8, "ebn0_db": [3, 9], "jobs": 1}
+    runs = max(r.runs + sum(map(len, r.missing_runs)) for r in study.load(path)) + 10
+    study.run(**options, runs=runs, out=path)
+    study.run(**options, runs=runs, out=tmp_path / "whole.csv")
+    assert path.read_bytes() == (tmp_path / "whole.csv").read_bytes()
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_batches_finished_out_of_order_are_kept_and_not_run_again(tmp_path, monkeypatch):
+    options = {"users": 6, "chips": 8, "ebn0_db": 3}
+    point, path = study.Scenario(**options), tmp_path / "ber.csv"
+    tally = Tally(point, Goal(40), False)
+    batches = [range(n, n + 4) for n in (20, 0, 32, 8, 12)]
+    for batch in batches:
+        tally.add(batch, simulate([point], batch)[0][point])
+    with open_checkpoint(path, [point], False) as file:
+        file.save([tally])
+    assert study.load(path)[0].missing_runs
+    whole, drawn = study.run(**options, runs=40, jobs=1), []
+
+    def recorded(points, runs):
+        drawn.extend(runs)
+        return simulate(points, runs)
+
+    monkeypatch.setattr("gnuradio.mud.study._schedule.simulate", recorded)
+    assert study.run(**options, runs=40, jobs=1, out=path) == whole
+    assert sorted(drawn + [run for batch in batches for run in batch]) == list(range(40))
+
+
+def test_two_studies_cannot_write_one_file(tmp_path):
+    path = tmp_path / "ber.csv"
+    with open_checkpoint(path, [], False), pytest.raises(ValueError, match="another study"):
+        study.run(**STUDY, jobs=1, out=path)
