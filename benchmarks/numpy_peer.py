@@ -8,6 +8,7 @@ from standard input and answers on standard output, both pickled.
 import pickle
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ Array = NDArray[Any]
 def design(codes: Array, channels: Array, noise_variance: float) -> tuple[Array, Array]:
     """Widely linear filters (runs, users, 2 * window) and their error covariances."""
     runs, users, paths = channels.shape
-    length, overlap = codes.shape[1], 2 * (paths - 1)
+    length, overlap = codes.shape[-1], 2 * (paths - 1)
     signatures = np.zeros((runs, users, length + paths - 1), complex)
     for path in range(paths):
         signatures[:, :, path : path + length] += channels[:, :, path, None] * codes
@@ -38,7 +39,7 @@ def detect(
     codes: Array, channels: Array, noise_variance: float, chips: Array, successive: bool, batch: int
 ) -> Array:
     """Soft outputs (runs, users, symbols), for chips (runs, symbols * length + paths - 1)."""
-    users, step = len(codes), 2 * codes.shape[1]
+    users, step = channels.shape[1], 2 * codes.shape[-1]
     filters, errors = design(codes, channels, noise_variance)
     if successive:
         factor = np.linalg.cholesky(errors)
@@ -67,17 +68,80 @@ def detect(
     return soft
 
 
+def gaussian(rng: np.random.Generator, shape: tuple[int, int], box_muller: bool) -> Array:
+    """Complex noise of variance 2. In single precision Box and Muller beat NumPy's own method."""
+    if not box_muller:
+        return rng.standard_normal((shape[0], 2 * shape[1]), np.float32).view(np.complex64)
+    radii, angles = rng.random((2, *shape), np.float32)
+    np.log(np.subtract(1, radii, out=radii), out=radii)
+    np.sqrt(np.multiply(radii, -2, out=radii), out=radii)
+    angles *= 2 * np.pi
+    noise = np.empty(shape, np.complex64)
+    np.multiply(np.cos(angles), radii, out=noise.real)
+    np.multiply(np.sin(angles, out=angles), radii, out=noise.imag)
+    return noise
+
+
+def study(
+    users: int,
+    length: int,
+    symbols: int,
+    ebn0_db: list[float],
+    runs: int,
+    batch: int,
+    box_muller: bool,
+) -> Array:
+    """The S-DF's errors at each Eb/N0, which share each run's codes, channels, data and noise."""
+    rng = np.random.Generator(np.random.SFC64(1))
+    signs = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1).astype(np.float32)
+    errors = np.zeros(len(ebn0_db), int)
+    for _ in range(runs // batch):
+        codes = 1.0 - 2 * rng.integers(0, 2, (batch, users, length))
+        channels = rng.standard_normal((batch, users, 6)).view(complex)
+        channels /= np.linalg.norm(channels, axis=2, keepdims=True)
+        responses = np.zeros((batch, users, length + 2), np.complex64)
+        for path in range(3):
+            responses[:, :, path : path + length] += channels[:, :, path, None] * codes
+        responses *= length**-0.5
+        octets = rng.integers(0, 256, (batch, users, symbols // 8), np.uint8)
+        sent = signs.take(octets, axis=0).reshape(batch, users, symbols)
+        noise = gaussian(rng, (batch, symbols * length + 2), box_muller).view(np.float32)
+        stacked, rows = responses.view(np.float32), sent.swapaxes(1, 2)
+        signal, chips = np.zeros_like(noise), np.empty_like(noise)
+        np.matmul(rows, stacked[:, :, :-4], out=signal[:, :-4].reshape(batch, symbols, -1))
+        signal[:, 4:].reshape(batch, symbols, -1)[:, :, -4:] += rows @ stacked[:, :, -4:]
+        negative = sent < 0
+        for index, level in enumerate(ebn0_db):
+            variance = 10 ** (-level / 10)
+            np.multiply(noise, (variance / 2) ** 0.5, out=chips)
+            chips += signal
+            soft = detect(codes, channels, variance, chips.view(np.complex64), True, batch)
+            errors[index] += np.count_nonzero((soft < 0) != negative)
+    return errors
+
+
+def time_study(**options: Any) -> tuple[float, list[int]]:
+    start = time.process_time()
+    errors = study(**options)
+    return time.process_time() - start, errors.tolist()
+
+
+def time_detect(work: Path, successive: bool, answer: Path) -> float:
+    with np.load(work) as file:
+        arrays = dict(file)
+    best = np.inf
+    for batch in (1, 4, 16, 64):
+        start = time.process_time()
+        soft = detect(**arrays, successive=successive, batch=batch)
+        best = min(best, time.process_time() - start)
+    np.save(answer, soft)
+    return best
+
+
 def serve() -> None:
     while request := pickle.load(sys.stdin.buffer):
-        with np.load(request["work"]) as file:
-            work = dict(file)
-        best = np.inf
-        for batch in (1, 4, 16, 64):
-            start = time.process_time()
-            soft = detect(**work, successive=request["successive"], batch=batch)
-            best = min(best, time.process_time() - start)
-        np.save(request["answer"], soft)
-        pickle.dump(best, sys.stdout.buffer)
+        reply = time_study(**request["study"]) if "study" in request else time_detect(**request)
+        pickle.dump(reply, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
