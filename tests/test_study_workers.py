@@ -48,6 +48,9 @@ def test_a_dask_cluster_gives_the_same_numbers(alone):
     ) as cluster:
         assert study.run(**PRECISE, scheduler=cluster.scheduler_address) == alone
         assert cluster.scheduler.n_tasks > 0
+        ours = [psutil.Process(), *psutil.Process().children()]
+        sockets = [socket for process in ours for socket in process.net_connections("tcp")]
+        assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
 def runs_saved(path):

@@ -30,6 +30,14 @@ _COLOURS = (
 )
 _MARKERS = "1xsD<>Ph^o*"
 _DASHES = {"joint": "-", "nearest": "--", GENIE: ":"}
+# An arrow down from a bar, which lies at the bound.
+_BOUND: dict[str, Any] = {
+    "marker": [(-2, 0), (2, 0), (0, 0), (0, -6), (-1.5, -4), (0, -6), (1.5, -4), (0, -6), (0, 0)],
+    "markersize": 16,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.8,
+    "linestyle": "",
+}
 _PHRASES = {"branches": "$L$ = {}", "users": "$K$ = {}", "chips": "$N$ = {}", "ebn0_db": "{:g} dB"}
 
 
@@ -37,8 +45,8 @@ def _phrase(name: str, value: Any) -> str:
     if name == "detector":
         names = {SINGLE_USER: "single-user bound", "near-ml": "near-ML"}
         return value.upper() if value.endswith("-df") else names.get(value, value)
-    if name == "decoder" and value == "none":
-        return "uncoded"
+    if name == "decoder":
+        return {"none": "uncoded", "viterbi": "Viterbi"}.get(value, value)
     plain = "{}" if isinstance(value, str) else name.replace("_", " ") + " {}"
     return _PHRASES.get(name, plain).format(value)
 
@@ -64,9 +72,7 @@ def _draw_curve(
     colour, none = style["color"], np.isnan(values)
     if level:
         if none[0]:
-            axes.plot(
-                0.5, high[0], marker="$↧$", color=colour, transform=axes.get_yaxis_transform()
-            )
+            axes.plot(0.5, high[0], color=colour, transform=axes.get_yaxis_transform(), **_BOUND)
         else:
             axes.axhline(values[0], **style | {"marker": ""})
             axes.axhspan(max(low[0], values[0] / 10), high[0], color=colour, alpha=0.1, linewidth=0)
@@ -75,7 +81,7 @@ def _draw_curve(
     axes.plot(places, values, **style)
     bars = axes.vlines(places[~none], np.maximum(low, values / 10)[~none], high[~none], colour)
     bars.set(linewidth=0.6, alpha=0.6)
-    axes.plot(places[none], high[none], marker="$↧$", markersize=8, linestyle="", color=colour)
+    axes.plot(places[none], high[none], color=colour, **_BOUND)
 
 
 def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -> list[Any]:
@@ -131,9 +137,9 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
         if rule in used:
             label = "genie bound (no receiver)" if rule == GENIE else f"{rule} arbitration"
             legend.append(Line2D([], [], label=label, color="0.3", linestyle=_DASHES[rule], lw=1))
-    if any(result.errors == 0 for result in results):
+    if any(result._rate(measure).errors == 0 for result in results):
         label = "no errors: upper bound"
-        legend.append(Line2D([], [], label=label, color="0.3", marker="$↧$", ms=8, linestyle=""))
+        legend.append(Line2D([], [], label=label, color="0.3", **_BOUND))
 
     # The first real receiver stands for the settings that all share.
     sample = min((result.scenario for result in results), key=lambda p: p.detector == SINGLE_USER)
