@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The detectors beside batched NumPy: N=32, K=24, a new channel every 1000 symbols."""
+"""The detectors beside batched NumPy: N=32, K=24, a new channel every 1000 symbols.
+
+The channels are complex, since on real ones either side could leave out half of its input.
+"""
 
 import tempfile
 from functools import partial
@@ -11,20 +14,30 @@ from harness import NumpyPeer, best_of_rounds, check, cpu_seconds, report
 
 
 class Work:
-    """Runs of the paper's Section VI scenario."""
+    """Runs of 1000 symbols, each on its own three-path channels; real ones are the paper's."""
 
-    def __init__(self, users: int, length: int = 32, ebn0_db: float = 10, runs: int = 128) -> None:
+    def __init__(
+        self,
+        users: int,
+        length: int = 32,
+        ebn0_db: float = 10,
+        runs: int = 128,
+        profile: str = "complex",
+    ) -> None:
         rng = np.random.default_rng(1)
         self.link = mud.Link({"users": users, "length": length})
         self.noise_variance = 10 ** (-ebn0_db / 10)
-        self.channels = rng.uniform(-1, 1, (runs, users, 3)) + 0j
-        self.channels /= np.linalg.norm(self.channels, axis=2, keepdims=True)
+        model = mud.multipath_channel(self.link, profile)
+        self.channels = np.array([model.channels(run) for run in range(runs)])
         self.symbols = rng.choice(np.array([-1, 1], np.float32), (runs, 1000, users))
         noise = rng.standard_normal((runs, 2 * (1000 * length + 2)), np.float32).view(np.complex64)
         self.chips = noise * np.float32(np.sqrt(self.noise_variance / 2))
         for path in range(3):
-            codes = self.channels[:, :, path, None].real * self.link.codes / np.sqrt(length)
-            self.chips[:, path : path + 1000 * length] += (self.symbols @ codes).reshape(runs, -1)
+            codes = self.channels[:, :, path, None] * self.link.codes / np.sqrt(length)
+            spread = self.symbols @ np.ascontiguousarray(codes, np.complex64).view(np.float32)
+            self.chips[:, path : path + 1000 * length] += spread.view(np.complex64).reshape(
+                runs, -1
+            )
 
     def detect(self, name: str, run: int) -> np.ndarray:
         return mud.detect(
@@ -69,3 +82,23 @@ def run(peer: NumpyPeer) -> None:
             check(np.mean(np.abs(answer - work.soft(theirs)) > 1e-4) < 1e-4, f"{theirs} differs")
             check(work.ber(name) < (3e-4 if name == "ispaspa-df" else 2e-2), f"{name} errs")
             report(name, "user-symbols", size / ours, f"NumPy {theirs}", size / numpy, target)
+            if name == "linear":
+                sgemm = max(peer.ask(sgemm=1024) for _ in range(3))
+            flops = (
+                2 * (68 + {"linear": 0, "s-df": 12, "ispaspa-df": 4 * 12 + 24}[name]) * size / ours
+            )
+            print(f"{'':<30}{flops / 1e9:8.1f} GFLOP/s, {flops / sgemm:.0%} of sgemm's")
+
+    full = Work(32, profile="real", runs=64)
+    near, plain = best_of_rounds(
+        partial(full.seconds, "near-ml"), partial(full.seconds, "ispaspa-df")
+    )
+    check(full.ber("near-ml") < 0.1 * full.ber("ispaspa-df") < 1e-3, "near-ml errs")
+    report(
+        "near-ml, K=32",
+        "user-symbols",
+        full.symbols.size / near,
+        "our ispaspa-df",
+        full.symbols.size / plain,
+        0.25,
+    )

@@ -53,7 +53,7 @@ class NumpyPeer:
         env["OPENBLAS_NUM_THREADS"] = "1"
         if not python.exists():
             subprocess.run([sys.executable, "-m", "venv", BUILD / "peers"], check=True, env=env)
-        subprocess.run([python, "-m", "pip", "install", "-q", "numpy>=2"], check=True, env=env)
+        subprocess.run([python, "-m", "pip", "install", "-qq", "numpy>=2"], check=True, env=env)
         self._process = subprocess.Popen(
             [python, HERE / "numpy_peer.py"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env
         )

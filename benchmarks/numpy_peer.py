@@ -138,9 +138,21 @@ def time_detect(work: Path, successive: bool, answer: Path) -> float:
     return best
 
 
+def sgemm_rate(size: int) -> float:
+    """Floating-point operations a second."""
+    matrix, start = np.ones((size, size), np.float32), time.process_time()
+    for _ in range(4):
+        matrix @ (matrix + 1)
+    return 4 * 2 * size**3 / (time.process_time() - start)
+
+
 def serve() -> None:
     while request := pickle.load(sys.stdin.buffer):
-        reply = time_study(**request["study"]) if "study" in request else time_detect(**request)
+        reply: Any
+        if "study" in request:
+            reply = time_study(**request["study"])
+        else:
+            reply = sgemm_rate(request["sgemm"]) if "sgemm" in request else time_detect(**request)
         pickle.dump(reply, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 

@@ -1,18 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs gr-mud beside its peers, and checks both sides' answers. Start it through ./dev exec."""
 
+import os
+
+# Idle BLAS threads spin, and their time would count as ours.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+import decoders
 import detectors
+import flowgraphs
+import growth
+import study
 from gnuradio.mud import _native
 from harness import NumpyPeer
 
 
-def main() -> None:
-    print(f"One core, CPU time, {_native.instruction_sets()[0]}")
+def with_numpy(part: Callable[[NumpyPeer], None]) -> None:
     peer = NumpyPeer()
     try:
-        detectors.run(peer)
+        part(peer)
     finally:
         peer.close()
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "detectors": lambda: with_numpy(detectors.run),
+    "decoders": decoders.run,
+    "study": lambda: with_numpy(study.run),
+    "workers": lambda: study.run_workers(40_000),
+    "flowgraphs": flowgraphs.run,
+    "sizes": growth.run_sizes,
+}
+
+
+def main() -> None:
+    sets = _native.instruction_sets()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all by default"
+    )
+    parser.add_argument(
+        "--instruction-set", choices=sets, default=sets[0], help="of our kernels in this process"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="only draw BER against throughput"
+    )
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    _native.use_instruction_set(args.instruction_set)
+    print(f"Instruction set: {args.instruction_set}")
+    if args.plot:
+        return growth.draw_choice(args.plot)
+    for name in args.parts or PARTS:
+        PARTS[name]()
 
 
 if __name__ == "__main__":

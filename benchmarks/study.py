@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A whole study, drawing included, beside the same in batched NumPy; then two workers beside one.
 
-With --workers it times the second, by the wall clock, which needs two idle cores.
+The second goes by the wall clock, so it needs two idle cores.
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -60,19 +59,3 @@ def run_workers(runs: int) -> None:
     check(files[0] == files[1], "the number of workers changed the results")
     one, two = seconds
     print(f"one worker {one:.1f} s   two {two:.1f} s   ratio {one / two:.2f} (target 1.8)")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", nargs="?", type=int, const=30_000, metavar="RUNS")
-    if runs := parser.parse_args().workers:
-        return run_workers(runs)
-    peer = NumpyPeer()
-    try:
-        run(peer)
-    finally:
-        peer.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -16,7 +16,8 @@ public:
     mmse_feedforward_impl(const link_spec& link,
                           kernel::knowledge source,
                           const kernel::detector_recipe& decisions,
-                          int update_interval, bool cancel_isi)
+                          int update_interval,
+                          bool cancel_isi)
         : block("mmse_feedforward", ports<gr_complex>(), ports<float>(link.users())),
           d_reader(link, source, 1),
           d_kind(decisions.filter),
@@ -25,12 +26,16 @@ public:
     {
         set_relative_rate(1, d_length);
         if (cancel_isi) {
-            kernel::require(source != kernel::knowledge::averages && d_kind != kernel::filter_kind::matched, "cancel_isi needs an MMSE filter, and knowledge other than 'averages'");
-            d_canceller.emplace(link.users(), decisions, [this](const kernel::statistics* fresh, const float* linear, std::size_t count) {
-                if (fresh)
-                    announce(*fresh);
-                std::copy_n(linear, count * d_out.width(), d_out.append(count));
-            });
+            kernel::require(source != kernel::knowledge::averages &&
+                                d_kind != kernel::filter_kind::matched,
+                            "cancel_isi needs an MMSE filter, and knowledge other than 'averages'");
+            d_canceller.emplace(
+                link.users(), decisions,
+                [this](const kernel::statistics* fresh, const float* linear, std::size_t count) {
+                    if (fresh)
+                        announce(*fresh);
+                    std::copy_n(linear, count * d_out.width(), d_out.append(count));
+                });
         }
         if (source == kernel::knowledge::averages) {
             d_averages.emplace(link.users(), d_length, d_length + link.paths - 1, decisions,
@@ -125,7 +130,8 @@ mmse_feedforward::sptr mmse_feedforward::make(const link_spec& link,
                                               const kernel::complex_matrix& channels,
                                               std::optional<double> noise_variance,
                                               const kernel::detector_recipe& decisions,
-                                              int update_interval, bool cancel_isi)
+                                              int update_interval,
+                                              bool cancel_isi)
 {
     const auto made = gnuradio::make_block_sptr<mmse_feedforward_impl>(
         link.checked(), kernel::knowledge_named(knowledge), decisions, update_interval, cancel_isi);

@@ -9,11 +9,18 @@ namespace {
 class spa_df_impl : public spa_df, public stage_block
 {
 public:
-    spa_df_impl(const link_spec& link, int branches, const std::string& arbitration, const std::string& order, bool adaptive)
+    spa_df_impl(const link_spec& link,
+                int branches,
+                const std::string& arbitration,
+                const std::string& order,
+                bool adaptive)
         : sync_block("spa_df", ports<float>(link.users()), ports<float>(link.users(), 1, 1)),
-          stage_block(link, branches, arbitration), d_order(kernel::ordering_named(order)), d_adaptive(adaptive)
+          stage_block(link, branches, arbitration),
+          d_order(kernel::ordering_named(order)),
+          d_adaptive(adaptive)
     {
-        d_stage.emplace(d_users, branches, kernel::arbitration_named(arbitration), d_order, adaptive);
+        d_stage.emplace(d_users, branches, kernel::arbitration_named(arbitration), d_order,
+                        adaptive);
     }
 
     void set_branches(int branches) override { change_branches(branches); }
@@ -40,9 +47,14 @@ private:
 
 } // namespace
 
-spa_df::sptr spa_df::make(const link_spec& link, int branches, const std::string& arbitration, const std::string& order, bool adaptive)
+spa_df::sptr spa_df::make(const link_spec& link,
+                          int branches,
+                          const std::string& arbitration,
+                          const std::string& order,
+                          bool adaptive)
 {
-    return gnuradio::make_block_sptr<spa_df_impl>(link.checked(), branches, arbitration, order, adaptive);
+    return gnuradio::make_block_sptr<spa_df_impl>(link.checked(), branches, arbitration, order,
+                                                  adaptive);
 }
 
 } // namespace gr::mud

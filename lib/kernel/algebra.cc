@@ -13,14 +13,21 @@ namespace {
 matrix outer_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
     matrix out(a.rows(), b.rows());
-    simd::multiply_doubles({{b.data(), 1, b.outerStride()}, {a.data(), a.outerStride()}, out.data(), a.rows(), b.rows(), a.cols(), a.rows()});
+    simd::multiply_doubles({{b.data(), 1, b.outerStride()},
+                            {a.data(), a.outerStride()},
+                            out.data(),
+                            a.rows(),
+                            b.rows(),
+                            a.cols(),
+                            a.rows()});
     return out;
 }
 
 //! Turns [A; Bᵀ] into [L; (L⁻¹B)ᵀ].
 void eliminate(matrix& stacked)
 {
-    require(simd::eliminate(stacked.data(), stacked.cols(), stacked.rows()), "a covariance matrix is not positive definite");
+    require(simd::eliminate(stacked.data(), stacked.cols(), stacked.rows()),
+            "a covariance matrix is not positive definite");
 }
 
 } // namespace
@@ -28,11 +35,20 @@ void eliminate(matrix& stacked)
 matrix product(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
     matrix out(a.rows(), b.cols());
-    simd::multiply_doubles({{b.data(), b.outerStride()}, {a.data(), a.outerStride()}, out.data(), a.rows(), b.cols(), a.cols(), a.rows()});
+    simd::multiply_doubles({{b.data(), b.outerStride()},
+                            {a.data(), a.outerStride()},
+                            out.data(),
+                            a.rows(),
+                            b.cols(),
+                            a.cols(),
+                            a.rows()});
     return out;
 }
 
-matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b) { return product(matrix(a.transpose()), b); }
+matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
+{
+    return product(matrix(a.transpose()), b);
+}
 
 void cholesky(matrix& symmetric) { eliminate(symmetric); }
 

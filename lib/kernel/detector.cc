@@ -73,7 +73,8 @@ feedback_stages::feedback_stages(int users, const detector_recipe& recipe) : d_u
     else if (recipe.first_branches != 0)
         d_first.emplace(users, recipe.first_branches, recipe.rule);
     if (recipe.second)
-        d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule);
+        d_second.emplace(users, recipe.searches ? cancellation::successive : *recipe.second,
+                         recipe.branches, recipe.rule);
 }
 
 void feedback_stages::design(const statistics& of_linear)
@@ -104,12 +105,13 @@ void detect(const detector_recipe& recipe,
     feedback_stages stages(model.users(), recipe);
     if (recipe.searches) {
         check_finite(received, count ? (count - 1) * model.stride + model.window() : 0);
-        isi_canceller filter(model.users(), recipe, [&](const statistics* fresh, const float* linear, std::size_t size) {
-            if (fresh)
-                stages.design(*fresh);
-            stages.apply(linear, size, soft);
-            soft += size * model.users();
-        });
+        isi_canceller filter(model.users(), recipe,
+                             [&](const statistics* fresh, const float* linear, std::size_t size) {
+                                 if (fresh)
+                                     stages.design(*fresh);
+                                 stages.apply(linear, size, soft);
+                                 soft += size * model.users();
+                             });
         filter.design(model, noise_variance);
         filter.apply(received, count);
         return filter.flush();

@@ -17,11 +17,13 @@ void check_statistics(const statistics& given, int users)
 
 std::vector<int> base_order(const statistics& of_linear, ordering by)
 {
-    return by == ordering::power ? power_order(of_linear.powers) : sinr_order(of_linear.error_covariance);
+    return by == ordering::power ? power_order(of_linear.powers)
+                                 : sinr_order(of_linear.error_covariance);
 }
 
 void design_predictors(const matrix& error_covariance,
-                       const std::vector<int>& orders, std::size_t branches,
+                       const std::vector<int>& orders,
+                       std::size_t branches,
                        std::vector<float>& predictors,
                        std::vector<float>& weights)
 {
@@ -41,7 +43,8 @@ void design_predictors(const matrix& error_covariance,
         for (Eigen::Index column = 0; column < users; column++) {
             const double scale = 1 / factor(column, column);
             weights[first + column] = scale * scale;
-            Eigen::Map<Eigen::VectorXf>(&predictors[(first + column) * users + column], users - column) =
+            Eigen::Map<Eigen::VectorXf>(&predictors[(first + column) * users + column],
+                                        users - column) =
                 (scale * factor.col(column).tail(users - column)).cast<float>();
         }
     }

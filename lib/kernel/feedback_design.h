@@ -18,7 +18,8 @@ std::vector<int> base_order(const statistics& of_linear, ordering by);
 //! \param weights    1 / D [branches x users]
 //! \param branches   how many to have; those that `weights` already holds are kept
 void design_predictors(const matrix& error_covariance,
-                       const std::vector<int>& orders, std::size_t branches,
+                       const std::vector<int>& orders,
+                       std::size_t branches,
                        std::vector<float>& predictors,
                        std::vector<float>& weights);
 

@@ -50,7 +50,8 @@ filter_kind filter_kind_named(const std::string& name)
         choose("filter", name, {"widely-linear", "strictly-linear", "matched"}));
 }
 
-filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
+filter_design
+design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
 {
     check_noise_variance(noise_variance);
     matrix responses = model.stacked();
@@ -77,13 +78,17 @@ filter_design design_filters(const signatures& model, double noise_variance, fil
 }
 
 feedforward::feedforward(filter_design design, int stride, real_vector turns)
-    : d_users(static_cast<int>(design.weights.cols())), d_window(static_cast<int>(design.weights.rows()) / 2), d_stride(stride),
-      d_turns(std::move(turns)), d_statistics(std::move(design.of_output))
+    : d_users(static_cast<int>(design.weights.cols())),
+      d_window(static_cast<int>(design.weights.rows()) / 2),
+      d_stride(stride),
+      d_turns(std::move(turns)),
+      d_statistics(std::move(design.of_output))
 {
     if (d_turns.size() > 0)
         design.weights = with_quadrature(design.weights);
     d_weights.resize(design.weights.size());
-    Eigen::Map<float_rows>(d_weights.data(), 2 * d_window, design.weights.cols()) = design.weights.cast<float>();
+    Eigen::Map<float_rows>(d_weights.data(), 2 * d_window, design.weights.cols()) =
+        design.weights.cast<float>();
 }
 
 void feedforward::apply(const sample* received,

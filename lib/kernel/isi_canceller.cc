@@ -7,7 +7,10 @@
 namespace gr::mud::kernel {
 
 isi_canceller::isi_canceller(int users, const detector_recipe& decisions, sink output)
-    : d_users(users), d_kind(decisions.filter), d_output(std::move(output)), d_stages(users, decisions)
+    : d_users(users),
+      d_kind(decisions.filter),
+      d_output(std::move(output)),
+      d_stages(users, decisions)
 {
 }
 
@@ -27,8 +30,12 @@ void isi_canceller::design(const signatures& model, double noise_variance)
         leaks.resize(d_reach * d_users, d_users);
     for (Eigen::Index shift = 1; shift <= d_reach; shift++) {
         const auto overlap = responses.rows() - 2 * shift * d_stride;
-        d_leaks[0].middleRows((d_reach - shift) * d_users, d_users) = -inner_products(responses.bottomRows(overlap), design.weights.topRows(overlap)).cast<float>();
-        d_leaks[1].middleRows((shift - 1) * d_users, d_users) = -inner_products(responses.topRows(overlap), design.weights.bottomRows(overlap)).cast<float>();
+        d_leaks[0].middleRows((d_reach - shift) * d_users, d_users) =
+            -inner_products(responses.bottomRows(overlap), design.weights.topRows(overlap))
+                 .cast<float>();
+        d_leaks[1].middleRows((shift - 1) * d_users, d_users) =
+            -inner_products(responses.topRows(overlap), design.weights.bottomRows(overlap))
+                 .cast<float>();
     }
     d_clean.emplace(std::move(design), model.stride);
 }
@@ -37,7 +44,8 @@ void isi_canceller::emit(const feedforward& from, const float* rows, Eigen::Inde
 {
     if (count <= 0)
         return;
-    d_output(std::exchange(d_announced, &from) == &from ? nullptr : &from.output_statistics(), rows, count);
+    d_output(std::exchange(d_announced, &from) == &from ? nullptr : &from.output_statistics(), rows,
+             count);
     d_next += count;
 }
 
@@ -58,7 +66,8 @@ void isi_canceller::apply(const sample* received, std::size_t count)
         }
         d_clean->apply(received + first * d_stride, size, &d_clean_rows[start]);
         d_stages.apply(&d_plain_rows[start], size, &d_decisions[start]);
-        std::transform(&d_decisions[start], d_decisions.data() + d_held * users, &d_decisions[start], [](float soft) { return std::copysign(1.f, soft); });
+        std::transform(&d_decisions[start], d_decisions.data() + d_held * users,
+                       &d_decisions[start], [](float soft) { return std::copysign(1.f, soft); });
 
         emit(*d_plain, &d_plain_rows[d_next * users], std::min(d_reach, d_held) - d_next);
         const auto ready = d_held - d_reach - d_next;
@@ -66,10 +75,18 @@ void isi_canceller::apply(const sample* received, std::size_t count)
             continue;
         float* clean = &d_clean_rows[d_next * users];
         for (int side = 0; side < 2; side++)
-            simd::multiply({{&d_decisions[(side ? d_next + 1 : d_next - d_reach) * users], users}, {d_leaks[side].data(), users}, clean, users, ready, d_reach * users, users, true});
+            simd::multiply({{&d_decisions[(side ? d_next + 1 : d_next - d_reach) * users], users},
+                            {d_leaks[side].data(), users},
+                            clean,
+                            users,
+                            ready,
+                            d_reach * users,
+                            users,
+                            true});
         emit(*d_clean, clean, ready);
         for (auto* rows : {&d_plain_rows, &d_clean_rows, &d_decisions})
-            std::copy(rows->data() + (d_next - d_reach) * users, rows->data() + d_held * users, rows->data());
+            std::copy(rows->data() + (d_next - d_reach) * users, rows->data() + d_held * users,
+                      rows->data());
         d_next = d_reach;
         d_held = 2 * d_reach;
     }

@@ -50,11 +50,15 @@ std::vector<int> sinr_order(matrix error_covariance)
     return order;
 }
 
-ordering ordering_named(const std::string& name) { return static_cast<ordering>(choose("order", name, {"power", "sinr"})); }
+ordering ordering_named(const std::string& name)
+{
+    return static_cast<ordering>(choose("order", name, {"power", "sinr"}));
+}
 
 std::vector<int> spread_orders(const std::vector<int>& base, int branches)
 {
-    const std::size_t users = base.size(), size = std::min<std::size_t>(branches, 2 * users) * users;
+    const std::size_t users = base.size(),
+                      size = std::min<std::size_t>(branches, 2 * users) * users;
     std::vector<int> orders, shifted(users);
     std::vector<bool> used(users);
     // Shifts by 0, 1/2, 1/4, 3/4, 1/8 ... of the users.

@@ -107,4 +107,20 @@ void add_noise(
                     reinterpret_cast<float*>(io));
 }
 
+void add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum)
+{
+    const auto size = static_cast<Eigen::Index>(count);
+    Eigen::ArrayXf::Map(sum, size) =
+        Eigen::ArrayXf::Map(signal, size) + scale * Eigen::ArrayXf::Map(noise, size);
+}
+
+void count_sign_errors(
+    const float* soft, const float* sent, std::size_t count, int users, std::int32_t* errors)
+{
+    std::fill_n(errors, users, 0);
+    for (std::size_t n = 0; n < count; n++, soft += users, sent += users)
+        for (int user = 0; user < users; user++)
+            errors[user] += (soft[user] < 0) != (sent[user] < 0);
+}
+
 } // namespace gr::mud::kernel

@@ -19,11 +19,13 @@ cancellation cancellation_named(const std::string& name)
     return static_cast<cancellation>(choose("cancellation", name, cancellation_names));
 }
 
-successive_stage::successive_stage(int users, int branches, arbitration rule, ordering order, bool adaptive)
+successive_stage::successive_stage(
+    int users, int branches, arbitration rule, ordering order, bool adaptive)
     : d_users(users), d_branches(branches), d_rule(rule), d_order(order), d_adaptive(adaptive)
 {
     check_branches(branches, users);
-    require(!adaptive || (rule == arbitration::joint && branches != all_orders), "adaptive branches need arbitration 'joint' and a number of branches");
+    require(!adaptive || (rule == arbitration::joint && branches != all_orders),
+            "adaptive branches need arbitration 'joint' and a number of branches");
     d_scratch.resize(simd::stage_scratch(users));
 }
 
@@ -31,7 +33,8 @@ void successive_stage::design(const statistics& of_linear)
 {
     check_statistics(of_linear, d_users);
     const auto base = base_order(of_linear, d_order);
-    d_orders = d_adaptive ? spread_orders(base, d_branches) : branch_orders(base, d_branches, false);
+    d_orders =
+        d_adaptive ? spread_orders(base, d_branches) : branch_orders(base, d_branches, false);
     d_error_covariance = of_linear.error_covariance;
     d_weights.clear();
 }
@@ -40,7 +43,13 @@ void successive_stage::design(const statistics& of_linear)
 simd::stage_plan successive_stage::plan(int branches)
 {
     design_predictors(d_error_covariance, d_orders, branches, d_predictors, d_weights);
-    return {d_users, branches, d_rule == arbitration::joint, d_orders.data(), d_predictors.data(), d_weights.data(), d_scratch.data()};
+    return {d_users,
+            branches,
+            d_rule == arbitration::joint,
+            d_orders.data(),
+            d_predictors.data(),
+            d_weights.data(),
+            d_scratch.data()};
 }
 
 void successive_stage::apply(const float* linear, std::size_t count, float* soft, float* winners)
@@ -48,7 +57,8 @@ void successive_stage::apply(const float* linear, std::size_t count, float* soft
     require(!d_orders.empty(), "a stage needs design() before apply()");
     if (d_adaptive)
         return search(linear, count, soft, winners);
-    simd::successive(plan(static_cast<int>(d_orders.size()) / d_users), linear, count, soft, winners, {});
+    simd::successive(plan(static_cast<int>(d_orders.size()) / d_users), linear, count, soft,
+                     winners, {});
 }
 
 //! Runs branches in rounds, gathering the intervals still in doubt so that they fill the lanes.
@@ -63,28 +73,37 @@ void successive_stage::search(const float* linear, std::size_t count, float* sof
     d_votes.resize(count);
     d_intervals.resize(count);
     std::iota(d_intervals.begin(), d_intervals.end(), 0);
-    for (auto& rows : d_doubtful)
-        rows.resize(std::max(rows.size(), count * users));
     auto& [own_linear, own_soft, own_winners] = d_doubtful;
+    for (int n = 0; n < (winners ? 3 : 2); n++)
+        if (d_doubtful[n].size() < static_cast<Eigen::Index>(count * users))
+            d_doubtful[n].resize(count * users);
+    const auto copy_row = [&](const float* from, float* to) {
+        Eigen::ArrayXf::Map(to, users) = Eigen::ArrayXf::Map(from, users);
+    };
 
-    for (int done = 0, end = quorum; done < branches && count > 0; done = end, end += (end + 1) / 2) {
+    for (int done = 0, end = quorum; done < branches && count > 0;
+         done = end, end += (end + 1) / 2) {
         const bool gathered = done > 0;
-        simd::successive(plan(std::min(end, branches)), gathered ? own_linear.data() : linear, count, gathered ? own_soft.data() : soft,
-                         gathered && winners ? own_winners.data() : winners, {done, d_metrics.data(), d_votes.data()});
+        simd::successive(plan(std::min(end, branches)), gathered ? own_linear.data() : linear,
+                         count, gathered ? own_soft.data() : soft,
+                         gathered && winners ? own_winners.data() : winners,
+                         {done, d_metrics.data(), d_votes.data()});
         std::size_t kept = 0;
         for (std::size_t n = 0; n < count; n++) {
             const auto home = d_intervals[n] * users;
-            if (gathered) {
-                std::copy_n(&own_soft[n * users], users, soft + home);
-                if (winners)
-                    std::copy_n(&own_winners[n * users], users, winners + home);
-            }
-            if (d_votes[n] >= (d_metrics[n] < plausible ? quorum : sure))
+            if (d_votes[n] >= (d_metrics[n] < plausible ? quorum : sure) || end >= branches) {
+                if (gathered) {
+                    copy_row(&own_soft[n * users], soft + home);
+                    if (winners)
+                        copy_row(&own_winners[n * users], winners + home);
+                }
                 continue;
-            std::copy_n(linear + home, users, &own_linear[kept * users]);
-            std::copy_n(soft + home, users, &own_soft[kept * users]);
+            }
+            copy_row(linear + home, &own_linear[kept * users]);
+            copy_row(gathered ? &own_soft[n * users] : soft + home, &own_soft[kept * users]);
             if (winners)
-                std::copy_n(winners + home, users, &own_winners[kept * users]);
+                copy_row(gathered ? &own_winners[n * users] : winners + home,
+                         &own_winners[kept * users]);
             d_metrics[kept] = d_metrics[n];
             d_votes[kept] = d_votes[n];
             d_intervals[kept++] = d_intervals[n];

@@ -57,7 +57,10 @@ void turbo_receiver::decode(const signatures& model,
             " users, but the receiver has ", users);
     d_model = model;
     d_noise_variance = noise_variance;
-    d_base_order = d_recipe.order == ordering::power ? power_order(model.powers) : sinr_order(design_filters(model, noise_variance, d_recipe.filter).of_output.error_covariance);
+    d_base_order = d_recipe.order == ordering::power
+                       ? power_order(model.powers)
+                       : sinr_order(design_filters(model, noise_variance, d_recipe.filter)
+                                        .of_output.error_covariance);
     if (d_recipe.first_branches == 0 && !d_recipe.second)
         d_fixed_weights = design_filters(model, noise_variance, d_recipe.filter).weights;
 

@@ -61,8 +61,8 @@ void viterbi_receiver::decode(const float* linear,
                                end = n + 1 < changes.size() ? changes[n + 1].symbol : size;
             require(first <= end && end <= size, "a block's statistics are out of order");
             auto& part = d_segments.emplace_back(segment{first, end - first});
-            design_predictors(changes[n].of_linear.error_covariance, orders, orders.size() / users, part.predictors,
-                              part.weights);
+            design_predictors(changes[n].of_linear.error_covariance, orders, orders.size() / users,
+                              part.predictors, part.weights);
             design_couplings(changes[n].of_linear.error_covariance, part.couplings,
                              part.precisions);
         }
@@ -110,8 +110,10 @@ void viterbi_receiver::detect(const branch& state,
 {
     const auto users = d_linear.rows(), size = d_linear.cols();
     for (const auto& part : d_segments) {
-        const auto weights = first_stage ? simd::operand<float>{&part.predictors[index * users * users + place], 0, users}
-                                         : simd::operand<float>{&part.couplings(user, 0), 0};
+        const auto weights =
+            first_stage
+                ? simd::operand<float>{&part.predictors[index * users * users + place], 0, users}
+                : simd::operand<float>{&part.couplings(user, 0), 0};
         simd::multiply({weights,
                         {state.errors.data() + part.first, size},
                         soft + part.first,

@@ -94,15 +94,18 @@ class detector(gr.hier_block2):
         )
         self.connect(self, self._linear)
         if recipe.searches:
-            arbitration = "joint"
-            last = _native.spa_df(link, recipe.search_branches(link.users), order="sinr", adaptive=True)
+            last = _native.spa_df(
+                link, recipe.search_branches(link.users), order="sinr", adaptive=True
+            )
         elif recipe.first_branches:
             last = _native.spa_df(link, 1 if recipe.first_branches == 1 else branches, arbitration)
         if last is not self._linear:
             self.connect(self._linear, last)
         if recipe.second:
-            used = branches if recipe.second == "spa" else 1
-            second = _native.iterative_stage(link, recipe.second, used, arbitration)
+            kind = "s" if recipe.searches else recipe.second
+            second = _native.iterative_stage(
+                link, kind, branches if kind == "spa" else 1, arbitration
+            )
             self.connect(self._linear, (second, 0))
             self.connect(last, (second, 1))
             last = second

@@ -101,6 +101,18 @@ class Link(_native.link_spec):
         """This link with some keys changed."""
         return self._from_keys(self._keys | changes)
 
+    def _reseeded(self, seed: int) -> "Link":
+        """With that seed for everything, random codes included. It skips the checks, as a study
+        makes a link for each run."""
+        link, codes = Link.__new__(Link), self._keys["codes"]
+        redrawn = isinstance(codes, dict) and codes["family"] == "random"
+        _native.link_spec.__init__(link, self, seed, redrawn)
+        link._keys = self._keys | {
+            "seed": seed,
+            "codes": codes | {"seed": seed} if redrawn else codes,
+        }
+        return link
+
     @classmethod
     def _from_keys(cls, keys: Mapping[str, Any]) -> "Link":
         for key in ("family", "users", "length"):

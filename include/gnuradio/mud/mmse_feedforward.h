@@ -27,7 +27,7 @@ public:
                      std::optional<double> noise_variance = {},
                      const kernel::detector_recipe& decisions = {"ispaspa-df"},
                      int update_interval = 32,
- bool cancel_isi = false);
+                     bool cancel_isi = false);
 
     //! Safe from any thread.
     virtual void set_channels(const kernel::complex_matrix& channels) = 0;

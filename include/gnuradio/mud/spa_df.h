@@ -17,8 +17,11 @@ public:
     //! \param arbitration "joint" or "nearest"
     //! \param order       "power" or "sinr"
     //! \param adaptive    spends the branches on doubtful symbol intervals only; needs "joint"
-    static sptr
-    make(const link_spec& link, int branches = 4, const std::string& arbitration = "joint", const std::string& order = "power", bool adaptive = false);
+    static sptr make(const link_spec& link,
+                     int branches = 4,
+                     const std::string& arbitration = "joint",
+                     const std::string& order = "power",
+                     bool adaptive = false);
 
     //! Safe from any thread.
     virtual void set_branches(int branches) = 0;

@@ -98,7 +98,12 @@ void multiply_doubles(const product<double>& job) { multiply_any(job); }
 //! Takes from some columns of row `pivot` what the rows above explain of them, and scales the rest.
 //! The first columns hold the diagonal, which sets the scale.
 template <int Vectors, class D>
-HWY_INLINE void reduce_columns(D d, double* rows, std::ptrdiff_t stride, std::ptrdiff_t pivot, std::ptrdiff_t column, double& scale)
+HWY_INLINE void reduce_columns(D d,
+                               double* rows,
+                               std::ptrdiff_t stride,
+                               std::ptrdiff_t pivot,
+                               std::ptrdiff_t column,
+                               double& scale)
 {
     constexpr int width = hn::MaxLanes(d);
     double* own = rows + pivot * stride + column;
@@ -157,7 +162,10 @@ HWY_EXPORT(multiply_doubles);
 void multiply_doubles(const product<double>& job) { HWY_DYNAMIC_DISPATCH(multiply_doubles)(job); }
 
 HWY_EXPORT(eliminate);
-bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns) { return HWY_DYNAMIC_DISPATCH(eliminate)(rows, size, columns); }
+bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns)
+{
+    return HWY_DYNAMIC_DISPATCH(eliminate)(rows, size, columns);
+}
 
 } // namespace gr::mud::simd
 #endif

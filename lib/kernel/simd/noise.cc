@@ -14,17 +14,23 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 constexpr hn::RebindToUnsigned<floats> du;
 using words = hn::Vec<decltype(du)>;
 
+//! Each round waits on the last, so this many vectors go through them side by side.
+constexpr int together = 4;
+
 //! Threefry-2x32 with 13 rounds (Salmon et al., 2011): a keyed hash of the counter in (a, b).
 template <int Round = 0>
-HWY_INLINE void threefry(const std::uint32_t (&key)[3], words& a, words& b)
+HWY_INLINE void threefry(const std::uint32_t (&key)[3], words (&a)[together], words (&b)[together])
 {
-    if constexpr (Round % 4 == 0) {
-        a = hn::Add(a, hn::Set(du, key[Round / 4 % 3]));
-        b = hn::Add(b, hn::Set(du, key[(Round / 4 + 1) % 3] + Round / 4));
-    }
     constexpr int rotations[] = {13, 15, 26, 6, 17, 29, 16, 24};
-    a = hn::Add(a, b);
-    b = hn::Xor(hn::RotateRight<32 - rotations[Round % 8]>(b), a);
+#pragma GCC unroll 4
+    for (int v = 0; v < together; v++) {
+        if constexpr (Round % 4 == 0) {
+            a[v] = hn::Add(a[v], hn::Set(du, key[Round / 4 % 3]));
+            b[v] = hn::Add(b[v], hn::Set(du, key[(Round / 4 + 1) % 3] + Round / 4));
+        }
+        a[v] = hn::Add(a[v], b[v]);
+        b[v] = hn::Xor(hn::RotateRight<32 - rotations[Round % 8]>(b[v]), a[v]);
+    }
     if constexpr (Round < 12)
         threefry<Round + 1>(key, a, b);
 }
@@ -37,6 +43,27 @@ HWY_INLINE vec uniform(words bits)
     return hn::MulAdd(whole, hn::Set(df, 0x1p-31f), hn::Set(df, 0x1p-32f));
 }
 
+//! Stores `radius` times the unit vector at 2π * bits / 2³². The bits split exactly into a sign and
+//! an angle within ±π/2, where short Taylor series are good to 1e-7; a general sine is far slower.
+HWY_INLINE void store_polar(vec radius, words bits, float* out)
+{
+    const hn::RebindToSigned<floats> di;
+    const auto x = hn::Mul(hn::ConvertTo(df, hn::BitCast(di, hn::ShiftLeft<1>(bits))),
+                           hn::Set(df, 3.14159265f * 0x1p-32f));
+    const auto square = hn::Mul(x, x);
+    auto cosine = hn::Set(df, 1.f), sine = cosine;
+#pragma GCC unroll 6
+    for (int n = 12; n > 0; n -= 2) {
+        cosine = hn::NegMulAdd(hn::Mul(square, hn::Set(df, 1.f / (n * (n - 1)))), cosine,
+                               hn::Set(df, 1.f));
+        if (n < 12)
+            sine = hn::NegMulAdd(hn::Mul(square, hn::Set(df, 1.f / (n * (n + 1)))), sine,
+                                 hn::Set(df, 1.f));
+    }
+    radius = hn::CopySignToAbs(radius, hn::BitCast(df, hn::Add(bits, hn::Set(du, 1u << 30))));
+    hn::StoreInterleaved2(hn::Mul(radius, cosine), hn::Mul(hn::Mul(radius, x), sine), df, out);
+}
+
 void add_noise(
     std::uint64_t seed, std::uint64_t first, float variance, std::size_t count, float* io)
 {
@@ -45,24 +72,27 @@ void add_noise(
     const std::uint32_t key[3] = {low, high, low ^ high ^ 0x1BD11BDAu};
     // Short loops over a batch let the processor overlap the long chains of many vectors.
     constexpr int batch = 128;
-    HWY_ALIGN float radii[batch], angles[batch], noise[2 * batch];
+    HWY_ALIGN float radii[batch], noise[2 * batch];
+    HWY_ALIGN std::uint32_t angles[batch];
     for (std::uint64_t base = first / batch * batch; base < first + count; base += batch) {
-        for (int n = 0; n < batch; n += lanes) {
-            auto a = hn::Iota(du, static_cast<std::uint32_t>(base + n));
-            auto b = hn::Set(du, static_cast<std::uint32_t>(base >> 32));
+        for (int n = 0; n < batch; n += together * lanes) {
+            words a[together], b[together];
+            for (int v = 0; v < together; v++) {
+                a[v] = hn::Iota(du, static_cast<std::uint32_t>(base + n + v * lanes));
+                b[v] = hn::Set(du, static_cast<std::uint32_t>(base >> 32));
+            }
             threefry(key, a, b);
-            hn::Store(uniform(a), df, radii + n);
-            hn::Store(hn::Mul(uniform(b), hn::Set(df, 6.28318531f)), df, angles + n);
+            for (int v = 0; v < together; v++) {
+                hn::Store(uniform(a[v]), df, radii + n + v * lanes);
+                hn::Store(b[v], du, angles + n + v * lanes);
+            }
         }
         for (int n = 0; n < batch; n += lanes) {
             const auto power = hn::Abs(hn::Log(df, hn::Load(df, radii + n)));
             hn::Store(hn::Sqrt(hn::Mul(power, hn::Set(df, variance))), df, radii + n);
         }
-        for (int n = 0; n < batch; n += lanes) {
-            const auto radius = hn::Load(df, radii + n), angle = hn::Load(df, angles + n);
-            hn::StoreInterleaved2(hn::Mul(radius, hn::Cos(df, angle)),
-                                  hn::Mul(radius, hn::Sin(df, angle)), df, noise + 2 * n);
-        }
+        for (int n = 0; n < batch; n += lanes)
+            store_polar(hn::Load(df, radii + n), hn::Load(du, angles + n), noise + 2 * n);
         const auto from = std::max(base, first), to = std::min(base + batch, first + count);
         for (std::size_t n = 0; n < 2 * (to - from); n++)
             io[2 * (from - first) + n] += noise[2 * (from - base) + n];

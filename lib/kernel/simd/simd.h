@@ -84,7 +84,12 @@ struct search_state {
 };
 
 //! The first stage. `linear`, `soft` and the optional `winners` are [count x users].
-void successive(const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search);
+void successive(const stage_plan& plan,
+                const float* linear,
+                std::size_t count,
+                float* soft,
+                float* winners,
+                const search_state& search);
 
 //! A later stage, from the signs of `previous`. With no branches it cancels in parallel.
 void cancel(const stage_plan& plan,

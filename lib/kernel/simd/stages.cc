@@ -15,10 +15,7 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 constexpr int vectors = 4;
 constexpr int width = vectors * lanes;
 
-HWY_INLINE vec decide(vec soft)
-{
-    return hn::CopySignToAbs(hn::Set(df, 1.f), soft);
-}
+HWY_INLINE vec decide(vec soft) { return hn::CopySignToAbs(hn::Set(df, 1.f), soft); }
 
 HWY_INLINE vec miss(vec soft) { return hn::Abs(hn::Sub(soft, decide(soft))); }
 
@@ -38,9 +35,12 @@ struct candidate {
 };
 
 //! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
-HWY_INLINE void arbitrate(
-    const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners,
- bool voting = false)
+HWY_INLINE void arbitrate(const stage_plan& plan,
+                          const candidate& branch,
+                          int index,
+                          candidate& best,
+                          float* winners,
+                          bool voting = false)
 {
     const auto label = hn::Set(df, static_cast<float>(index));
     const int size = plan.users * width;
@@ -52,10 +52,12 @@ HWY_INLINE void arbitrate(
             // Equal decisions are equally likely; rounding must not choose between their branches.
             auto signs = hn::Zero(df);
             for (int at = lane; at < size; at += width)
-                signs = hn::Or(signs, hn::Xor(hn::Load(df, branch.soft + at), hn::Load(df, best.soft + at)));
+                signs = hn::Or(
+                    signs, hn::Xor(hn::Load(df, branch.soft + at), hn::Load(df, best.soft + at)));
             const auto differs = hn::Lt(decide(signs), hn::Zero(df));
             wins = hn::And(wins, differs);
-            const auto votes = hn::Add(hn::Load(df, best.votes + lane), hn::IfThenZeroElse(differs, hn::Set(df, 1.f)));
+            const auto votes = hn::Add(hn::Load(df, best.votes + lane),
+                                       hn::IfThenZeroElse(differs, hn::Set(df, 1.f)));
             hn::Store(hn::IfThenElse(wins, hn::Set(df, 1.f), votes), df, best.votes + lane);
             if (hn::AllFalse(df, wins))
                 continue;
@@ -77,8 +79,8 @@ HWY_INLINE void arbitrate(
 
 //! sum[r] -= sum over i < depth of weights(r, i) * tile[i], for Rows users at once.
 template <int Rows>
-HWY_INLINE void subtract_rows(
-    const operand<float> weights, const float* tile, int depth, vec (&sum)[Rows][vectors])
+HWY_INLINE void
+subtract_rows(const operand<float> weights, const float* tile, int depth, vec (&sum)[Rows][vectors])
 {
     for (int i = 0; i < depth; i++)
 #pragma GCC unroll 4
@@ -87,7 +89,8 @@ HWY_INLINE void subtract_rows(
 #pragma GCC unroll 2
             for (int r = 0; r < Rows; r++)
                 sum[r][v] =
-                    hn::NegMulAdd(hn::Set(df, weights.data[r * weights.row + i * weights.column]), value, sum[r][v]);
+                    hn::NegMulAdd(hn::Set(df, weights.data[r * weights.row + i * weights.column]),
+                                  value, sum[r][v]);
         }
 }
 
@@ -118,18 +121,23 @@ HWY_INLINE void detect_next(const stage_plan& plan,
         for (int v = 0; v < vectors; v++) {
             const auto error = hn::Sub(soft[r][v], decide(soft[r][v]));
             if (r + 1 < Rows)
-                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[first * plan.users + 1]), error,
-                                                  soft[Rows - 1][v]);
+                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[first * plan.users + 1]),
+                                                  error, soft[Rows - 1][v]);
             if (float* metric = out.metric + v * lanes; plan.branches > 1)
-                hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df, metric);
+                hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df,
+                          metric);
             hn::Store(error, df, errors + (first + r) * width + v * lanes);
             hn::Store(soft[r][v], df, user + v * lanes);
         }
     }
 }
 
-void successive(
-    const stage_plan& shared, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search)
+void successive(const stage_plan& shared,
+                const float* linear,
+                std::size_t count,
+                float* soft,
+                float* winners,
+                const search_state& search)
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
@@ -272,8 +280,12 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mud::simd {
 
 HWY_EXPORT(successive);
-void successive(
-    const stage_plan& plan, const float* linear, std::size_t count, float* soft, float* winners, const search_state& search)
+void successive(const stage_plan& plan,
+                const float* linear,
+                std::size_t count,
+                float* soft,
+                float* winners,
+                const search_state& search)
 {
     HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners, search);
 }

@@ -33,7 +33,7 @@ struct decoding {
 constexpr std::size_t decoder_scratch(const trellis& code)
 {
     const std::size_t rows = (code.steps + 2) * static_cast<std::size_t>(code.states) +
-                             4 * code.code_bits + code.steps + 1;
+                             4 * code.code_bits + code.steps + 4;
     return rows * most_lanes / 2;
 }
 

@@ -98,7 +98,8 @@ void bind_detection(py::module_& m)
                                      "The linear MMSE detector, which every feedback stage reads."))
         .def(py::init([](link_ref link, text knowledge, py::object channels,
                          std::optional<double> noise_variance, text filter, text decisions,
-                         py::object branches, text arbitration, int update_interval, bool cancel_isi) {
+                         py::object branches, text arbitration, int update_interval,
+                         bool cancel_isi) {
                  return mmse_feedforward::make(link, knowledge, to_channels(channels),
                                                noise_variance,
                                                {filter == "matched" ? "matched-filter" : decisions,
@@ -112,10 +113,12 @@ void bind_detection(py::module_& m)
     with_branch_setters(
         bind_block<spa_df>(m, "spa_df",
                            "Successive decision feedback in several orders, with arbitration."))
-        .def(py::init([](link_ref link, py::object branches, text arbitration, text order, bool adaptive) {
+        .def(py::init([](link_ref link, py::object branches, text arbitration, text order,
+                         bool adaptive) {
                  return spa_df::make(link, to_branches(branches), arbitration, order, adaptive);
              }),
-             "link"_a, "branches"_a = 4, "arbitration"_a = "joint", py::kw_only(), "order"_a = "power", "adaptive"_a = false);
+             "link"_a, "branches"_a = 4, "arbitration"_a = "joint", py::kw_only(),
+             "order"_a = "power", "adaptive"_a = false);
     with_branch_setters(
         bind_block<iterative_stage>(m, "iterative_stage",
                                     "Detects each user again with all others cancelled."))

@@ -13,6 +13,11 @@ namespace {
 
 using namespace kernel;
 
+matrix random_codes(std::uint64_t seed, int users, int length)
+{
+    return random_signs(seed, purpose::codes, length, users).transpose().cast<double>();
+}
+
 void bind_link(py::module_& m)
 {
     py::class_<link_spec>(m, "link_spec")
@@ -37,6 +42,12 @@ void bind_link(py::module_& m)
              "codes"_a, "paths"_a, "pilots"_a, "seed"_a, "chip_rate"_a, "samples_per_chip"_a,
              "pulse"_a, "rolloff"_a, "fec"_a, "payload_bytes"_a, "max_frequency_offset"_a,
              "max_delay"_a)
+        .def(py::init([](link_spec link, std::uint64_t seed, bool new_codes) {
+            link.seed = seed;
+            if (new_codes)
+                link.codes = random_codes(seed, link.users(), link.chips_per_symbol());
+            return link;
+        }))
         .def_readonly_static("_most_users", &link_spec::most_users)
         .def_readonly_static("_most_chips", &link_spec::most_chips)
         .def_readonly("codes", &link_spec::codes, "±1, (users, chips_per_symbol)")
@@ -60,9 +71,7 @@ void bind_link(py::module_& m)
         .def_property_readonly("chips_per_symbol", &link_spec::chips_per_symbol)
         .def_property_readonly("sample_rate", &link_spec::sample_rate)
         .def_property_readonly("pilot_symbols", &link_spec::pilot_symbols, "±1, (pilots, users)");
-    m.def("random_codes", [](std::uint64_t seed, int users, int length) {
-        return matrix(random_signs(seed, purpose::codes, length, users).transpose().cast<double>());
-    });
+    m.def("random_codes", &random_codes);
 }
 
 void bind_detection(py::module_& m)
@@ -82,8 +91,8 @@ void bind_detection(py::module_& m)
         }))
         .def_static("names", &detector_recipe::names)
         .def_static("search_branches", &detector_recipe::search_branches)
-.def_readonly("searches", &detector_recipe::searches)
-.def_readonly("first_branches", &detector_recipe::first_branches)
+        .def_readonly("searches", &detector_recipe::searches)
+        .def_readonly("first_branches", &detector_recipe::first_branches)
         .def_property_readonly("second", [](const detector_recipe& recipe) {
             return recipe.second ? cancellation_names[static_cast<int>(*recipe.second)] : nullptr;
         });

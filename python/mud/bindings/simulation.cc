@@ -35,6 +35,25 @@ void add_unit_noise(std::uint64_t seed, std::uint64_t first, Eigen::Ref<Eigen::V
     add_noise(seed, first, 1, chips.size(), chips.data());
 }
 
+//! Row 2 of `parts` becomes row 0 plus `scale` times row 1.
+void mix(Eigen::Ref<float_rows> parts, float scale)
+{
+    if (parts.rows() != 3)
+        throw py::value_error("mixing takes three rows");
+    add_scaled(&parts(0, 0), &parts(1, 0), scale, parts.cols(), &parts(2, 0));
+}
+
+//! Each user's sign errors, as one row. Both arrays are [count x users].
+array<std::int32_t> count_errors(array<float> soft, array<float> sent)
+{
+    if (soft.ndim() != 2 || soft.size() != sent.size())
+        throw py::value_error("the soft and the sent symbols differ in shape");
+    array<std::int32_t> errors({py::ssize_t{1}, soft.shape(1)});
+    count_sign_errors(soft.data(), sent.data(), soft.shape(0), soft.shape(1),
+                      errors.mutable_data());
+    return errors;
+}
+
 //! Runs `branch` in each order and keeps the outputs nearest to `sent`, eq. (21) as printed.
 template <typename Branch>
 float_rows nearest_to_sent(statistics of_linear,
@@ -93,6 +112,8 @@ void bind_simulation(py::module_& m)
     m.def("draw_symbols", &draw_data<float>);
     m.def("draw_bits", &draw_data<std::uint8_t>);
     m.def("noise_variance", &noise_variance);
+    m.def("mix", &mix);
+    m.def("count_errors", &count_errors);
     m.def("add_signal", &add_signal);
     m.def("add_unit_noise", &add_unit_noise);
     m.def("detect_with_genie", &detect_with_genie);

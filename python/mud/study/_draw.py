@@ -2,7 +2,7 @@
 """One run's codes, channels, data and noise, all named by the seed and the run's number."""
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,13 @@ def signal_of(point: Scenario) -> Hashable:
     return (*shaping, point.training)
 
 
+@lru_cache(64)
+def _link(point: Scenario) -> Link:
+    codes = {"family": point.codes, "users": point.users, "length": point.chips}
+    # An untrained receiver is not shown its one pilot, which gives the first symbol its ISI.
+    return Link(codes, paths=point.paths, pilots=point.training or 1, fec=point.fec)
+
+
 class Draw:
     """A longer draw starts as a shorter one does, so no point depends on its neighbours in a sweep.
 
@@ -33,14 +40,7 @@ class Draw:
     def __init__(self, point: Scenario, run: int, symbols: int) -> None:
         self._point, self._symbols = point, symbols
         self.seed = point.seed << 32 | run
-        self.link = Link(
-            {"family": point.codes, "users": point.users, "length": point.chips, "seed": self.seed},
-            paths=point.paths,
-            # An untrained receiver is not shown this one pilot; it gives the first symbol its ISI.
-            pilots=point.training or 1,
-            seed=self.seed,
-            fec=point.fec,
-        )
+        self.link = _link(point)._reseeded(self.seed)
         self.channels = _native.draw_channels(self.link, point.channel, self.seed)
         self._code_rate = self.link.code_rate if point.coded else 1
         self._mixed_at: float | None = None
@@ -78,14 +78,12 @@ class Draw:
 
         The chips hold until this is called with another Eb/N0.
         """
-        signal, noise, mixed = self._parts
         variance, stride = self.noise_variance(ebn0_db), self._point.chips
         if self._mixed_at != ebn0_db:
-            np.multiply(noise, np.float32(variance**0.5), out=mixed)
-            mixed += signal
+            _native.mix(self._parts, variance**0.5)
             self._mixed_at = ebn0_db
         end = (self.link.pilots + symbols) * stride + self.link.paths - 1
-        chips = mixed.view(np.complex64)[:end]
+        chips = self._parts[2].view(np.complex64)[:end]
         if self._point.training:
             return {"link": self.link, "chips": chips}
         known = {"channels": self.channels, "noise_variance": variance}

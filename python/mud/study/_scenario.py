@@ -63,7 +63,8 @@ def _branches(name: str, value: Any) -> int | str:
 
 @cache
 def _has_branches(detector: str) -> bool:
-    return _native.detector_recipe(detector, 2, "joint", "widely-linear").first_branches > 1
+    recipe = _native.detector_recipe(detector, 2, "joint", "widely-linear")
+    return recipe.first_branches > 1 and not recipe.searches
 
 
 def _receives(s: "Scenario") -> bool:

@@ -76,10 +76,8 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
         soft = genie_bound(first, observed, sent)
     else:
         soft = detect(**observed, **_detector_options(first))
-    wrong = (soft < 0) != (sent < 0)
-    # Errors are few, so finding them is quicker than summing columns.
-    places = (np.flatnonzero(wrong[p.skipped : p.skipped + p.symbols]) for p in points)
-    return [np.bincount(found % first.users, minlength=first.users)[None] for found in places]
+    counted = (slice(point.skipped, point.skipped + point.symbols) for point in points)
+    return [_native.count_errors(soft[rows], sent[rows]) for rows in counted]
 
 
 def _sums(errors: Counts) -> Counts:

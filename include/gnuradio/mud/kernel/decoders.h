@@ -20,7 +20,8 @@ public:
     explicit trellis_decoder(const convolutional_code& code);
     ~trellis_decoder();
 
-    //! The most likely information bits, for LLRs at any common scale.
+    //! The most likely information bits, for LLRs at any common scale. They are rounded to 1/256
+    //! or so of a block's usual magnitude, and count for at most 8 times that magnitude.
     //! \param hamming only the signs count
     void
     viterbi(const float* llrs, std::size_t blocks, int users, bool hamming, std::uint8_t* bits);

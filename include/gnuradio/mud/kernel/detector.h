@@ -33,7 +33,7 @@ struct MUD_API detector_recipe {
     arbitration rule;
     ordering order = ordering::power;
     //! Without decoders in the loop, the first stage searches adaptively over search_branches(),
-    //! and runs again once its decisions have cancelled the ISI.
+    //! the second is successive, and both run again once their decisions have cancelled the ISI.
     bool searches = false;
 };
 

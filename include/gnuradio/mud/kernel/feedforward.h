@@ -27,7 +27,10 @@ struct filter_design {
 //! Where users turn, the filters are strictly linear, since those alone just turn with them.
 //! \param noise_variance of one complex value; zero is allowed
 //! \param with_isi       false if the neighbouring symbols will be cancelled
-MUD_API filter_design design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi = true);
+MUD_API filter_design design_filters(const signatures& model,
+                                     double noise_variance,
+                                     filter_kind kind,
+                                     bool with_isi = true);
 
 //! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
 class MUD_API feedforward

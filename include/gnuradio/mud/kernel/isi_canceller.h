@@ -14,7 +14,8 @@ class MUD_API isi_canceller
 {
 public:
     //! Takes `count` rows of linear output, and their statistics if those are not the last rows'.
-    using sink = std::function<void(const statistics* fresh, const float* linear, std::size_t count)>;
+    using sink =
+        std::function<void(const statistics* fresh, const float* linear, std::size_t count)>;
 
     isi_canceller(int users, const detector_recipe& decisions, sink output);
 

@@ -45,4 +45,13 @@ MUD_API double noise_variance(double ebn0_db, double code_rate);
 MUD_API void
 add_noise(std::uint64_t seed, std::uint64_t first, double variance, std::size_t count, sample* io);
 
+//! sum = signal + scale * noise, so that one draw of noise serves every Eb/N0.
+MUD_API void
+add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum);
+
+//! \param soft, sent [count x users]
+//! \param errors     [users]
+MUD_API void count_sign_errors(
+    const float* soft, const float* sent, std::size_t count, int users, std::int32_t* errors);
+
 } // namespace gr::mud::kernel

@@ -27,9 +27,14 @@ MUD_API cancellation cancellation_named(const std::string& name);
 class MUD_API successive_stage
 {
 public:
-    //! \param adaptive tries up to `branches` spread_orders(), but on each symbol interval only until
+    //! \param adaptive tries up to `branches` spread_orders(), but on each symbol interval only
+    //! until
     //!                 enough of them agree; it needs joint arbitration
-    successive_stage(int users, int branches, arbitration rule, ordering order = ordering::power, bool adaptive = false);
+    successive_stage(int users,
+                     int branches,
+                     arbitration rule,
+                     ordering order = ordering::power,
+                     bool adaptive = false);
 
     void design(const statistics& of_linear);
 
@@ -49,7 +54,8 @@ private:
     matrix d_error_covariance;
     std::vector<int> d_orders;
     std::vector<float> d_predictors, d_weights, d_scratch;
-    std::vector<float> d_doubtful[3], d_metrics, d_votes; // linear, soft and winners, gathered
+    Eigen::VectorXf d_doubtful[3]; // linear, soft and winners, gathered
+    std::vector<float> d_metrics, d_votes;
     std::vector<std::size_t> d_intervals;
 };
 

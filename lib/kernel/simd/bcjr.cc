@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Trellis decoders with one code block a lane.
+// The BCJR decoder, with one code block a lane.
 #include "kernel/simd/trellis.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/simd/decoders.cc"
+#define HWY_TARGET_INCLUDE "kernel/simd/bcjr.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/simd/lanes-inl.h"
+#include "kernel/simd/trellis-inl.h"
 #include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -61,59 +61,6 @@ struct sum_product {
     }
 };
 
-//! Moves the blocks that share a vector between a stream's layout and rows of lanes.
-template <int Width>
-class lane_group
-{
-public:
-    lane_group(const decoding& job, std::size_t first)
-        : d_users(job.users),
-          d_first(first),
-          d_count(std::min<std::size_t>(Width, job.blocks * job.users - first))
-    {
-    }
-
-    template <typename T>
-    HWY_INLINE void gather(const float* stream, int bits, T* HWY_RESTRICT rows) const
-    {
-        if (d_count < Width)
-            std::fill_n(rows, bits * Width, 0);
-        visit(bits, [&](std::size_t in_stream, int in_rows) { rows[in_rows] = stream[in_stream]; });
-    }
-
-    template <typename T, typename Out>
-    HWY_INLINE void scatter(const T* HWY_RESTRICT rows, int bits, Out* stream) const
-    {
-        if (stream)
-            visit(bits, [&](std::size_t in_stream, int in_rows) {
-                stream[in_stream] = static_cast<Out>(rows[in_rows]);
-            });
-    }
-
-private:
-    template <typename Move>
-    HWY_INLINE void visit(int bits, Move&& move) const
-    {
-        const auto start = [&](std::size_t n) {
-            return n / d_users * d_users * bits + n % d_users;
-        };
-        if (d_first % d_users + Width <= d_users) {
-            for (std::size_t bit = 0, at = start(d_first); bit < std::size_t(bits);
-                 bit++, at += d_users)
-#pragma GCC ivdep
-                for (int lane = 0; lane < Width; lane++)
-                    move(at + lane, bit * Width + lane);
-            return;
-        }
-        for (std::size_t lane = 0; lane < d_count; lane++)
-            for (std::size_t bit = 0, at = start(d_first + lane); bit < std::size_t(bits);
-                 bit++, at += d_users)
-                move(at, bit * Width + lane);
-    }
-
-    const std::size_t d_users, d_first, d_count;
-};
-
 //! One pass over the trellis for a vector of blocks. Generators is 0 where it is not a constant.
 template <class Ring, int Generators>
 class trellis_walk
@@ -136,7 +83,7 @@ public:
 
     HWY_INLINE void bcjr(const decoding& job, const lane_group<width>& group)
     {
-        read(job, group, false);
+        read(job, group);
         start(metrics(0));
         V scale = Ring::certain();
         for (int step = 0; step + 1 < d_code.steps; step++)
@@ -158,46 +105,6 @@ public:
         group.scatter(d_extrinsic, d_code.code_bits, job.posterior);
     }
 
-    HWY_INLINE void viterbi(const decoding& job, const lane_group<width>& group, bool hamming)
-    {
-        read(job, group, hamming);
-        constexpr int bytes = (width + 7) / 8;
-        const int states = d_code.states, half = states / 2;
-        T *before = metrics(0), *after = metrics(1);
-        auto* const choices = reinterpret_cast<std::uint8_t*>(metrics(2));
-        start(before);
-        for (int step = 0; step < d_code.steps; step++, std::swap(before, after)) {
-            std::uint8_t* odd = choices + static_cast<std::size_t>(step) * states * bytes;
-            branch_metrics(step, Ring::certain());
-            each_group(
-                [&](int, const int* first, const int* last, V g00, V g10, V g01, V g11) HWY_ATTR {
-                    for (; first != last; first++) {
-                        const std::size_t j = *first;
-                        const V even = hn::Load(d, before + 2 * j * width),
-                                uneven = hn::Load(d, before + (2 * j + 1) * width);
-                        const auto keep = [&](V from_even, V from_odd, std::size_t state) HWY_ATTR {
-                            hn::Store(hn::Max(from_even, from_odd), d, after + state * width);
-                            hn::StoreMaskBits(d, hn::Gt(from_odd, from_even), odd + state * bytes);
-                        };
-                        keep(hn::Add(even, g00), hn::Add(uneven, g10), j);
-                        keep(hn::Add(even, g01), hn::Add(uneven, g11), j + half);
-                    }
-                });
-        }
-        auto* const bits = reinterpret_cast<std::uint8_t*>(d_information);
-        unsigned state[width] = {};
-        for (int step = d_code.steps - 1; step >= 0; step--) {
-            const std::uint8_t* odd = choices + static_cast<std::size_t>(step) * states * bytes;
-#pragma GCC unroll 16
-            for (int lane = 0; lane < width; lane++) {
-                bits[step * width + lane] = state[lane] >= unsigned(half);
-                state[lane] = (2 * state[lane] & (states - 1)) |
-                              (odd[state[lane] * bytes + lane / 8] >> lane % 8 & 1);
-            }
-        }
-        group.scatter(bits, d_code.information_bits, job.decisions);
-    }
-
 private:
     HWY_INLINE int generators() const { return Generators ? Generators : d_code.generators; }
     HWY_INLINE T* metrics(std::size_t step) const
@@ -212,13 +119,12 @@ private:
     }
 
     //! Bounds the LLRs, takes NaN for 0, and finds the weights of a 0 and of a 1 in each place.
-    HWY_INLINE void read(const decoding& job, const lane_group<width>& group, bool signs_only)
+    HWY_INLINE void read(const decoding& job, const lane_group<width>& group)
     {
         group.gather(job.llrs, d_code.code_bits, d_llrs);
         for (int at = 0; at < d_code.code_bits * width; at += width) {
             const V given = hn::Load(d, d_llrs + at);
-            const V bounded =
-                signs_only ? hn::Set(d, 1) : hn::Min(hn::Abs(given), hn::Set(d, Ring::surest));
+            const V bounded = hn::Min(hn::Abs(given), hn::Set(d, Ring::surest));
             const V magnitude = hn::IfThenElseZero(hn::Gt(hn::Abs(given), hn::Zero(d)), bounded);
             const auto one = hn::Lt(given, hn::Zero(d));
             const V against = Ring::odds_against(magnitude);
@@ -246,20 +152,6 @@ private:
         }
     }
 
-    //! Calls visit(label, butterflies..., metrics by [odd state][input]) for each group.
-    template <typename Visit>
-    HWY_INLINE void each_group(Visit&& visit) const
-    {
-        const int odd = d_code.odd_state_mask, input = d_code.input_mask;
-        const int* first = d_code.butterflies;
-        for (int label = 0; label < 1 << generators(); label++) {
-            const int* last = d_code.butterflies + d_code.group_ends[label];
-            visit(label, first, last, d_branches[label], d_branches[label ^ odd],
-                  d_branches[label ^ input], d_branches[label ^ odd ^ input]);
-            first = last;
-        }
-    }
-
     static HWY_INLINE V rescaling(V total)
     {
         return Ring::rescaled ? hn::Div(Ring::certain(), total) : Ring::certain();
@@ -271,8 +163,10 @@ private:
         const std::size_t half = d_code.states / 2;
         V total = Ring::impossible();
         branch_metrics(step, scale);
-        each_group([&](int, const int* first, const int* last, V g00, V g10, V g01, V g11)
+        each_group(d_code, generators(), d_branches,
+                   [&](int, const int* first, const int* last, V g00, V g10, V g01, V g11)
                        HWY_ATTR {
+#pragma GCC unroll 2
                            for (; first != last; first++) {
                                const std::size_t j = *first;
                                const V even = hn::Load(d, before + 2 * j * width),
@@ -296,9 +190,11 @@ private:
         for (int label = 0; label < 1 << generators(); label++)
             d_paths[0][label] = d_paths[1][label] = Ring::impossible();
         branch_metrics(step, scale);
-        each_group([&](int label, const int* first, const int* last, V g00, V g10, V g01, V g11)
+        each_group(d_code, generators(), d_branches,
+                   [&](int label, const int* first, const int* last, V g00, V g10, V g01, V g11)
                        HWY_ATTR {
                            V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
+#pragma GCC unroll 2
                            for (; first != last; first++) {
                                const std::size_t j = *first;
                                const V zero = hn::Load(d, later + j * width),
@@ -370,14 +266,6 @@ HWY_NOINLINE void run_bcjr(const trellis& code, const decoding& job)
         walk.bcjr(job, {job, first});
 }
 
-template <int Generators>
-HWY_NOINLINE void run_viterbi(const trellis& code, const decoding& job, bool hamming)
-{
-    trellis_walk<max_plus, Generators> walk(code, job.scratch);
-    for (std::size_t first = 0; first < job.blocks * job.users; first += walk.width)
-        walk.viterbi(job, {job, first}, hamming);
-}
-
 void bcjr(const trellis& code, const decoding& job, bool max_log)
 {
     if (max_log)
@@ -385,11 +273,6 @@ void bcjr(const trellis& code, const decoding& job, bool max_log)
                                     : run_bcjr<max_plus, 0>(code, job);
     code.generators == 2 ? run_bcjr<sum_product, 2>(code, job)
                          : run_bcjr<sum_product, 0>(code, job);
-}
-
-void viterbi(const trellis& code, const decoding& job, bool hamming)
-{
-    code.generators == 2 ? run_viterbi<2>(code, job, hamming) : run_viterbi<0>(code, job, hamming);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE
@@ -402,12 +285,6 @@ HWY_EXPORT(bcjr);
 void bcjr(const trellis& code, const decoding& job, bool max_log)
 {
     HWY_DYNAMIC_DISPATCH(bcjr)(code, job, max_log);
-}
-
-HWY_EXPORT(viterbi);
-void viterbi(const trellis& code, const decoding& job, bool hamming)
-{
-    HWY_DYNAMIC_DISPATCH(viterbi)(code, job, hamming);
 }
 
 } // namespace gr::mud::simd

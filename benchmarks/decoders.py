@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The decoders and the chip matched filter beside gr-fec, gr-trellis, IT++ and gr-filter."""
+
+import subprocess
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio import fec, filter, mud, trellis
+from gnuradio.mud import coding
+from harness import BUILD, HERE, best_of_rounds, check, cpu_seconds, report
+from stock import run_block
+
+USERS = 32
+
+
+def noisy_blocks(generators: list[str], size: int, blocks: int) -> tuple[mud.Link, Any, Any]:
+    """Bits (USERS, blocks * bits) and their LLRs (blocks * size, USERS), at 4 dB and rate 1/2."""
+    link = mud.Link([[1]], fec={"generators": generators, "block_size": size})
+    rng = np.random.default_rng(1)
+    bits = rng.integers(0, 2, (USERS, blocks * link.bits_per_block))
+    soft = coding.encode(link, bits) + 0.63 * rng.standard_normal((blocks * size, USERS))
+    return link, bits, (5 * soft).astype(np.float32)
+
+
+def viterbi() -> None:
+    link, bits, llrs = noisy_blocks(["133", "171"], 2 * (512 + 6), 16)
+    soft_bytes = np.clip(127.5 - 8 * llrs.T, 0, 255).astype(np.uint8)
+
+    def theirs() -> float:
+        decoder = fec.cc_decoder.make(512, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
+        seconds, decoded = run_block(fec.decoder(decoder, 1, 1), [soft_bytes], np.uint8, 8)
+        check(
+            np.mean(decoded[:-1024] != bits.ravel()[: len(decoded) - 1024]) < 2e-4,
+            "cc_decoder errs",
+        )
+        return seconds
+
+    check(np.mean(coding.viterbi(link, llrs) != bits) < 2e-4, "our Viterbi decoder errs")
+    ours, peer = best_of_rounds(partial(cpu_seconds, partial(coding.viterbi, link, llrs)), theirs)
+    report("Viterbi, 64 states", "bit", bits.size / ours, "gr-fec cc_decoder", bits.size / peer, 2)
+
+
+def siso_f(llrs: Any, expected: Any) -> float:
+    decoder = trellis.siso_f(
+        trellis.fsm(1, 2, [0o53, 0o75]), 192, 0, 0, True, True, trellis.TRELLIS_MIN_SUM
+    )
+    costs = (llrs.T.reshape(-1, 2) @ [[0, 0, 1, 1], [0, 1, 0, 1]]).astype(np.float32)
+    seconds, output = run_block(decoder, [np.zeros(2 * len(costs), np.float32), costs], np.float32)
+    inputs = output.reshape(-1, 192, 6)[:, :187]
+    check(
+        np.allclose(inputs[..., 1] - inputs[..., 0], expected.reshape(-1, 187), atol=0.01),
+        "siso_f differs",
+    )
+    return seconds
+
+
+def itpp(llrs: Any, expected: Any) -> float:
+    output = subprocess.check_output([BUILD / "itpp_peer", "192"], input=llrs.T.tobytes())
+    *information, seconds = np.frombuffer(output, np.float32)
+    check(np.allclose(information, expected.ravel(), atol=0.01), "IT++ differs")
+    return float(seconds)
+
+
+def bcjr() -> None:
+    build = ["c++", "-O2", HERE / "itpp_peer.cc", "-litpp", "-o", BUILD / "itpp_peer"]
+    check(subprocess.run(build).returncode == 0, "IT++ is missing; install libitpp-dev")
+    link, bits, llrs = noisy_blocks(["53", "75"], 384, 4)
+    for algorithm, theirs, peer, target in (
+        ("max-log", siso_f, "gr-trellis siso_f", 100),
+        ("exact", itpp, "IT++ logMAP", 200),
+    ):
+        expected = coding.siso(link, llrs, algorithm).information
+
+        def twenty_times(algorithm: str = algorithm) -> list[int]:
+            return [len(coding.siso(link, llrs, algorithm)) for _ in range(20)]
+
+        ours, others = best_of_rounds(
+            partial(cpu_seconds, twenty_times), partial(theirs, llrs, expected)
+        )
+        report(
+            f"{algorithm} BCJR, 32 states",
+            "bit",
+            20 * bits.size / ours,
+            peer,
+            bits.size / others,
+            target,
+        )
+
+
+def matched_filter() -> None:
+    link = mud.Link([[1]])
+    taps = np.array(filter.firdes.root_raised_cosine(1, 4, 1, link.rolloff, 45))
+    taps /= np.linalg.norm(taps)
+    samples = np.random.default_rng(1).standard_normal(2**21, np.float32).view(np.complex64)
+    expected = np.correlate(samples[:9000], taps)[::4]
+
+    def timed(make: Any, delay: int) -> float:
+        seconds, chips = run_block(make(), [samples], np.complex64, 4)
+        check(np.allclose(chips[delay:][: len(expected)], expected, atol=1e-4), "a filter differs")
+        return seconds
+
+    ours, direct, fast = best_of_rounds(
+        partial(timed, lambda: mud.chip_matched_filter(link), 0),
+        partial(timed, lambda: filter.fir_filter_ccf(4, taps), 11),
+        partial(timed, lambda: filter.fft_filter_ccf(4, taps), 11),
+    )
+    peer = "fir_filter_ccf" if direct < fast else "fft_filter_ccf"
+    report(
+        "chip matched filter",
+        "sample",
+        len(samples) / ours,
+        peer,
+        len(samples) / min(direct, fast),
+        1.5,
+    )
+
+
+def run() -> None:
+    viterbi()
+    bcjr()
+    matched_filter()

@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the trellis decoders share. Highway includes this once for each instruction set.
+#if defined(MUD_TRELLIS_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MUD_TRELLIS_INL_H
+#undef MUD_TRELLIS_INL_H
+#else
+#define MUD_TRELLIS_INL_H
+#endif
+
+#include "kernel/simd/lanes-inl.h"
+#include "kernel/simd/trellis.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+//! Moves the blocks that share a vector between a stream's layout and rows of lanes.
+template <int Width>
+class lane_group
+{
+public:
+    lane_group(const decoding& job, std::size_t first)
+        : d_users(job.users),
+          d_first(first),
+          d_count(std::min<std::size_t>(Width, job.blocks * job.users - first))
+    {
+    }
+
+    template <typename T>
+    HWY_INLINE void gather(const float* stream, int bits, T* HWY_RESTRICT rows) const
+    {
+        if (d_count < Width)
+            std::fill_n(rows, bits * Width, 0);
+        visit(bits, [&](std::size_t in_stream, int in_rows) { rows[in_rows] = stream[in_stream]; });
+    }
+
+    template <typename T, typename Out>
+    HWY_INLINE void scatter(const T* HWY_RESTRICT rows, int bits, Out* stream) const
+    {
+        if (stream)
+            visit(bits, [&](std::size_t in_stream, int in_rows) {
+                stream[in_stream] = static_cast<Out>(rows[in_rows]);
+            });
+    }
+
+private:
+    template <typename Move>
+    HWY_INLINE void visit(int bits, Move&& move) const
+    {
+        const auto start = [&](std::size_t n) {
+            return n / d_users * d_users * bits + n % d_users;
+        };
+        if (d_first % d_users + Width <= d_users) {
+            for (std::size_t bit = 0, at = start(d_first); bit < std::size_t(bits);
+                 bit++, at += d_users)
+#pragma GCC ivdep
+                for (int lane = 0; lane < Width; lane++)
+                    move(at + lane, bit * Width + lane);
+            return;
+        }
+        for (std::size_t lane = 0; lane < d_count; lane++)
+            for (std::size_t bit = 0, at = start(d_first + lane); bit < std::size_t(bits);
+                 bit++, at += d_users)
+                move(at, bit * Width + lane);
+    }
+
+    const std::size_t d_users, d_first, d_count;
+};
+
+//! Calls visit(label, first butterfly, last, metrics by [odd state][input]...) for each group.
+//! \param branches the metric of each label
+template <typename V, typename Visit>
+HWY_INLINE void each_group(const trellis& code, int generators, const V* branches, Visit&& visit)
+{
+    const int odd = code.odd_state_mask, input = code.input_mask;
+    const int* first = code.butterflies;
+    for (int label = 0; label < 1 << generators; label++) {
+        const int* last = code.butterflies + code.group_ends[label];
+        visit(label, first, last, branches[label], branches[label ^ odd], branches[label ^ input],
+              branches[label ^ odd ^ input]);
+        first = last;
+    }
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
