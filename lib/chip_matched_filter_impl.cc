@@ -15,6 +15,7 @@ public:
           d_filter(kernel::pulse_taps(link), link.samples_per_chip),
           d_rate(link.samples_per_chip)
     {
+        reserve_output(*this, 1 << 16);
         set_relative_rate(1, d_rate);
         set_tag_propagation_policy(TPP_DONT);
     }

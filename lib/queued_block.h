@@ -32,7 +32,8 @@ public:
         if (d_first + needed > d_values.size()) {
             std::move(data(), data() + held, d_values.data());
             d_first = 0;
-            d_values.resize(std::max(d_values.size(), needed + needed / 2));
+            d_values.resize(std::max(d_values.size(),
+                                     needed + needed / 2 + std::min<std::size_t>(needed, 1 << 18)));
         }
         d_size += count;
         return data() + held;

@@ -19,8 +19,9 @@ constexpr int widening = 3;
 std::pair<int, double> best_window(const Eigen::Ref<const Eigen::ArrayXf>& powers, int width)
 {
     std::pair<int, double> best{0, -1};
-    for (int first = 0; first + width <= powers.size(); first++)
-        if (const double sum = powers.segment(first, width).sum(); sum > best.second)
+    double sum = powers.head(width - 1).sum();
+    for (int first = 0; first + width <= powers.size(); sum -= powers[first++])
+        if ((sum += powers[first + width - 1]) > best.second)
             best = {first, sum};
     return best;
 }
@@ -223,7 +224,7 @@ channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::Vector
     const channel_estimator estimator(d_codes(slot.users, Eigen::all), slot.windows, d_antennas);
     auto& turns = slot.channels.turns;
     for (int round = 0;; round++) {
-        fit = estimator.fit(seen, slot.channels, 3);
+        fit = estimator.fit(seen, slot.channels, 10);
         // Cancellation goes no deeper than the model: the pulse's tails and the clock's slip.
         fit.noise_variance = std::max(fit.noise_variance, 3e-3 * power);
         const real_vector before = turns;
@@ -290,6 +291,9 @@ void slot_acquisition::settle(acquired_slot& slot, const chip_sampler& sampler) 
     const real_vector powers = channels.taps.rowwise().squaredNorm();
     const double mean = channels.turns.dot(powers) / powers.sum();
     channels.taps = channels.taps.middleCols(first * d_antennas, (end - first) * d_antennas).eval();
+    // Echoes of a multiple of four chips fill whole vectors, which is quicker than fewer.
+    channels.taps.conservativeResizeLike(
+        complex_matrix::Zero(powers.size(), ((end - first + 2) / 4 * 4 + 1) * d_antennas));
     channels = channels.advanced(static_cast<double>(first) / d_length);
     channels.turns.array() -= mean;
     for (auto& window : slot.windows)

@@ -66,7 +66,7 @@ slot_tracker::slot_tracker(const link_spec& link,
     d_clock_chip = d_pilots * d_length / 2.;
     d_clock = sampler.from(d_clock, d_clock_chip);
     take(0, d_pilots);
-    d_fits.emplace_back(0, slot.channels);
+    d_fits.push_back({0, 0, slot.channels, slot.noise_variance});
     refit(d_pilots);
 
     const Eigen::Index segment = std::clamp<Eigen::Index>(segment_chips / d_length, 2, 64);
@@ -74,8 +74,9 @@ slot_tracker::slot_tracker(const link_spec& link,
         const auto end = std::min(first + segment, d_symbols.rows());
         follow(first, end - first);
         // Soon at first, while there is much to learn.
-        const auto interval = own_carriers ? 32 : std::min<Eigen::Index>(2 * d_fitted_to, 256);
-        if (end - d_fitted_to >= interval && end < d_symbols.rows())
+        const auto data = end - d_pilots, fitted = d_fitted_to - d_pilots;
+        if (own_carriers ? data >= fitted + 32
+                         : data / 256 > fitted / 256 || (data >= 64 && fitted == 0))
             refit(end);
     }
 }
@@ -155,15 +156,15 @@ channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_stat
     if (!d_own_carriers)
         channels.turns.resize(0);
     for (int round = 0; d_own_carriers && round < 2; round++)
-        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 10), channels);
-    return d_estimator.fit(seen, channels, 3);
+        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 30), channels);
+    return d_estimator.fit(seen, channels, 10);
 }
 
 void slot_tracker::refit(Eigen::Index end)
 {
     const auto first = std::max<Eigen::Index>(
         0, end - std::max<Eigen::Index>(d_pilots, d_own_carriers ? 96 : 256));
-    const channel_state before = d_fits.back().second.advanced(first - d_fits.back().first);
+    const channel_state before = d_fits.back().channels.advanced(first - d_fits.back().first);
     channel_state channels = before;
     const auto result = fit(first, end, channels);
     if (end > d_pilots && end <= d_lost_at + 256) {
@@ -177,7 +178,7 @@ void slot_tracker::refit(Eigen::Index end)
     d_model = effective_signatures(d_codes, channels);
     d_stages.design(
         d_filter.emplace(d_model, d_noise_variance, d_recipe.filter).output_statistics());
-    d_fits.emplace_back(first, std::move(channels));
+    d_fits.push_back({first, end, std::move(channels), d_noise_variance});
 }
 
 std::pair<channel_state, double> slot_tracker::channels(Eigen::Index first,
@@ -189,7 +190,9 @@ std::pair<channel_state, double> slot_tracker::channels(Eigen::Index first,
     const auto nearest = std::min_element(d_fits.rbegin(), d_fits.rend(), [&](auto& a, auto& b) {
         return std::abs(a.first - wanted) < std::abs(b.first - wanted);
     });
-    auto state = nearest->second.advanced(from - nearest->first);
+    if (nearest->first == first && nearest->end == first + count)
+        return {nearest->channels, nearest->noise_variance};
+    auto state = nearest->channels.advanced(from - nearest->first);
     const double noise = fit(from, first + count, state).effective_noise_variance;
     return {state.advanced(first - from), noise};
 }

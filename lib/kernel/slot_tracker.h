@@ -74,8 +74,12 @@ private:
     double d_clock_chip = 0;
     const double d_first_phase;
     ramp_filter d_phase, d_timing;
-    //! Each fit so far, by the symbol at which its phases hold.
-    std::vector<std::pair<Eigen::Index, channel_state>> d_fits;
+    struct past_fit {
+        Eigen::Index first, end; // symbols; its phases hold at the first
+        channel_state channels;
+        double noise_variance;
+    };
+    std::vector<past_fit> d_fits;
     Eigen::Index d_fitted_to, d_fitted_over;
     double d_noise_variance;
     signatures d_model{};

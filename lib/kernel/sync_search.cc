@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/sync_search.h"
+#include "kernel/simd/simd.h"
 #include "kernel/thresholds.h"
 
 #include <volk/volk.h>
@@ -31,9 +32,10 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
       d_forward(d_size),
       d_inverse(d_size),
       d_spectra(2 * d_size, d_antennas),
-      d_energies(d_starts),
+      d_weights(d_starts),
       d_powers(d_starts + d_taps - 1),
-      d_more(d_powers.size())
+      d_more(d_powers.size()),
+      d_best_powers(d_powers.size())
 {
     Eigen::Map<Eigen::VectorXcf> in(d_forward.get_inbuf(), d_size);
     in.setZero();
@@ -44,32 +46,28 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
 
 sync_search::peak sync_search::best(const sample* chips)
 {
-    const Eigen::Map<const Eigen::MatrixXcf> by_antenna(chips, d_antennas, d_size);
-    std::vector<double> running(d_size + 1);
-    double sum = 0;
-    for (int n = 0; n < d_size; running[++n] = sum)
-        for (int antenna = 0; antenna < d_antennas; antenna++)
-            sum += std::norm(by_antenna(antenna, n));
-    const double total = running.back() / d_antennas;
+    const Eigen::Map<const Eigen::VectorXcf> all(chips, d_size * d_antennas);
+    const double total = all.squaredNorm();
     if (!(total > 1e-30))
         return {};
     // What a correlation's power is in white noise of the local level, the whole being at 1.
-    for (int start = 0; start < d_starts; start++)
-        d_energies[start] =
-            (running[start + d_length + d_taps - 1] - running[start]) / running.back() + 1e-9;
+    const int span = (d_length + d_taps - 1) * d_antennas;
+    double energy = all.head(span).cast<std::complex<double>>().squaredNorm() + 1e-7 * total;
+    for (int start = 0, n = 0; start < d_starts; start++)
+        for (d_weights[start] = energy; n < (start + 1) * d_antennas && n + span < all.size(); n++)
+            energy += std::norm(std::complex<double>(chips[n + span])) -
+                      std::norm(std::complex<double>(chips[n]));
+    const float mean_energy = d_weights.mean() / total * d_antennas;
+    d_weights = float(total) / d_weights;
     for (int antenna = 0; antenna < d_antennas; antenna++) {
-        Eigen::Map<Eigen::RowVectorXcf>(d_forward.get_inbuf(), d_size) =
-            by_antenna.row(antenna) / float(std::sqrt(total));
+        const float scale = std::sqrt(d_antennas / total);
+        for (int n = 0; n < d_size; n++)
+            d_forward.get_inbuf()[n] = scale * chips[n * d_antennas + antenna];
         d_forward.execute();
-        d_spectra.col(antenna) =
-            Eigen::Map<Eigen::VectorXcf>(d_forward.get_outbuf(), d_size).replicate(2, 1);
+        std::copy_n(d_forward.get_outbuf(), d_size,
+                    std::copy_n(d_forward.get_outbuf(), d_size, &d_spectra(0, antenna)));
     }
-    const Eigen::ArrayXf weights = d_energies.inverse();
-    const float mean_energy = d_energies.mean() * d_antennas;
-
-    const double threshold =
-        d_threshold * colouring(Eigen::Map<const Eigen::VectorXcf>(chips, d_size * d_antennas),
-                                d_antennas, d_taps);
+    const double threshold = d_threshold * colouring(all, d_antennas, d_taps);
 
     peak found;
     for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
@@ -83,18 +81,20 @@ sync_search::peak sync_search::best(const sample* chips)
             if (antenna)
                 d_powers += d_more;
         }
-        d_sums = d_powers.head(d_starts) + d_powers.segment(1, d_starts);
-        for (int tap = 2; tap < d_taps; tap++)
-            d_sums += d_powers.segment(tap, d_starts);
-        d_sums *= weights;
+        const auto [most, sum] =
+            simd::greatest_window(d_powers.data(), d_weights.data(), d_starts, d_taps);
         // A carrier raises every start of a bin alike, which is no peak.
-        const double score =
-            d_sums.maxCoeff() / std::max(d_powers.mean() / mean_energy, 1.f) / threshold;
+        const double score = most / std::max(sum / d_starts / mean_energy, 1.f) / threshold;
         if (score > found.score) {
-            d_sums.maxCoeff(&found.chip);
-            found.frequency = 2 * M_PI * bin * d_bin_step / d_size;
-            found.score = score;
+            found = {d_starts / 2, 2 * M_PI * bin * d_bin_step / d_size, score};
+            d_powers.swap(d_best_powers);
         }
+    }
+    if (found.score >= 1) {
+        Eigen::ArrayXf sums = Eigen::ArrayXf::Zero(d_starts);
+        for (int tap = 0; tap < d_taps; tap++)
+            sums += d_best_powers.segment(tap, d_starts);
+        (sums * d_weights).maxCoeff(&found.chip);
     }
     return found;
 }

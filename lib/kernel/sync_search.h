@@ -12,7 +12,7 @@ class sync_search
 {
 public:
     struct peak {
-        int chip = 0;         //!< within the number of users of where that user's burst starts
+        int chip = 0;         //!< of a candidate: within the number of users of its burst's start
         double frequency = 0; //!< radians a chip
         double score = 0;     //!< a candidate from 1 up; it does not depend on the gain
     };
@@ -34,7 +34,7 @@ private:
     fft::fft_complex_rev d_inverse;
     Eigen::VectorXcf d_reference; // the sequence's conjugate spectrum
     Eigen::MatrixXcf d_spectra;   // of each antenna, twice over so that any shift is contiguous
-    Eigen::ArrayXf d_energies, d_powers, d_more, d_sums;
+    Eigen::ArrayXf d_weights, d_powers, d_more, d_best_powers;
 };
 
 //! Neighbouring taps over which a burst's energy is gathered to detect it.

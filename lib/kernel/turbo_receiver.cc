@@ -114,8 +114,10 @@ void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
     std::vector<int> open;
     std::copy_if(order, order + d_everyone.size(), std::back_inserter(open),
                  [&](int user) { return !state.settled[user]; });
+    // Where there are enough users, groups are multiples of four, which the decoders take at once.
+    const std::size_t unit = open.size() >= 16 ? 4 : 1, units = (open.size() + unit - 1) / unit;
     const auto edge = [&](int group) {
-        return open.begin() + (open.size() * group + groups - 1) / groups;
+        return open.begin() + std::min(open.size(), (units * group + groups - 1) / groups * unit);
     };
     for (int group = 0; group < groups; group++)
         if (edge(group) != edge(group + 1))

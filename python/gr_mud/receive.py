@@ -15,6 +15,8 @@ from ._input import add_input_arguments, connect_antennas, open_input, progress_
 from ._messages import Mailbox
 from ._output import results_only
 
+_KEYS = [pmt.intern(key) for key in ("user", "time", "snr_db", "frequency_offset_hz")]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -35,13 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _fields(pdu: Any) -> dict[str, Any]:
-    metadata = pmt.to_python(pmt.car(pdu))
+    # pmt.to_python takes longer than the receiver does to decode the packet.
+    user, time, snr_db, offset = (pmt.dict_ref(pmt.car(pdu), key, pmt.PMT_NIL) for key in _KEYS)
     return {
-        "user": metadata["user"],
+        "user": pmt.to_long(user),
         "payload": bytes(pmt.u8vector_elements(pmt.cdr(pdu))).hex(),
-        "time": round(metadata["time"], 9),
-        "snr_db": round(metadata["snr_db"], 1),
-        "frequency_offset_hz": round(metadata["frequency_offset_hz"], 1),
+        "time": round(pmt.to_double(time), 9),
+        "snr_db": round(pmt.to_double(snr_db), 1),
+        "frequency_offset_hz": round(pmt.to_double(offset), 1),
     }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from gnuradio import mud
 from gnuradio.mud._recordings import SigmfWriter
 from gnuradio.mud._text import read_text
+from gnuradio.mud._values import whole
 from tqdm import tqdm
 
 from . import _impairments
@@ -40,9 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _impairments.add_arguments(parser)
 
 
-def _check_user(link: mud.Link, user: object) -> None:
-    if type(user) is not int or not 0 <= user < link.users:
-        raise ValueError(f"user is {user!r}, but must be a whole number from 0 to {link.users - 1}")
+def _user(link: mud.Link, user: object) -> int:
+    return whole("user", user, 0, link.users - 1)
 
 
 def _packet(link: mud.Link, line: str) -> tuple[int, bytes]:
@@ -51,13 +51,12 @@ def _packet(link: mud.Link, line: str) -> tuple[int, bytes]:
         user, payload = fields["user"], bytes.fromhex(fields["payload"])
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise ValueError('it must look like {"user": 3, "payload": "c0ffee"}') from None
-    _check_user(link, user)
     if len(payload) > link.payload_bytes:
         raise ValueError(
             f"the payload has {len(payload)} bytes, "
             f"but the link's payload_bytes is {link.payload_bytes}"
         )
-    return user, payload
+    return _user(link, user), payload
 
 
 def _listed_slots(link: mud.Link, path: Path) -> list[Slot]:
@@ -87,9 +86,7 @@ def run(args: argparse.Namespace) -> int:
     for name, most in (("slots", 10**9), ("gap", 3600), ("seed", 2**63)):
         if not 0 <= getattr(args, name) <= most:
             raise ValueError(f"--{name} is {getattr(args, name)}, but must be from 0 to {most}")
-    users = args.users or list(range(link.users))
-    for user in users:
-        _check_user(link, user)
+    users = [_user(link, user) for user in args.users or range(link.users)]
     listed = _listed_slots(link, args.packets) if args.packets else None
     slots = _random_slots(link, users, args.slots, args.seed) if listed is None else listed
     count = args.slots if listed is None else len(listed)

@@ -114,6 +114,37 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
         }
 }
 
+template <class D>
+HWY_INLINE void scan_windows(D d,
+                             const float* values,
+                             const float* weights,
+                             std::size_t& n,
+                             std::size_t count,
+                             int width,
+                             std::pair<float, float>& result)
+{
+    auto most = hn::Set(d, result.first), total = hn::Zero(d);
+    for (; n + hn::MaxLanes(d) <= count; n += hn::MaxLanes(d)) {
+        auto sum = hn::LoadU(d, values + n);
+        total = hn::Add(total, sum);
+        for (int tap = 1; tap < width; tap++)
+            sum = hn::Add(sum, hn::LoadU(d, values + n + tap));
+        most = hn::Max(most, hn::Mul(sum, hn::LoadU(d, weights + n)));
+    }
+    result = {hn::GetLane(hn::MaxOfLanes(d, most)),
+              result.second + hn::GetLane(hn::SumOfLanes(d, total))};
+}
+
+std::pair<float, float>
+greatest_window(const float* values, const float* weights, std::size_t count, int width)
+{
+    std::pair<float, float> result{0, 0};
+    std::size_t n = 0;
+    scan_windows(df, values, weights, n, count, width, result);
+    scan_windows(hn::CappedTag<float, 1>(), values, weights, n, count, width, result);
+    return result;
+}
+
 } // namespace gr::mud::simd::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -130,6 +161,13 @@ HWY_EXPORT(subtract_offset);
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
 {
     HWY_DYNAMIC_DISPATCH(subtract_offset)(values, count, real, imaginary, sums);
+}
+
+HWY_EXPORT(greatest_window);
+std::pair<float, float>
+greatest_window(const float* values, const float* weights, std::size_t count, int width)
+{
+    return HWY_DYNAMIC_DISPATCH(greatest_window)(values, weights, count, width);
 }
 
 HWY_EXPORT(decimate);

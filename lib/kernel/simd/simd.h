@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 //! The inner loops, on plain pointers. Each is compiled for every instruction set and chosen when
 //! first called. None depends on how its rows are split among calls, down to the last bit.
@@ -49,6 +50,11 @@ std::size_t first_beyond(const float* values, std::size_t count, float limit);
 //! Takes (real, imaginary) from each of `count` complex values that is not zero.
 //! \param sums of those values' real parts and imaginary parts as they were, and their number
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums);
+
+//! The greatest weights[n] * (values[n] + ... + values[n + width - 1]) over n < count, and the
+//! sum of values[0 ... count - 1]. Nothing may be negative.
+std::pair<float, float>
+greatest_window(const float* values, const float* weights, std::size_t count, int width);
 
 //! Adds complex Gaussian noise to samples first ... first + count - 1 of the sequence `key`.
 void add_noise(
