@@ -13,8 +13,8 @@ parameters:
   label: Detector
   dtype: enum
   default: ispaspa-df
-  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df]
-  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF]
+  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df, near-ml]
+  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF, Near ML]
 - id: branches
   label: Branches
   dtype: raw
@@ -31,8 +31,8 @@ parameters:
   label: Knowledge
   dtype: enum
   default: known
-  options: [known, pilots, averages]
-  option_labels: [Known channel, Pilots, Sample averages]
+  options: [known, pilots, averages, nlms]
+  option_labels: [Known channel, Pilots, Sample averages (RLS), NLMS]
 - id: channels
   label: Channels
   dtype: raw
@@ -54,11 +54,34 @@ parameters:
   label: Update Interval
   dtype: int
   default: '32'
+  hide: ${ 'part' if knowledge in ('averages', 'nlms') else 'all' }
+- id: forgetting
+  label: Forgetting
+  dtype: real
+  default: '1'
+  hide: ${ 'none' if knowledge == 'averages' else 'all' }
+- id: reduction
+  label: Reduced Rank
+  dtype: enum
+  default: none
+  options: [none, multistage, interpolated]
+  option_labels: ['No', Multistage Wiener, Interpolated FIR]
   hide: ${ 'part' if knowledge == 'averages' else 'all' }
+- id: rank
+  label: Rank
+  dtype: int
+  default: '4'
+  hide: ${ 'none' if knowledge == 'averages' and reduction != 'none' else 'all' }
+- id: step_size
+  label: Step Size
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if knowledge == 'nlms' else 'all' }
 
 inputs:
 - label: chips
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 outputs:
 - label: soft
@@ -71,6 +94,10 @@ asserts:
 - ${ knowledge != 'known' or channels is None or [len(taps) for taps in channels] == [link.paths] * link.users }
 - ${ link.users <= 8 if branches == 'all' else branches in range(1, 1025) }
 - ${ 1 <= update_interval <= 8192 }
+- ${ 0.5 <= forgetting <= 1 }
+- ${ rank >= 1 }
+- ${ 0 < step_size <= 1 }
+- ${ knowledge in ('known', 'pilots') or not link.long_codes }
 
 templates:
   imports: from gnuradio import mud
@@ -78,7 +105,8 @@ templates:
     mud.detector(${link}, '${detector}', branches=${branches}, arbitration='${arbitration}',
         knowledge='${knowledge}', channels=${channels if knowledge == 'known' else 'None'},
         noise_variance=${noise_variance if knowledge == 'known' else 'None'},
-        filter='${filter}', update_interval=${update_interval})
+        filter='${filter}', update_interval=${update_interval}, forgetting=${forgetting},
+        reduction='${reduction}', rank=${rank}, step_size=${step_size})
   callbacks:
   - set_channels(${channels if knowledge == 'known' else 'None'})
   - set_noise_variance(${noise_variance if knowledge == 'known' else 'None'})
@@ -93,8 +121,9 @@ documentation: |-
   user the output nearest to its own decision.
   Knowledge: Known takes the channels (a row of taps for each user) and the noise variance of a
   chip from the parameters, or from tags where those are None. Pilots estimates both from each
-  frame's pilots. Sample averages needs no codes: it trains on the pilots, of which it wants some
-  hundreds, and then learns from decisions, with a new design every Update Interval symbols.
+  frame's pilots. Sample averages and NLMS need no codes: they train on the pilots and then learn
+  from decisions, with a new design every Update Interval symbols. The averages want some hundreds
+  of pilots, or a reduced rank; they follow fading with a Forgetting such as 0.997.
   Filter: widely linear uses that BPSK is real, and is the better; strictly linear is the paper's.
 
 file_format: 1

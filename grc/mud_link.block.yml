@@ -20,8 +20,8 @@ parameters:
   label: Codes
   dtype: enum
   default: random
-  options: [random, gold, kasami, walsh, barker, own]
-  option_labels: [Random, Gold, Kasami, Walsh, Barker, My own]
+  options: [random, gold, kasami, walsh, barker, gps-ca, own]
+  option_labels: [Random, Gold, Kasami, Walsh, Barker, GPS C/A, My own]
   hide: ${ 'none' if source == 'typed' else 'all' }
 - id: codes
   label: Code List
@@ -37,7 +37,7 @@ parameters:
   label: Code Length
   dtype: int
   default: '32'
-  hide: ${ 'none' if source == 'typed' and family != 'own' else 'all' }
+  hide: ${ 'none' if source == 'typed' and family not in ('own', 'gps-ca') else 'all' }
 - id: code_seed
   label: Code Seed
   dtype: int
@@ -110,13 +110,25 @@ parameters:
   dtype: real
   default: '1'
   hide: ${ 'part' if source == 'typed' else 'all' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if source == 'file' else 'none' if antennas > 1 else 'part' }
+- id: long_codes
+  label: Long Codes
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if source == 'typed' else 'all' }
 
 value: >-
   ${ mud.Link.load(path) if source == 'file' else mud.Link(codes if family == 'own' else
-  dict(family=family, users=users, length=length, seed=code_seed), paths=paths, pilots=pilots,
-  seed=seed, chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
+  dict(family=family, users=users, length=1023 if family == 'gps-ca' else length, seed=code_seed),
+  paths=paths, pilots=pilots, seed=seed,
+  chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
   rolloff=rolloff, fec=own_fec if fec == 'own' else fec, payload_bytes=payload_bytes,
-  max_frequency_offset=max_frequency_offset, max_delay=max_delay) }
+  max_frequency_offset=max_frequency_offset, max_delay=max_delay, antennas=antennas,
+  long_codes=long_codes) }
 
 templates:
   imports: from gnuradio import mud
@@ -128,12 +140,14 @@ templates:
     % if family == 'own':
         ${codes},
     % else:
-        dict(family='${family}', users=${users}, length=${length}, seed=${code_seed}),
+        dict(family='${family}', users=${users}, seed=${code_seed},
+             length=${1023 if family == 'gps-ca' else length}),
     % endif
         paths=${paths}, pilots=${pilots}, seed=${seed}, chip_rate=${chip_rate},
         samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff},
         fec=${own_fec if fec == 'own' else repr(str(fec))}, payload_bytes=${payload_bytes},
-        max_frequency_offset=${max_frequency_offset}, max_delay=${max_delay})
+        max_frequency_offset=${max_frequency_offset}, max_delay=${max_delay},
+        antennas=${antennas}, long_codes=${long_codes})
     % endif
 
 documentation: |-
@@ -141,8 +155,8 @@ documentation: |-
   takes this variable as its Link, and the first Link on a canvas has the ID that they expect.
 
   Codes: Gold codes have 7, 31, 63, 127, 511, 1023 or 2047 chips; Kasami codes 15, 63, 255, 1023
-  or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. Your own are a list
-  with a list of +1 and -1 for each user.
+  or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. With GPS C/A, user 0 is
+  PRN 1. Your own are a list with a list of +1 and -1 for each user.
   Paths: chip-spaced taps of each user's channel.
   Pilots: known symbols at the start of each frame.
   Seed: of the pilots and interleavers; both ends need the same.
@@ -151,6 +165,9 @@ documentation: |-
   Payload Bytes: the most that a packet carries.
   Max Offset: how far the receiver searches for the carrier, either way.
   Max Delay: by how much the users' arrivals may differ.
+  Antennas: at the receiver, whose blocks get a port for each.
+  Long Codes: scrambles each user's chips, so that its code is new at every symbol. Bursts do not
+  use them.
 
   Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
 

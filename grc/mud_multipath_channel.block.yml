@@ -13,18 +13,28 @@ parameters:
   label: Taps
   dtype: enum
   default: real
-  options: [real, complex, given]
-  option_labels: [Random real, Random complex, My own]
+  options: [real, complex, rayleigh, given]
+  option_labels: [Random real, Random complex, Rayleigh fading, My own]
 - id: channels
   label: Channels
   dtype: raw
   default: 'None'
   hide: ${ 'none' if profile == 'given' else 'all' }
+- id: doppler
+  label: Doppler (fd*T)
+  dtype: real
+  default: '1e-4'
+  hide: ${ 'none' if profile == 'rayleigh' else 'all' }
 - id: amplitudes
   label: Amplitudes
   dtype: real_vector
   default: '[1]'
   hide: part
+- id: separate_radios
+  label: Separate Radios
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if separate_radios else 'part' }
 - id: seed
   label: Seed
   dtype: int
@@ -39,10 +49,12 @@ inputs:
 outputs:
 - label: sum
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 asserts:
 - ${ len(amplitudes) in (1, link.users) }
 - ${ min(amplitudes) >= 0 }
+- ${ 0 <= doppler <= 0.1 }
 - ${ profile != 'given' or [len(taps) for taps in channels] == [link.paths] * link.users }
 - ${ seed >= 0 }
 
@@ -50,6 +62,7 @@ templates:
   imports: from gnuradio import mud
   make: |-
     mud.multipath_channel(${link}, profile='${profile}',
+        doppler=${doppler if profile == 'rayleigh' else 0}, separate_radios=${separate_radios},
         channels=${channels if profile == 'given' else 'None'}, amplitudes=${amplitudes}, seed=${seed})
 
 documentation: |-
@@ -58,6 +71,9 @@ documentation: |-
 
   Taps: real ones are uniform on [-1, 1], as in the paper, and complex ones Gaussian; each user's
   are scaled to unit energy. Your own are a row of taps for each user.
+  Doppler: the greatest shift, in cycles a symbol. The taps hold for a symbol.
   Amplitudes: one for all users, or one for each.
+  Separate Radios: each user has its own delay and carrier offset, within the link's Max Delay and
+  Max Offset. The receiver then needs Knowledge Known.
 
 file_format: 1

@@ -13,8 +13,8 @@ parameters:
   label: Detector
   dtype: enum
   default: ispaspa-df
-  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df]
-  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF]
+  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df, near-ml]
+  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF, Near ML]
 - id: branches
   label: Branches
   dtype: raw
@@ -47,6 +47,7 @@ parameters:
 inputs:
 - label: samples
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 outputs:
 - domain: message

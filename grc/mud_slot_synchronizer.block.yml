@@ -18,10 +18,12 @@ parameters:
 inputs:
 - label: samples
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 outputs:
 - label: chips
   dtype: complex
+  multiplicity: ${ link.antennas }
 - domain: message
   id: search
   optional: true

@@ -19,6 +19,18 @@ parameters:
   default: joint
   options: [joint, nearest]
   option_labels: [Joint, Nearest]
+- id: order
+  label: Order
+  dtype: enum
+  default: power
+  options: [power, sinr]
+  option_labels: [By power, By SINR]
+  hide: part
+- id: adaptive
+  label: Adaptive
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if arbitration == 'joint' else 'all' }
 - id: report
   label: Winner Port
   dtype: enum
@@ -48,7 +60,8 @@ asserts:
 templates:
   imports: from gnuradio import mud
   make: |-
-    mud.spa_df(${link}, branches=${branches}, arbitration='${arbitration}')
+    mud.spa_df(${link}, branches=${branches}, arbitration='${arbitration}', order='${order}',
+        adaptive=${adaptive if arbitration == 'joint' else 'False'})
   callbacks:
   - set_branches(${branches})
   - set_arbitration('${arbitration}')
@@ -61,6 +74,10 @@ documentation: |-
   order of up to 8 users.
   Arbitration: Joint picks the most likely branch for each symbol interval; Nearest picks for each
   user the output nearest to its own decision.
+  Order: of the first branch, from which the others are shifted. By SINR takes next the user with
+  the least error.
+  Adaptive: tries the branches on a symbol interval only until enough of them agree, so that many
+  cost little.
   Winner Port: gives the branch, counted from 0, that each soft symbol came from.
 
 file_format: 1

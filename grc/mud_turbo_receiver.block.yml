@@ -13,8 +13,8 @@ parameters:
   label: Detector
   dtype: enum
   default: ispaspa-df
-  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df]
-  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF]
+  options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df, near-ml]
+  option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF, Near ML]
 - id: branches
   label: Branches
   dtype: raw
@@ -68,6 +68,7 @@ parameters:
 inputs:
 - label: chips
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 outputs:
 - label: bits
@@ -85,6 +86,7 @@ asserts:
 - ${ knowledge == 'known' or link.pilots > 0 }
 - ${ knowledge != 'known' or noise_variance is None or noise_variance >= 0 }
 - ${ knowledge != 'known' or channels is None or [len(taps) for taps in channels] == [link.paths] * link.users }
+- ${ not link.long_codes }
 - ${ 1 <= iterations <= 1000 }
 - ${ 0 <= earlier < min(iterations, 64) }
 

@@ -12,7 +12,7 @@ set_target_properties(gnuradio-mud PROPERTIES
     DEFINE_SYMBOL gnuradio_mud_EXPORTS
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 set_source_files_properties(${kernel_sources} PROPERTIES UNITY_GROUP kernels)
-file(GLOB slot_sources kernel/slot_*.cc kernel/sync_*.cc kernel/chip_*.cc kernel/channel_*.cc)
+file(GLOB slot_sources kernel/slot_*.cc kernel/sync_*.cc kernel/chip_*.cc kernel/channel_*.cc kernel/reduced_*.cc)
 set_source_files_properties(${slot_sources} PROPERTIES UNITY_GROUP slots)
 set_source_files_properties(${block_sources} PROPERTIES UNITY_GROUP blocks)
 # The vector code keeps registers in arrays, which sizeless SVE vectors forbid; ARM uses NEON.

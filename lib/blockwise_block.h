@@ -26,8 +26,7 @@ protected:
     virtual void on_tag(const tag_t& tag, std::size_t /*at*/)
     {
         if (!pmt::eq(tag.key, tags::statistics_key))
-            for (auto& output : this->d_outputs)
-                output.tag_next(tag.key, tag.value);
+            this->tag_outputs(tag.key, tag.value);
     }
 
     const int d_users;

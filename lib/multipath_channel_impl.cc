@@ -2,7 +2,6 @@
 #include "superposing_block.h"
 #include "tags.h"
 
-#include <gnuradio/mud/kernel/simulation.h>
 #include <gnuradio/mud/multipath_channel.h>
 
 #include <optional>
@@ -13,13 +12,18 @@ namespace {
 class multipath_channel_impl : public multipath_channel, public superposing_block<float>
 {
 public:
-    multipath_channel_impl(const link_spec& link, kernel::channel_model model)
-        : block("multipath_channel", ports<float>(link.users()), ports<gr_complex>()),
-          d_model(std::move(model))
+    multipath_channel_impl(const link_spec& link, const kernel::channel_options& options)
+        : block(
+              "multipath_channel", ports<float>(link.users()), ports<gr_complex>(1, link.antennas)),
+          d_model(link, options),
+          d_length(link.chips_per_symbol())
     {
     }
 
-    kernel::complex_matrix channels(std::uint64_t run) const override { return d_model.draw(run); }
+    kernel::channel_state channels(std::uint64_t run, std::int64_t symbol) const override
+    {
+        return d_model.draw(run).at(symbol);
+    }
 
 private:
     void restart() override
@@ -34,34 +38,45 @@ private:
             bool redraw = d_runs == 0;
             d_in.take_tags(d_in.position() + 1, [&](const tag_t& tag) {
                 redraw |= pmt::eq(tag.key, tags::frame_key);
-                d_out.tag_next(tag.key, tag.value);
+                tag_outputs(tag.key, tag.value);
             });
             if (redraw) {
-                const auto taps = channels(d_runs++);
-                d_paths.emplace(kernel::signatures{taps.transpose(), 1, {}});
-                d_out.tag_next(tags::channel_key, tags::write(kernel::channel_state{taps}));
+                d_run = d_model.draw(d_runs++);
+                d_chip = 0;
             }
-            superpose(*d_paths, d_in.untagged(), 1);
+            if (d_chip == 0 || (d_run.fades && d_chip % d_length == 0)) {
+                auto state = d_run.at(d_chip / d_length);
+                tag_outputs(tags::channel_key, tags::write(state));
+                // To the paths, each chip is a symbol with a code of one chip.
+                state.turns /= d_length;
+                d_paths.emplace(kernel::effective_signatures(
+                    kernel::matrix::Ones(state.taps.rows(), 1), state));
+            }
+            const auto since = d_run.fades ? d_chip % d_length : d_chip;
+            const auto count = d_run.fades
+                                   ? std::min<std::size_t>(d_in.untagged(), d_length - since)
+                                   : d_in.untagged();
+            superpose(*d_paths, count, 1, since);
+            d_chip += count;
         }
         if (ended)
             flush();
     }
 
     const kernel::channel_model d_model;
+    const std::int64_t d_length;
+    kernel::channel_run d_run;
     std::optional<kernel::superposer> d_paths;
     std::uint64_t d_runs = 0;
+    std::int64_t d_chip = 0; // of the run
 };
 
 } // namespace
 
 multipath_channel::sptr multipath_channel::make(const link_spec& link,
-                                                const std::string& profile,
-                                                const kernel::complex_matrix& channels,
-                                                const std::vector<double>& amplitudes,
-                                                std::uint64_t seed)
+                                                const kernel::channel_options& options)
 {
-    return gnuradio::make_block_sptr<multipath_channel_impl>(
-        link, kernel::channel_model(link.checked(), profile, channels, amplitudes, seed));
+    return gnuradio::make_block_sptr<multipath_channel_impl>(link.checked(), options);
 }
 
 } // namespace gr::mud

@@ -91,10 +91,7 @@ private:
             tag(tags::channel_key, tags::write(stretch.channels));
             tag(tags::noise_key, pmt::from_double(stretch.noise_variance));
         }
-        const auto by_antenna = slot.chips.reshaped(d_link.antennas, Eigen::AutoSize);
-        for (int antenna = 0; antenna < d_link.antennas; antenna++)
-            Eigen::Map<Eigen::RowVectorXcf>(d_outputs[antenna].append(by_antenna.cols()),
-                                            by_antenna.cols()) = by_antenna.row(antenna);
+        append_woven(slot.chips.data(), slot.chips.size() / d_link.antennas);
     }
 
     const pmt::pmt_t d_port = pmt::intern("search");

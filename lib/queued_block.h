@@ -38,7 +38,6 @@ public:
         d_size += count;
         return data() + held;
     }
-    void drop_last(std::size_t count) { d_size -= count; }
     void drop(std::size_t count)
     {
         d_size -= count;
@@ -113,11 +112,11 @@ public:
     {
         // Unlocking a flowgraph calls this too, but keeps the streams going.
         if (nitems_read(0) == 0) {
+            restart();
             d_in.clear();
             for (auto& output : d_outputs)
                 output.clear();
             d_ended = false;
-            restart();
         }
         return true;
     }
@@ -146,6 +145,23 @@ protected:
     {
         d_in.take_tags(d_in.position() + count,
                        [&](const tag_t& tag) { d_out.tag_next(tag.key, tag.value); });
+    }
+
+    void tag_outputs(const pmt::pmt_t& key, const pmt::pmt_t& value)
+    {
+        for (auto& output : d_outputs)
+            output.tag_next(key, value);
+    }
+
+    //! Appends `count` items to each output, from `items` that go round the outputs in turn.
+    void append_woven(const Out* items, std::size_t count)
+    {
+        const auto ports = d_outputs.size();
+        for (std::size_t port = 0; port < ports; port++) {
+            Out* own = d_outputs[port].append(count);
+            for (std::size_t n = 0; n < count; n++)
+                own[n] = items[n * ports + port];
+        }
     }
 
     item_queue<In> d_in;

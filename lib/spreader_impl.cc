@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
+#include "tags.h"
 
 #include <gnuradio/mud/spreader.h>
 
@@ -14,6 +15,7 @@ public:
                             ports<float>(link.users()),
                             ports<float>(link.users()),
                             link.chips_per_symbol()),
+          d_link(link),
           d_codes(link.unit_codes().cast<float>())
     {
         reserve_output(*this, 2 * link.chips_per_symbol());
@@ -25,13 +27,25 @@ public:
         const Eigen::Map<const Eigen::ArrayXXf> symbols(static_cast<const float*>(in[0]), users,
                                                         chips / length);
         Eigen::Map<Eigen::ArrayXXf> spread(static_cast<float*>(out[0]), users, chips);
-        for (Eigen::Index n = 0; n < symbols.cols(); n++)
+        if (nitems_read(0) == 0)
+            d_symbol = 0;
+        get_tags_in_window(d_frames, 0, 0, symbols.cols(), tags::frame_key);
+        auto frame = d_frames.begin();
+        for (Eigen::Index n = 0; n < symbols.cols(); n++, d_symbol++) {
+            for (; frame != d_frames.end() && frame->offset == nitems_read(0) + n; ++frame)
+                d_symbol = 0;
+            if (d_link.long_codes)
+                d_codes = d_link.unit_codes(d_symbol).cast<float>();
             spread.middleCols(n * length, length) = d_codes.colwise() * symbols.col(n);
+        }
         return chips;
     }
 
 private:
-    const Eigen::ArrayXXf d_codes;
+    const link_spec d_link;
+    Eigen::ArrayXXf d_codes;
+    std::vector<tag_t> d_frames;
+    std::int64_t d_symbol = 0; // of the frame
 };
 
 } // namespace

@@ -7,29 +7,32 @@
 
 namespace gr::mud {
 
-//! A block whose input items have responses that overlap in its output.
+//! A block whose input items have responses that overlap in its outputs.
 template <typename In>
 class superposing_block : public queued_block<In, gr_complex>
 {
 protected:
-    //! Sends the next `count` input items through `responses`.
-    void superpose(const kernel::superposer& responses, std::size_t count, std::size_t stride)
+    //! Sends the next `count` input items through `responses`, of which they are `first` onwards.
+    //! \param stride items that each gives on every output
+    void superpose(const kernel::superposer& responses,
+                   std::size_t count,
+                   std::size_t stride,
+                   Eigen::Index first = 0)
     {
-        d_tail.resize(responses.tail());
-        const auto size = count * stride;
-        gr_complex* out = this->d_out.append(size + d_tail.size());
-        std::fill_n(std::copy(d_tail.begin(), d_tail.end(), out), size, 0);
-        responses.add(reinterpret_cast<const float*>(this->d_in.data()), count, out);
-        std::copy_n(out + size, d_tail.size(), d_tail.begin());
-        this->d_out.drop_last(d_tail.size());
+        const auto size = count * stride * this->d_outputs.size();
+        d_sums.resize(size + responses.tail());
+        responses.add(reinterpret_cast<const float*>(this->d_in.data()), count, d_sums.data(),
+                      first);
+        this->append_woven(d_sums.data(), count * stride);
+        d_sums.erase(d_sums.begin(), d_sums.begin() + size);
         this->d_in.drop(count);
     }
 
-    void flush() { std::copy(d_tail.begin(), d_tail.end(), this->d_out.append(d_tail.size())); }
-    void restart() override { d_tail.clear(); }
+    void flush() { this->append_woven(d_sums.data(), d_sums.size() / this->d_outputs.size()); }
+    void restart() override { d_sums.clear(); }
 
 private:
-    std::vector<gr_complex> d_tail;
+    std::vector<gr_complex> d_sums; // between calls, the responses that still last
 };
 
 } // namespace gr::mud

@@ -98,7 +98,7 @@ def test_options_that_cannot_work_are_refused():
     link = scene(4, pilots=32).link
     with pytest.raises(ValueError, match="need arbitration 'joint'"):
         mud.spa_df(link, 8, "nearest", adaptive=True)
-    with pytest.raises(ValueError, match="other than 'averages'"):
+    with pytest.raises(ValueError, match="'known' or 'pilots'"):
         mud.mmse_feedforward(link, knowledge="averages", cancel_isi=True)
     with pytest.raises(ValueError, match="power, sinr"):
         mud.spa_df(link, order="best")

@@ -23,6 +23,7 @@ std::uint32_t crc32(const bytes& data, std::size_t count)
 burst_format::burst_format(const link_spec& link)
     : d_codes(link.unit_codes()), d_seed(link.seed), d_payload_bytes(link.payload_bytes)
 {
+    require(!link.long_codes, "the link has long codes, which bursts do not use");
     const int length = link.chips_per_symbol();
     const convolutional_code code(link.fec);
     const int blocks =

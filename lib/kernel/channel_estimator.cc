@@ -180,10 +180,24 @@ real_vector channel_estimator::refine_turns(const observation& seen,
     return 2 * curvatures;
 }
 
+//! With long codes, the pilots together are one symbol, whose code is all their chips.
+static matrix pilot_codes(const link_spec& link)
+{
+    if (!link.long_codes || link.pilots == 0)
+        return link.unit_codes();
+    const float_rows pilots = link.pilot_symbols();
+    const int length = link.chips_per_symbol();
+    matrix codes(link.users(), link.pilots * length);
+    for (int n = 0; n < link.pilots; n++)
+        codes.middleCols(n * length, length) =
+            pilots.row(n).cast<double>().asDiagonal() * link.unit_codes(n);
+    return codes;
+}
+
 pilot_estimator::pilot_estimator(const link_spec& link)
     : d_estimator(
-          link.unit_codes(), std::vector<tap_window>(link.users(), {0, link.paths}), link.antennas),
-      d_pilots(link.pilot_symbols()),
+          pilot_codes(link), std::vector<tap_window>(link.users(), {0, link.paths}), link.antennas),
+      d_pilots(link.long_codes ? float_rows::Ones(1, link.users()) : link.pilot_symbols()),
       d_first(link.paths - 1),
       d_end(link.pilots * link.chips_per_symbol())
 {

@@ -15,7 +15,10 @@ constexpr double least_noise = 1e-9;
 
 //! C⁻¹P, for C the covariance of white noise and of the neighbouring symbols. Those reach only the
 //! two ends of the window, so only those rows need a solve.
-matrix whitened(const Eigen::Ref<const matrix>& responses, Eigen::Index stride, double noise)
+matrix whitened(const matrix& responses,
+                const std::vector<matrix>& others,
+                Eigen::Index stride,
+                double noise)
 {
     const auto rows = responses.rows(), users = responses.cols(), overlap = rows - stride;
     matrix result = responses * (1 / noise);
@@ -30,8 +33,9 @@ matrix whitened(const Eigen::Ref<const matrix>& responses, Eigen::Index stride, 
     matrix neighbours = matrix::Zero(2 * reach * users, ends.size()), own(ends.size(), users);
     for (Eigen::Index shift = -reach, at = 0; shift <= reach; at += shift++ ? users : 0)
         for (std::size_t end = 0; shift && end < ends.size(); end++)
-            if (const auto row = ends[end] + shift * stride; row >= 0 && row < rows)
-                neighbours.col(end).segment(at, users) = responses.row(row);
+            if (const auto row = ends[end] - shift * stride; row >= 0 && row < rows)
+                neighbours.col(end).segment(at, users) =
+                    (others.empty() ? responses : others[at / users]).row(row);
     matrix covariance = inner_products(neighbours, neighbours);
     covariance.diagonal().array() += noise;
     for (std::size_t end = 0; end < ends.size(); end++)
@@ -63,13 +67,19 @@ design_filters(const signatures& model, double noise_variance, filter_kind kind,
         const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
         return {responses * gains.asDiagonal(), {{}, model.powers}};
     }
+    std::vector<matrix> others;
+    for (const auto& neighbour : model.neighbours)
+        others.emplace_back(signatures{neighbour, model.stride}.stacked());
     if (kind == filter_kind::strictly_linear || model.is_turning()) {
         // A complex filter is the real one that takes each symbol to have a quadrature part too.
         responses = with_quadrature(responses);
+        for (auto& other : others)
+            other = with_quadrature(other);
     } else {
         noise /= 2;
     }
-    const matrix white = whitened(responses, with_isi ? 2 * model.stride : responses.rows(), noise);
+    const matrix white =
+        whitened(responses, others, with_isi ? 2 * model.stride : responses.rows(), noise);
     matrix precision = inner_products(responses, white);
     precision.diagonal().array() += 1;
     const matrix covariance = inverse(precision);

@@ -8,7 +8,8 @@ namespace gr::mud::kernel {
 
 knowledge knowledge_named(const std::string& name)
 {
-    return static_cast<knowledge>(choose("knowledge", name, {"known", "pilots", "averages"}));
+    return static_cast<knowledge>(
+        choose("knowledge", name, {"known", "pilots", "averages", "nlms"}));
 }
 
 void check_noise_variance(double noise_variance)

@@ -29,19 +29,33 @@ const link_spec& link_spec::checked() const
     require_range("payload_bytes", payload_bytes, 1, 4096);
     require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
     require_range("max_delay", max_delay, 0, chips_per_symbol());
+    require_range("antennas", antennas, 1, 64);
     return *this;
 }
 
-void link_spec::check_channels(const kernel::complex_matrix& channels) const
+void link_spec::check_channels(const kernel::complex_matrix& channels, bool delayed) const
 {
-    kernel::require(channels.rows() == users() && channels.cols() == paths, "channels has shape (",
-                    channels.rows(), ", ", channels.cols(),
+    const auto taps = channels.cols() / antennas;
+    kernel::require(channels.rows() == users() && channels.cols() % antennas == 0 &&
+                        taps >= paths && taps <= (delayed && max_delay > 1 ? most_taps() : paths),
+                    "channels has shape (", channels.rows(), ", ", taps,
                     "), but the link's users and paths need (", users(), ", ", paths, ")");
     kernel::require(channels.allFinite(), "channels holds NaN or infinity");
-    kernel::require_range("the largest tap of channels", channels.cwiseAbs().maxCoeff(), 0, 1e12);
+    kernel::require_range("the largest tap of channels", std::sqrt(channels.cwiseAbs2().maxCoeff()),
+                          0, 1e12);
 }
 
-kernel::matrix link_spec::unit_codes() const { return codes / std::sqrt(chips_per_symbol()); }
+kernel::matrix link_spec::unit_codes(std::int64_t symbol) const
+{
+    kernel::matrix unit = codes * (1 / std::sqrt(chips_per_symbol()));
+    for (int user = 0; long_codes && user < users(); user++) {
+        auto random = kernel::seeded(seed, kernel::purpose::scrambling, user)
+                          .skipped(symbol * chips_per_symbol());
+        for (auto& chip : unit.row(user))
+            chip *= random.sign();
+    }
+    return unit;
+}
 
 kernel::float_rows link_spec::pilot_symbols() const
 {
@@ -50,7 +64,7 @@ kernel::float_rows link_spec::pilot_symbols() const
 
 std::uint64_t link_spec::fingerprint() const
 {
-    std::uint64_t hash = users();
+    std::uint64_t hash = long_codes ? seed + users() + most_users : users();
     for (const double chip : codes.reshaped())
         hash = (hash ^ (chip < 0 ? 1 : 2)) * 0x100000001B3;
     return hash;

@@ -7,52 +7,6 @@
 
 namespace gr::mud::kernel {
 
-channel_model::channel_model(const link_spec& link,
-                             const std::string& profile,
-                             const complex_matrix& channels,
-                             const std::vector<double>& amplitudes,
-                             std::uint64_t seed)
-    : d_profile(static_cast<kind>(choose("profile", profile, {"real", "complex", "given"}))),
-      d_channels(complex_matrix::Zero(link.users(), link.paths)),
-      d_amplitudes(real_vector::Ones(link.users())),
-      d_seed(seed)
-{
-    const std::size_t users = link.users();
-    if (d_profile == kind::given) {
-        link.check_channels(channels);
-        d_channels = channels;
-    } else {
-        require(channels.size() == 0, "profile '", profile,
-                "' draws its own channels; set profile to 'given' to use yours");
-    }
-    require(amplitudes.size() <= 1 || amplitudes.size() == users, "amplitudes has ",
-            amplitudes.size(), " values, but the link has ", users, " users");
-    for (std::size_t user = 0; user < users && !amplitudes.empty(); user++) {
-        d_amplitudes[user] = amplitudes[user % amplitudes.size()];
-        require_range("an amplitude", d_amplitudes[user], 0, 1e12);
-    }
-}
-
-complex_matrix channel_model::draw(std::uint64_t run) const
-{
-    complex_matrix channels = d_channels;
-    seeded random(d_seed, purpose::channel, run);
-    for (Eigen::Index user = 0; user < channels.rows(); user++) {
-        auto taps = channels.row(user);
-        if (d_profile != kind::given) {
-            for (auto& tap : taps) {
-                const double first = random.uniform();
-                tap = d_profile == kind::real
-                          ? 2 * first - 1
-                          : std::polar(std::sqrt(-std::log(first)), 2 * M_PI * random.uniform());
-            }
-            taps.normalize();
-        }
-        taps *= d_amplitudes[user];
-    }
-    return Eigen::MatrixXcf(channels.cast<sample>()).cast<std::complex<double>>();
-}
-
 namespace {
 
 template <typename T>

@@ -24,42 +24,25 @@ def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
     return array
 
 
-def chip_array(link: Link, chips: ArrayLike) -> tuple[NDArray[np.complex64], int]:
-    """The chips as the kernels take them, and the number of symbols in them."""
+def reception(
+    link: Link, chips: ArrayLike, knowledge: str, channels: Any, noise_variance: float | None
+) -> Any:
+    """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
     array = numbers("chips", chips, "iufc")
-    if array.ndim != 1:
-        raise ValueError(f"chips has shape {array.shape}, but must have one dimension")
-    length, tail = link.chips_per_symbol, link.paths - 1
-    symbols, extra = divmod(len(array) - tail, length)
-    if symbols < 0 or extra:
-        fitting = max(symbols, 0) * length + tail
-        raise ValueError(
-            f"chips has {len(array)} values, but T symbols take T*{length} + {tail}, "
-            f"such as {fitting} or {fitting + length}"
-        )
+    if array.shape[1:] != ((link.antennas,) if link.antennas > 1 else ()) or not array.ndim:
+        wanted = f"be (chips, {link.antennas})" if link.antennas > 1 else "have one dimension"
+        raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
     if array.dtype != np.complex64:
         with np.errstate(over="ignore"):
             array = array.astype(np.complex64)
-    return array, symbols
-
-
-def check_knowledge(
-    link: Link,
-    symbols: int,
-    knowledge: str,
-    channels: ArrayLike | None,
-    noise_variance: float | None,
-) -> None:
-    """Checks that the receiver is given what its kind of knowledge needs, and no more."""
-    _native.check_knowledge(knowledge)
     for name, value in (("channels", channels), ("noise_variance", noise_variance)):
         if knowledge == "known" and value is None:
             raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
         if knowledge != "known" and value is not None:
             raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
-    if knowledge != "known" and symbols < link.pilots:
-        raise ValueError(f"chips holds {symbols} symbols, but the link has {link.pilots} pilots")
+    noise = 0 if noise_variance is None else _values.real("noise_variance", noise_variance)
+    return _native.reception(link, array, channels, noise)
 
 
 def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:

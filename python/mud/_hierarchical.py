@@ -13,6 +13,11 @@ def _port(size: int) -> gr.io_signature:
     return gr.io_signature(1, 1, size)
 
 
+def _antenna_ports(link: Link) -> gr.io_signature:
+    check_link(link)
+    return gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex)
+
+
 def _user_port(link: Link) -> gr.io_signature:
     check_link(link)
     return _port(link.users * gr.sizeof_float)
@@ -21,8 +26,8 @@ def _user_port(link: Link) -> gr.io_signature:
 class uplink(gr.hier_block2):
     """The simulated uplink: framer, spreader, multipath channel, pulse shaper and noise.
 
-    In: a vector of ±1 a symbol interval. Out: complex samples. A run is the link's pilots and
-    `symbols` symbols, under one draw of the channels.
+    In: a vector of ±1 a symbol interval. Out: complex samples for each antenna. A run is the
+    link's pilots and `symbols` symbols, under one draw of the channels.
     """
 
     def __init__(
@@ -34,35 +39,45 @@ class uplink(gr.hier_block2):
         profile: str = "real",
         channels: ArrayLike | None = None,
         amplitudes: ArrayLike | None = None,
+        doppler: float = 0,
+        separate_radios: bool = False,
         code_rate: float = 1,
         seed: int = 1,
     ) -> None:
-        super().__init__("uplink", _user_port(link), _port(gr.sizeof_gr_complex))
-        self._channel = _native.multipath_channel(link, profile, channels, amplitudes, seed)
-        self._noise = _native.awgn(ebn0_db, code_rate, seed)
-        self.connect(
-            self,
-            _native.framer(link, symbols),
-            _native.spreader(link),
-            self._channel,
-            _native.pulse_shaper(link),
-            self._noise,
-            self,
+        super().__init__("uplink", _user_port(link), _antenna_ports(link))
+        self._channel = _native.multipath_channel(
+            link,
+            profile,
+            channels,
+            amplitudes,
+            seed,
+            doppler=doppler,
+            separate_radios=separate_radios,
         )
+        self.connect(self, _native.framer(link, symbols), _native.spreader(link), self._channel)
+        self._noises = [
+            _native.awgn(ebn0_db, code_rate, (seed + (antenna << 56)) % 2**64)
+            for antenna in range(link.antennas)
+        ]
+        for antenna, noise in enumerate(self._noises):
+            self.connect(
+                (self._channel, antenna), _native.pulse_shaper(link), noise, (self, antenna)
+            )
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
-        self._noise.set_ebn0_db(ebn0_db)
+        for noise in self._noises:
+            noise.set_ebn0_db(ebn0_db)
 
-    def channels(self, run: int = 0) -> ArrayLike:
-        """The channels of a run, (users, paths)."""
-        return self._channel.channels(run)
+    def channels(self, run: int = 0, symbol: int = 0) -> ArrayLike:
+        """The channels at a symbol of a run, shaped as mud.detect takes them."""
+        return self._channel.channels(run, symbol)
 
 
 class detector(gr.hier_block2):
     """A whole detector, chosen by name. The arguments are those of mud.detect, except that tags
     give the channels and the noise variance where those are None.
 
-    In: complex chips. Out: a vector of soft symbols a symbol interval.
+    In: complex chips from each antenna. Out: a vector of soft symbols a symbol interval.
     """
 
     def __init__(
@@ -77,8 +92,12 @@ class detector(gr.hier_block2):
         filter: str = "widely-linear",
         knowledge: str = "known",
         update_interval: int = 32,
+        forgetting: float = 1,
+        reduction: str = "none",
+        rank: int = 4,
+        step_size: float = 0.1,
     ) -> None:
-        super().__init__("detector", _port(gr.sizeof_gr_complex), _user_port(link))
+        super().__init__("detector", _antenna_ports(link), _user_port(link))
         recipe = _native.detector_recipe(detector, branches, arbitration, filter)
         self._linear = last = _native.mmse_feedforward(
             link,
@@ -90,9 +109,14 @@ class detector(gr.hier_block2):
             branches=branches,
             arbitration=arbitration,
             update_interval=update_interval,
-            cancel_isi=recipe.searches and knowledge != "averages",
+            forgetting=forgetting,
+            reduction=reduction,
+            rank=rank,
+            step_size=step_size,
+            cancel_isi=recipe.searches and knowledge in ("known", "pilots"),
         )
-        self.connect(self, self._linear)
+        for antenna in range(link.antennas):
+            self.connect((self, antenna), (self._linear, antenna))
         if recipe.searches:
             last = _native.spa_df(
                 link, recipe.search_branches(link.users), order="sinr", adaptive=True

@@ -36,6 +36,8 @@ class Link(_native.link_spec):
         payload_bytes: the most that a packet carries
         max_frequency_offset: Hz; how far the receiver searches either way
         max_delay: chips by which users' arrivals may differ
+        antennas: at the receiver
+        long_codes: scramble each user's chips, so that its code is new at every symbol
     """
 
     def __init__(
@@ -53,6 +55,8 @@ class Link(_native.link_spec):
         payload_bytes: int = 64,
         max_frequency_offset: float = 20e3,
         max_delay: float = 1,
+        antennas: int = 1,
+        long_codes: bool = False,
     ) -> None:
         family = _codes.describe(codes) if isinstance(codes, Mapping) else None
         chips = _codes.generate(**family) if family else _codes.listed(codes)
@@ -68,6 +72,8 @@ class Link(_native.link_spec):
             "payload_bytes": _values.whole("payload_bytes", payload_bytes),
             "max_frequency_offset": _values.real("max_frequency_offset", max_frequency_offset),
             "max_delay": _values.real("max_delay", max_delay),
+            "antennas": _values.whole("antennas", antennas),
+            "long_codes": _values.flag("long_codes", long_codes),
         }
         super().__init__(chips, **keys | {"fec": _fec.native(keys["fec"])})
         self._keys: dict[str, Any] = {"codes": family or chips, **keys}

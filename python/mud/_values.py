@@ -66,6 +66,13 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     return typed
 
 
+def flag(name: str, value: Any) -> bool:
+    typed = str(value).strip().lower()
+    if typed not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{name} is {shown(value)}, but must be true or false")
+    return typed in ("true", "yes", "on", "1")
+
+
 def known_keys(where: str, given: Mapping[str, Any], keys: Collection[str]) -> None:
     for key in given:
         if key not in keys:

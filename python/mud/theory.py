@@ -9,32 +9,37 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _values, coding
-from ._checks import check_link, chip_array, numbers
+from ._checks import check_link, numbers
 from ._link import Link
 
 __all__ = ["imperfect_feedback_mmse", "mmse", "single_user_ber", "single_user_errors"]
 
 
-def _symbol_snrs(link: Link, channels: ArrayLike, noise_variance: float) -> NDArray[np.float64]:
+def _symbol_snrs(
+    link: Link, channels: ArrayLike, noise_variance: float, symbols: int
+) -> NDArray[np.float64]:
+    """(1, users), or a row a symbol where the signatures change."""
     check_link(link)
     _native.check_noise_variance(noise_variance)
-    energies = np.sum(np.abs(_native.signatures(link, channels).responses) ** 2, axis=0)
-    return energies / max(noise_variance, 1e-200)
+    return _native.symbol_energies(link, channels, symbols) / max(noise_variance, 1e-200)
 
 
-def single_user_ber(link: Link, channels: ArrayLike, noise_variance: float) -> NDArray[np.float64]:
+def single_user_ber(
+    link: Link, channels: ArrayLike, noise_variance: float, *, symbols: int = 256
+) -> NDArray[np.float64]:
     """The uncoded single-user bound, Q(√(2‖p_k‖² / σ²)), from each user's actual energy.
 
     Args:
-        channels: (users, paths), amplitudes included
+        channels: as mud.detect takes them
         noise_variance: of one complex chip
+        symbols: over which to average, for long codes
 
     Returns:
         (users,)
     """
     from scipy.special import erfc  # takes longer to import than all the rest of gnuradio.mud
 
-    return erfc(np.sqrt(_symbol_snrs(link, channels, noise_variance))) / 2
+    return np.mean(erfc(np.sqrt(_symbol_snrs(link, channels, noise_variance, symbols))), 0) / 2
 
 
 def single_user_errors(
@@ -45,12 +50,22 @@ def single_user_errors(
     Returns:
         Which bits were wrong, (users, blocks * link.bits_per_block).
     """
-    snrs = np.clip(_symbol_snrs(link, channels, noise_variance), 1e-6, 1e6)
+    snrs = np.clip(
+        _symbol_snrs(link, channels, noise_variance, blocks * link.block_size), 1e-6, 1e6
+    )
+    if len(snrs) > 1:
+        snrs = coding.deinterleave(link, snrs)
     noise = np.random.default_rng(seed).standard_normal(
         (blocks * link.block_size, link.users), np.float32
     )
     # The code is linear and the decoder symmetric, so any code word errs as often as all zeros.
     return coding.siso(link, 4 * snrs + np.sqrt(8 * snrs) * noise).information < 0
+
+
+def _check_plain(link: Link) -> None:
+    check_link(link)
+    if link.antennas > 1 or link.long_codes:
+        raise ValueError("the paper's MMSE expressions are for one antenna and short codes")
 
 
 def _dimensions(values: NDArray[Any], filter: str) -> NDArray[Any]:
@@ -109,7 +124,8 @@ def mmse(
     """
     check_link(link)
     _native.check_noise_variance(noise_variance)
-    responses = _native.signatures(link, channels).responses
+    _check_plain(link)
+    responses = _native.responses(link, channels)
     overlap, isi = link.paths - 1, np.zeros((2, *responses.shape), complex)
     isi[0, :overlap] = responses[link.chips_per_symbol :]
     isi[1, link.chips_per_symbol :] = responses[:overlap]
@@ -159,8 +175,10 @@ def imperfect_feedback_mmse(
     Returns:
         (users,)
     """
-    chips, count = chip_array(link, chips)
-    _native.signatures(link, channels)
+    _check_plain(link)
+    count, chips = reception(link, chips, "known", channels, 0).symbols, np.asarray(chips)
+    if not np.isfinite(chips).all():
+        raise ValueError("chips holds NaN or infinity")
     form = _values.choice("form", form, ["exact", "appendix", "approximate"])
     signs = []
     for name, values in ("symbols", symbols), ("decisions", decisions):

@@ -12,6 +12,8 @@ struct MUD_API link_spec {
     static constexpr int most_chips = 4096;
     static constexpr int most_paths = 64;
     static constexpr int most_pilots = 8192;
+    //! Taps on either side of a path that hold its pulse, when it falls between chip instants.
+    static constexpr int pulse_tail = 3;
 
     kernel::matrix codes; //!< ±1 [users x chips_per_symbol]
     int paths = 3;
@@ -26,18 +28,27 @@ struct MUD_API link_spec {
     double max_frequency_offset = 20e3; //!< Hz
     double max_delay = 1;               //!< chips
     int antennas = 1;
+    bool long_codes = false;
 
     //! Throws std::invalid_argument, naming the first field that is out of range.
     const link_spec& checked() const;
-    //! Throws unless `channels` is finite and [users x paths].
-    void check_channels(const kernel::complex_matrix& channels) const;
+    //! Throws unless `channels` is finite and [users x paths * antennas].
+    //! \param delayed where max_delay is over a chip, up to most_taps() may stand for the paths
+    void check_channels(const kernel::complex_matrix& channels, bool delayed = true) const;
 
     int users() const { return static_cast<int>(codes.rows()); }
     int chips_per_symbol() const { return static_cast<int>(codes.cols()); }
     double sample_rate() const { return chip_rate * samples_per_chip; }
 
+    //! Those of a channel that holds the users' delays too.
+    int most_taps() const
+    {
+        return paths + static_cast<int>(std::ceil(max_delay)) + 2 * pulse_tail;
+    }
+
     //! The codes at unit energy [users x chips_per_symbol].
-    kernel::matrix unit_codes() const;
+    //! \param symbol counted in its frame, which only long codes depend on
+    kernel::matrix unit_codes(std::int64_t symbol = 0) const;
     //! ±1 [pilots x users]
     kernel::float_rows pilot_symbols() const;
     //! Differs between links with different codes, so that a stage can tell a wrong neighbour.

@@ -3,28 +3,27 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/knowledge.h>
 #include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
 
 //! Detection and MAP decoding in a loop: kernel::turbo_receiver. A code block is decoded under
 //! the channel of its first symbol.
-//! In: complex chips. Out: information bits, a byte vector an item. Port 0 has the last
-//! iteration's, and the optional port i > 0 those after iteration i.
+//! In: complex chips from each antenna. Out: information bits, a byte vector an item. Port 0 has
+//! the last iteration's, and the optional port i > 0 those after iteration i.
 class MUD_API turbo_receiver : virtual public block
 {
 public:
     using sptr = std::shared_ptr<turbo_receiver>;
-    //! \param knowledge "known" or "pilots"; this and the next two are as in mmse_feedforward
+    //! \param source knowledge::known or knowledge::pilots
     static sptr make(const link_spec& link,
                      const kernel::detector_recipe& detector = {"ispaspa-df"},
                      int iterations = 4,
                      bool early_stopping = true,
-                     const std::string& knowledge = "known",
-                     const kernel::complex_matrix& channels = {},
-                     std::optional<double> noise_variance = {});
+                     kernel::knowledge source = kernel::knowledge::known);
 
-    //! Safe from any thread.
+    //! As in mmse_feedforward.
     virtual void set_channels(const kernel::complex_matrix& channels) = 0;
     virtual void set_noise_variance(std::optional<double> noise_variance) = 0;
 };

@@ -98,7 +98,8 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
     auto total = hn::Zero(df), counted = total;
     for (; n + lanes <= 2 * count; n += lanes) {
         const auto some = hn::LoadU(df, values + n);
-        const auto used = hn::Ne(hn::Or(some, hn::Reverse2(df, some)), hn::Zero(df));
+        const auto used =
+            hn::Gt(hn::Add(hn::Abs(some), hn::Reverse2(df, hn::Abs(some))), hn::Zero(df));
         total = hn::Add(total, some);
         counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(df, 0.5f)));
         hn::StoreU(hn::IfThenElseZero(used, hn::Sub(some, offset)), df, values + n);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/mud/kernel/channel_model.h>
 #include <gnuradio/mud/kernel/orders.h>
-#include <gnuradio/mud/link_spec.h>
 #include <pybind11/complex.h>
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
@@ -15,18 +15,13 @@ using namespace pybind11::literals;
 namespace gr::mud::bindings {
 
 void bind_kernels(py::module_& module);
+void bind_receivers(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_simulation(py::module_& module);
 
 template <typename T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
-//! Whole symbols in `chips`.
-inline py::ssize_t symbols_in(const array<kernel::sample>& chips, int stride, int window)
-{
-    return chips.size() < window ? 0 : (chips.size() - window) / stride + 1;
-}
 
 //! A whole number, or "all".
 inline int to_branches(const py::object& value)
@@ -39,20 +34,28 @@ inline int to_branches(const py::object& value)
     return value.cast<int>();
 }
 
-//! Taps [users x paths]; None gives an empty matrix.
-inline kernel::complex_matrix to_channels(const py::object& value)
+//! Taps shaped (users, paths), or (users, paths, antennas); None gives an empty matrix.
+inline kernel::complex_matrix to_channels(const py::object& value, int antennas)
 {
     if (value.is_none())
         return {};
+    const auto layout =
+        antennas > 1 ? "(users, paths, " + std::to_string(antennas) + ")" : "(users, paths)";
     const auto taps = array<std::complex<double>>::ensure(value);
     if (!taps)
-        throw py::value_error("channels must be an array of numbers, shaped (users, paths)");
-    if (taps.ndim() != 2 || taps.size() == 0)
+        throw py::value_error("channels must be an array of numbers, shaped " + layout);
+    if (taps.size() == 0 ||
+        (antennas > 1 ? taps.ndim() != 3 || taps.shape(2) != antennas : taps.ndim() != 2))
         throw py::value_error("channels has shape " +
-                              py::str(taps.attr("shape")).cast<std::string>() +
-                              ", but must be (users, paths)");
-    return Eigen::Map<const kernel::complex_matrix>(taps.data(), taps.shape(1), taps.shape(0))
+                              py::str(taps.attr("shape")).cast<std::string>() + ", but must be " +
+                              layout);
+    return kernel::complex_matrix::Map(taps.data(), taps.size() / taps.shape(0), taps.shape(0))
         .transpose();
 }
+
+//! Such taps, or one set of them for each symbol, or a simulated run.
+//! \param length becomes the number of symbols, if there is a set for each, and otherwise 0
+kernel::channel_run
+to_channel_run(const link_spec& link, const py::object& value, std::size_t& length);
 
 } // namespace gr::mud::bindings

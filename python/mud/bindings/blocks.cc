@@ -48,9 +48,20 @@ Class with_channel_setters(Class bound)
     return bound
         .def(
             "set_channels",
-            [](reader& self, py::object channels) { self.set_channels(to_channels(channels)); },
+            [](reader& self, py::object channels) {
+                self.set_channels(to_channels(channels, self.input_signature()->min_streams()));
+            },
             "channels"_a)
         .def("set_noise_variance", &reader::set_noise_variance, "noise_variance"_a);
+}
+
+template <typename Pointer>
+Pointer
+told(Pointer made, const kernel::complex_matrix& channels, std::optional<double> noise_variance)
+{
+    made->set_channels(channels);
+    made->set_noise_variance(noise_variance);
+    return made;
 }
 
 void bind_uplink(py::module_& m)
@@ -66,15 +77,27 @@ void bind_uplink(py::module_& m)
     bind_block<multipath_channel>(m, "multipath_channel",
                                   "Sums the users' chips through their channels.")
         .def(py::init([](link_ref link, text profile, py::object channels,
-                         std::optional<array<double>> amplitudes, std::uint64_t seed) {
+                         std::optional<array<double>> amplitudes, std::uint64_t seed,
+                         double doppler, bool separate_radios) {
                  std::vector<double> listed;
                  if (amplitudes)
                      listed.assign(amplitudes->data(), amplitudes->data() + amplitudes->size());
-                 return multipath_channel::make(link, profile, to_channels(channels), listed, seed);
+                 return multipath_channel::make(link,
+                                                {profile, to_channels(channels, link.antennas),
+                                                 listed, doppler, separate_radios, seed});
              }),
              "link"_a, "profile"_a = "real", "channels"_a = py::none(), "amplitudes"_a = py::none(),
-             "seed"_a = 1)
-        .def("channels", &multipath_channel::channels, "run"_a = 0);
+             "seed"_a = 1, py::kw_only(), "doppler"_a = 0, "separate_radios"_a = false)
+        .def(
+            "channels",
+            [](const multipath_channel& self, std::uint64_t run, std::int64_t symbol) {
+                const auto state = self.channels(run, symbol);
+                const py::object taps = py::cast(state.taps);
+                return state.antennas == 1
+                           ? taps
+                           : taps.attr("reshape")(state.taps.rows(), -1, state.antennas);
+            },
+            "run"_a = 0, "symbol"_a = 0);
     bind_block<pulse_shaper>(m, "pulse_shaper", "Gives each chip the link's pulse.")
         .def(py::init(&pulse_shaper::make), "link"_a);
     bind_block<awgn>(m, "awgn", "Adds white Gaussian noise, set by Eb/N0.")
@@ -99,17 +122,23 @@ void bind_detection(py::module_& m)
         .def(py::init([](link_ref link, text knowledge, py::object channels,
                          std::optional<double> noise_variance, text filter, text decisions,
                          py::object branches, text arbitration, int update_interval,
+                         double forgetting, text reduction, int rank, double step_size,
                          bool cancel_isi) {
-                 return mmse_feedforward::make(link, knowledge, to_channels(channels),
-                                               noise_variance,
-                                               {filter == "matched" ? "matched-filter" : decisions,
-                                                to_branches(branches), arbitration, filter},
-                                               update_interval, cancel_isi);
+                 const kernel::detector_recipe recipe(filter == "matched" ? "matched-filter"
+                                                                          : decisions,
+                                                      to_branches(branches), arbitration, filter);
+                 return told(mmse_feedforward::make(
+                                 link, {kernel::knowledge_named(knowledge),
+                                        recipe,
+                                        {update_interval, forgetting, reduction, rank, step_size},
+                                        cancel_isi}),
+                             to_channels(channels, link.antennas), noise_variance);
              }),
              "link"_a, py::kw_only(), "knowledge"_a = "known", "channels"_a = py::none(),
              "noise_variance"_a = py::none(), "filter"_a = "widely-linear",
              "decisions"_a = "ispaspa-df", "branches"_a = 4, "arbitration"_a = "joint",
-             "update_interval"_a = 32, "cancel_isi"_a = false);
+             "update_interval"_a = 32, "forgetting"_a = 1, "reduction"_a = "none", "rank"_a = 4,
+             "step_size"_a = 0.1, "cancel_isi"_a = false);
     with_branch_setters(
         bind_block<spa_df>(m, "spa_df",
                            "Successive decision feedback in several orders, with arbitration."))
@@ -155,9 +184,10 @@ void bind_decoding(py::module_& m)
         .def(py::init([](link_ref link, text detector, int iterations, bool early_stopping,
                          py::object branches, text arbitration, text filter, text knowledge,
                          py::object channels, std::optional<double> noise_variance) {
-                 return turbo_receiver::make(
-                     link, {detector, to_branches(branches), arbitration, filter}, iterations,
-                     early_stopping, knowledge, to_channels(channels), noise_variance);
+                 return told(turbo_receiver::make(
+                                 link, {detector, to_branches(branches), arbitration, filter},
+                                 iterations, early_stopping, kernel::knowledge_named(knowledge)),
+                             to_channels(channels, link.antennas), noise_variance);
              }),
              "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "iterations"_a = 4,
              "early_stopping"_a = true, "branches"_a = 4, "arbitration"_a = "joint",

@@ -3,10 +3,10 @@
 #include "bindings.h"
 
 #include <gnuradio/mud/kernel/burst.h>
+#include <gnuradio/mud/kernel/decoders.h>
+#include <gnuradio/mud/kernel/interleaver.h>
 #include <gnuradio/mud/kernel/llr.h>
 #include <gnuradio/mud/kernel/pulse.h>
-#include <gnuradio/mud/kernel/turbo_receiver.h>
-#include <gnuradio/mud/kernel/viterbi_receiver.h>
 
 namespace gr::mud::bindings {
 namespace {
@@ -27,60 +27,6 @@ template <typename T>
 array<T> rows_like(const py::array& values, py::ssize_t rows)
 {
     return array<T>({rows, values.shape(1)});
-}
-
-//! Returns (bits, users).
-array<std::uint8_t> receive_viterbi(const link_spec& link,
-                                    bank interleavers,
-                                    const detector_recipe& recipe,
-                                    const std::string& metric,
-                                    array<float> linear,
-                                    const std::vector<std::pair<std::size_t, statistics>>& designs)
-{
-    const convolutional_code code(link.fec);
-    const std::size_t size = code.block_size(), users = link.users(),
-                      blocks = blocks_in(linear, size, users);
-    viterbi_receiver receiver(link.fec, interleavers, recipe, is_hamming(metric));
-    auto bits = rows_like<std::uint8_t>(linear, blocks * code.information_bits());
-    auto* out = bits.mutable_data();
-    const py::gil_scoped_release unlocked;
-    std::vector<statistics_change> changes;
-    auto next = designs.begin();
-    for (std::size_t first = 0; first < blocks * size;
-         first += size, out += code.information_bits() * users) {
-        if (!changes.empty())
-            changes = {{0, changes.back().of_linear}};
-        for (; next != designs.end() && next->first < first + size; ++next) {
-            if (next->first == first)
-                changes.clear();
-            changes.push_back({next->first - first, next->second});
-        }
-        receiver.decode(linear.data() + first * users, changes, out);
-    }
-    return bits;
-}
-
-//! Returns (blocks, iterations, bits, users).
-array<std::uint8_t> receive_turbo(const link_spec& link,
-                                  bank interleavers,
-                                  const detector_recipe& recipe,
-                                  int iterations,
-                                  bool early_stopping,
-                                  const signatures& model,
-                                  double noise_variance,
-                                  array<sample> chips)
-{
-    const convolutional_code code(link.fec);
-    turbo_receiver receiver(link.fec, interleavers, recipe, iterations, early_stopping);
-    const py::ssize_t blocks = symbols_in(chips, model.stride, model.window()) / code.block_size();
-    array<std::uint8_t> bits(
-        std::vector<py::ssize_t>{blocks, iterations, code.information_bits(), link.users()});
-    const py::gil_scoped_release unlocked;
-    for (py::ssize_t block = 0; block < blocks; block++)
-        receiver.decode(model, noise_variance,
-                        chips.data() + block * code.block_size() * model.stride,
-                        bits.mutable_data(block));
-    return bits;
 }
 
 } // namespace
@@ -158,8 +104,6 @@ void bind_coding(py::module_& m)
             pulse.add(reinterpret_cast<const float*>(chips.data()), chips.size(), samples.data());
             return samples;
         });
-    m.def("receive_viterbi", &receive_viterbi);
-    m.def("receive_turbo", &receive_turbo);
 }
 
 } // namespace gr::mud::bindings

@@ -18,15 +18,35 @@ array<T> draw_data(std::uint64_t seed, py::ssize_t count, int users)
     return data;
 }
 
-//! Adds the noiseless chips of `symbols` [count x users] to `chips`.
-void add_signal(const signatures& model, array<float> symbols, Eigen::Ref<Eigen::VectorXcf> chips)
+//! Adds the noiseless chips of `symbols` [count x users], from symbol `first` on, to `chips`.
+void add_signal(const link_spec& link,
+                const channel_run& channels,
+                array<float> symbols,
+                std::int64_t first,
+                Eigen::Ref<Eigen::VectorXcf> chips)
 {
-    const superposer sum(model);
-    if (symbols.ndim() != 2 || symbols.shape(1) != model.users() ||
-        chips.size() != symbols.shape(0) * model.stride + sum.tail())
-        throw py::value_error("symbols and chips do not fit the signatures");
+    if (symbols.ndim() != 2 || symbols.shape(1) != link.users() ||
+        chips.size() != (symbols.shape(0) * link.chips_per_symbol() - 1) * link.antennas +
+                            channels.at(0).taps.cols())
+        throw py::value_error("symbols and chips do not fit the link");
     const py::gil_scoped_release unlocked;
-    sum.add(symbols.data(), symbols.shape(0), chips.data());
+    channels.transmit(link, symbols.data(), symbols.shape(0), first, chips.data());
+}
+
+//! ‖p_k‖² [symbols x users], or one row if that is all there is to tell.
+matrix symbol_energies(const link_spec& link, const py::object& given, std::size_t symbols)
+{
+    std::size_t length;
+    const auto channels = to_channel_run(link, given, length);
+    matrix energies(length                              ? length
+                    : channels.fades || link.long_codes ? symbols
+                                                        : 1,
+                    link.users());
+    for (Eigen::Index n = 0; n < energies.rows(); n++)
+        energies.row(n) = effective_signatures(link.unit_codes(n), channels.at(n))
+                              .responses.colwise()
+                              .squaredNorm();
+    return energies;
 }
 
 void add_unit_noise(std::uint64_t seed, std::uint64_t first, Eigen::Ref<Eigen::VectorXcf> chips)
@@ -105,10 +125,22 @@ float_rows detect_with_genie(const detector_recipe& recipe,
 
 void bind_simulation(py::module_& m)
 {
-    m.def("draw_channels",
-          [](const link_spec& link, const std::string& profile, std::uint64_t seed) {
-              return channel_model(link, profile, {}, {}, seed).draw(0);
-          });
+    py::class_<channel_run>(m, "channel_run")
+        .def(py::init([](const link_spec& link, const std::string& profile,
+                         std::vector<double> amplitudes, double doppler, bool separate_radios,
+                         std::uint64_t seed) {
+            return channel_model(link, {profile, {}, amplitudes, doppler, separate_radios, seed})
+                .draw(0);
+        }))
+        .def_property_readonly("taps", [](const channel_run& run) {
+            return run.at(0).taps.cols() / run.at(0).antennas;
+        });
+    m.def("responses", [](const link_spec& link, py::object channels) {
+        const auto taps = to_channels(channels, link.antennas);
+        link.check_channels(taps);
+        return effective_signatures(link.unit_codes(), {taps, link.antennas}).responses;
+    });
+    m.def("symbol_energies", &symbol_energies);
     m.def("draw_symbols", &draw_data<float>);
     m.def("draw_bits", &draw_data<std::uint8_t>);
     m.def("noise_variance", &noise_variance);

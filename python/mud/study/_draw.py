@@ -27,7 +27,17 @@ def signal_of(point: Scenario) -> Hashable:
 def _link(point: Scenario) -> Link:
     codes = {"family": point.codes, "users": point.users, "length": point.chips}
     # An untrained receiver is not shown its one pilot, which gives the first symbol its ISI.
-    return Link(codes, paths=point.paths, pilots=point.training or 1, fec=point.fec)
+    return Link(
+        codes,
+        paths=point.paths,
+        pilots=point.training or 1,
+        fec=point.fec,
+        antennas=point.antennas,
+        long_codes=point.long_codes == "yes",
+        max_delay=point.max_delay,
+        max_frequency_offset=point.max_offset * 1e6 / point.chips,
+        chip_rate=1e6,
+    )
 
 
 class Draw:
@@ -41,7 +51,12 @@ class Draw:
         self._point, self._symbols = point, symbols
         self.seed = point.seed << 32 | run
         self.link = _link(point)._reseeded(self.seed)
-        self.channels = _native.draw_channels(self.link, point.channel, self.seed)
+        spread = point.power_spread_db
+        amplitudes = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
+        self.channels = _native.channel_run(
+            self.link, point.channel, amplitudes, point.doppler, point.separate_radios, self.seed
+        )
+        self._tail = self.channels.taps - 1
         self._code_rate = self.link.code_rate if point.coded else 1
         self._mixed_at: float | None = None
 
@@ -64,12 +79,20 @@ class Draw:
     @cached_property
     def _parts(self) -> NDArray[np.float32]:
         """The signal, noise of unit variance, and room for their sum."""
-        symbols = np.concatenate([self.link.pilot_symbols, self.sent])
+        symbols, antennas = (
+            np.concatenate([self.link.pilot_symbols, self.sent]),
+            self._point.antennas,
+        )
         # Three arrays would go back to the system after each run, at a page fault every 4 KiB.
-        parts = np.empty((3, len(symbols) * self._point.chips + self.link.paths - 1), np.complex64)
+        parts = np.empty(
+            (3, (len(symbols) * self._point.chips + self._tail) * antennas), np.complex64
+        )
         parts[:2].view(np.uint8).fill(0)
-        _native.add_signal(_native.signatures(self.link, self.channels), symbols, parts[0])
-        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips
+        # A frame's symbols count from the first that the receiver is shown.
+        _native.add_signal(
+            self.link, self.channels, symbols, 0 if self._point.training else -1, parts[0]
+        )
+        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * antennas
         _native.add_unit_noise(self.seed, first, parts[1])
         return parts.view(np.float32)
 
@@ -82,8 +105,9 @@ class Draw:
         if self._mixed_at != ebn0_db:
             _native.mix(self._parts, variance**0.5)
             self._mixed_at = ebn0_db
-        end = (self.link.pilots + symbols) * stride + self.link.paths - 1
-        chips = self._parts[2].view(np.complex64)[:end]
+        end = (self.link.pilots + symbols) * stride + self._tail
+        chips, antennas = self._parts[2].view(np.complex64), self._point.antennas
+        chips = (chips.reshape(-1, antennas) if antennas > 1 else chips)[:end]
         if self._point.training:
             return {"link": self.link, "chips": chips}
         known = {"channels": self.channels, "noise_variance": variance}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._arrays import _model
+from .._checks import reception
 from ._scenario import Scenario
 
 
@@ -16,15 +16,18 @@ def genie_bound(
 ) -> NDArray[np.float32]:
     """Soft symbols. Sample averages learn from the `joint` rule; the genie only arbitrates."""
     recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
-    link, chips = observed["link"], observed["chips"]
-    if point.knowledge == "averages":
-        _, linear, designs = _native.detect_by_averages(
-            recipe, link, point.update_interval, chips, True
-        )
-    else:
-        model = _model(link, chips, observed.get("channels"), observed.get("noise_variance"))
-        linear, statistics = _native.filter_chips(recipe, *model)
-        designs = [(0, statistics)]
+    options = _native.feedforward_options(
+        point.knowledge,
+        recipe,
+        point.update_interval,
+        point.forgetting,
+        point.reduction,
+        point.rank,
+        point.step_size,
+    )
+    told = observed.get("channels"), observed.get("noise_variance")
+    given = reception(observed["link"], observed["chips"], point.knowledge, *told)
+    linear, designs = given.filter(options)
     ends = [first for first, _ in designs[1:]] + [len(linear)]
     return np.concatenate(
         [

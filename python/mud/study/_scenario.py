@@ -55,6 +55,15 @@ def _decibels(name: str, value: Any) -> float:
     return round(number, 6) + 0.0
 
 
+def _between(least: float, most: float) -> Parser:
+    def parse(name: str, value: Any) -> float:
+        if not least <= (number := _values.real(name, value)) <= most:
+            raise ValueError(f"{name} is {number}, but must be from {least} to {most}")
+        return round(number, 9) + 0.0
+
+    return parse
+
+
 def _branches(name: str, value: Any) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
@@ -117,9 +126,47 @@ class Scenario:
     paths: int = _option(3, _whole(1, 64), "taps of a channel", shapes_signal=True, axis="Paths")
     channel: str = _option(
         "real",
-        _one_of("real", "complex"),
-        "taps: real (uniform, as in the paper) or complex (Gaussian)",
+        _one_of("real", "complex", "rayleigh"),
+        "taps: real (as in the paper) or complex, each at unit energy, or rayleigh",
         shapes_signal=True,
+    )
+    doppler: float = _option(
+        0.0,
+        _between(0, 0.1),
+        "fd·T of the fading",
+        lambda s: s.channel == "rayleigh",
+        shapes_signal=True,
+        axis="$f_d T$",
+    )
+    antennas: int = _option(
+        1, _whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
+    )
+    long_codes: str = _option(
+        "no",
+        _one_of("no", "yes"),
+        "yes scrambles the codes anew at each symbol",
+        shapes_signal=True,
+    )
+    max_delay: float = _option(
+        0.0,
+        _between(0, 4096),
+        "chips within which the users arrive",
+        shapes_signal=True,
+        axis="Delay spread (chips)",
+    )
+    max_offset: float = _option(
+        0.0,
+        _between(0, 0.5),
+        "cycles a symbol within which each user's carrier lies",
+        shapes_signal=True,
+        axis="Carrier offsets (cycles a symbol)",
+    )
+    power_spread_db: float = _option(
+        0.0,
+        _between(0, 80),
+        "from the first user, who has the Eb/N0, up to the last",
+        shapes_signal=True,
+        axis="Power spread (dB)",
     )
     filter: str = _option(
         "widely-linear",
@@ -128,7 +175,10 @@ class Scenario:
         lambda s: _receives(s) and s.detector != "matched-filter",
     )
     knowledge: str = _option(
-        "known", _one_of("known", "pilots", "averages"), "known, pilots or averages", _receives
+        "known",
+        _one_of("known", "pilots", "averages", "nlms"),
+        "known, pilots, averages or nlms",
+        _receives,
     )
     pilots: int = _option(
         256, _whole(1, 8192), "known symbols that start a run", _trains, axis="Pilots"
@@ -143,9 +193,28 @@ class Scenario:
     update_interval: int = _option(
         32,
         _whole(1, 8192),
-        "symbols between designs from averages",
-        lambda s: s.knowledge == "averages",
+        "symbols between designs from averages or nlms",
+        lambda s: s.knowledge in ("averages", "nlms"),
         axis="Symbols between designs",
+    )
+    forgetting: float = _option(
+        1.0,
+        _between(0.5, 1),
+        "of the averages; under 1 they are RLS",
+        lambda s: s.knowledge == "averages",
+        axis="Forgetting factor",
+    )
+    reduction: str = _option(
+        "none",
+        _one_of("none", "multistage", "interpolated"),
+        "of the averages' rank: none, multistage or interpolated",
+        lambda s: s.knowledge == "averages",
+    )
+    rank: int = _option(
+        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank"
+    )
+    step_size: float = _option(
+        0.1, _between(1e-6, 1), "of nlms", lambda s: s.knowledge == "nlms", axis="Step size"
     )
     decoder: str = _option("none", _one_of("none", "viterbi", "turbo"), "none, viterbi or turbo")
     fec: str = _option(
@@ -178,10 +247,17 @@ class Scenario:
             given = getattr(self, name)
             value = DEFAULTS[name] if given is None else option.parse(name, given)
             object.__setattr__(self, name, value if option.applies(self) else DEFAULTS[name])
-        if (self.skipped + self.symbols) * max(self.chips, self.users) > _MOST_VALUES_A_RUN:
+        if (self.skipped + self.symbols) * max(
+            self.chips * self.antennas, self.users
+        ) > _MOST_VALUES_A_RUN:
             raise ValueError(
                 f"a run of {self.skipped + self.symbols} symbols is too large to hold; "
                 "take more runs of fewer symbols"
+            )
+        if self.separate_radios and _trains(self):
+            raise ValueError(
+                "max_delay and max_offset need knowledge 'known'; to estimate them, "
+                "pass gr_mud transmit's bursts to gr_mud receive"
             )
         if self.coded:
             self._check_coded()
@@ -197,8 +273,16 @@ class Scenario:
             )
         if self.arbitration == GENIE:
             raise ValueError(f"arbitration '{GENIE}' is for uncoded studies; set decoder to 'none'")
-        if self.decoder == "turbo" and self.knowledge == "averages":
-            raise ValueError("decoder 'turbo' needs knowledge 'known' or 'pilots', not 'averages'")
+        if self.decoder == "turbo" and self.knowledge not in ("known", "pilots"):
+            raise ValueError(
+                f"decoder 'turbo' needs knowledge 'known' or 'pilots', not '{self.knowledge}'"
+            )
+        if self.decoder == "turbo" and self.long_codes == "yes" and _receives(self):
+            raise ValueError("decoder 'turbo' does not take long codes; use 'viterbi'")
+
+    @property
+    def separate_radios(self) -> bool:
+        return bool(self.max_delay or self.max_offset)
 
     def setting(self, name: str) -> Any:
         """A field's value, or None if it has no bearing on this point."""

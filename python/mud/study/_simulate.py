@@ -22,7 +22,18 @@ _RUNS_AT_ONCE = 64
 
 
 def _detector_options(point: Scenario) -> dict[str, Any]:
-    names = ("detector", "branches", "arbitration", "filter", "knowledge", "update_interval")
+    names = (
+        "detector",
+        "branches",
+        "arbitration",
+        "filter",
+        "knowledge",
+        "update_interval",
+        "forgetting",
+        "reduction",
+        "rank",
+        "step_size",
+    )
     return {name: getattr(point, name) for name in names}
 
 
@@ -45,7 +56,9 @@ def _single_user_errors(point: Scenario, draw: Draw) -> Counts:
         wrong = theory.single_user_errors(*known, blocks=point.blocks, seed=draw.seed)
         return wrong.reshape(point.users, point.blocks, -1).sum(axis=2).T
     random = np.random.default_rng(draw.seed)
-    return random.binomial(point.symbols, theory.single_user_ber(*known))[None]
+    return random.binomial(point.symbols, theory.single_user_ber(*known, symbols=point.symbols))[
+        None
+    ]
 
 
 def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:

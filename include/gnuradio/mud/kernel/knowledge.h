@@ -9,8 +9,11 @@ namespace gr::mud::kernel {
 enum class knowledge {
     known,    //!< it is given
     pilots,   //!< channel_estimator, on each frame's pilots
-    averages, //!< sample_average_filter, trained on each frame's pilots
+    averages, //!< adaptive_filter, trained on each frame's pilots
+    nlms,     //!< the same
 };
+
+constexpr bool is_adaptive(knowledge source) { return source >= knowledge::averages; }
 
 MUD_API knowledge knowledge_named(const std::string& name);
 

@@ -12,6 +12,7 @@ enum class purpose : std::uint64_t {
     interleaver = 3,
     sync = 4,
     whitening = 5,
+    scrambling = 6,
     channel = 16,
     data = 17,
     noise = 18,

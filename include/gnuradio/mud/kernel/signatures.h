@@ -13,6 +13,9 @@ struct signatures {
     int stride;
     real_vector powers{}; //!< received, which sets the order of cancellation [users]
     real_vector turns{};  //!< carrier offsets in radians a symbol [users]; empty if there are none
+    //! The responses of the symbols that overlap this one, earliest first; empty if they are its
+    //! own.
+    std::vector<complex_matrix> neighbours{};
 
     int users() const { return static_cast<int>(responses.cols()); }
     int window() const { return static_cast<int>(responses.rows()); }

@@ -2,34 +2,8 @@
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>
-#include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud::kernel {
-
-//! Where a simulated uplink's channels come from.
-class MUD_API channel_model
-{
-public:
-    //! \param profile    "real": Section VI's taps, uniform on [-1, 1]; "complex": Gaussian taps,
-    //!                   each user's scaled to unit energy in both; "given": `channels` in every
-    //!                   run
-    //! \param channels   [users x paths] for "given", else empty
-    //! \param amplitudes one for each user, one for all, or none for 1
-    channel_model(const link_spec& link,
-                  const std::string& profile,
-                  const complex_matrix& channels,
-                  const std::vector<double>& amplitudes,
-                  std::uint64_t seed);
-
-    //! [users x paths], amplitudes included, and exact in single precision.
-    complex_matrix draw(std::uint64_t run) const;
-
-private:
-    enum class kind { real, complex, given } d_profile;
-    complex_matrix d_channels;
-    real_vector d_amplitudes;
-    std::uint64_t d_seed;
-};
 
 //! Items first ... first + count - 1 of the data that `seed` names [count x users].
 MUD_API void

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/knowledge.h>
+
+namespace gr::mud::kernel {
+
+//! How a filter learns.
+struct adaptation {
+    int update_interval = 32; //!< symbols between designs
+    //! Of "averages": a symbol's weight against the next one's. Under 1 they are RLS.
+    double forgetting = 1;
+    //! Of "averages": "none", "multistage" or "interpolated", and the rank to reduce to.
+    std::string reduction = "none";
+    int rank = 4;
+    double step_size = 0.1; //!< of "nlms"
+};
+
+//! A feedforward filter that needs no codes: it trains on pilots, then learns from decisions.
+//!
+//! knowledge::averages keeps R = E[r rᴴ] and B = E[r b̂ᴴ], as in Section VI. Then W = R⁻¹B, and the
+//! feedback stages become the imperfect-feedback design of eq. (16)-(17).
+//! knowledge::nlms tracks the signatures in r = P b̂ + noise, and designs for those. Unlike the
+//! chips, the symbols are white, so it converges as fast as RLS would.
+class MUD_API adaptive_filter
+{
+public:
+    //! \param decisions the detector whose decisions stand for b̂ after training
+    adaptive_filter(int users,
+                    int stride,
+                    int window,
+                    knowledge kind,
+                    const detector_recipe& decisions,
+                    const adaptation& how);
+
+    //! Forgets the past and learns from known `symbols` [count x users].
+    //! \param received [(count - 1) * stride + window]
+    void train(const sample* received, const float_rows& symbols);
+
+    //! How many symbols the present design still serves, and whether it has served none yet.
+    std::size_t symbols_left() const { return d_pending.cols() - d_served; }
+    bool is_fresh() const { return d_served == 0; }
+    const statistics& output_statistics() const { return d_filter->output_statistics(); }
+
+    //! Filters at most symbols_left() symbols, and learns from their decisions.
+    //! \param linear [count x users]
+    void apply(const sample* received, std::size_t count, float* linear);
+
+private:
+    void observe(const sample* received, Eigen::Index count, Eigen::Ref<matrix> into) const;
+    void average(const matrix& observed);
+    void descend(const matrix& observed, double step_size);
+    filter_design from_averages() const;
+    void design();
+
+    const int d_users, d_stride, d_window;
+    const bool d_averages;
+    const filter_kind d_kind;
+    const adaptation d_how;
+    const int d_reduction;
+    std::size_t d_served = 0;
+    double d_count = 0;
+    matrix d_moments;   // the weighted sum of [r; b̂][r; b̂]ᵀ, with r stacked
+    matrix d_responses; // stacked [2 * window x users]
+    double d_noise_variance = 0;
+    matrix d_pending; // [r; b̂] of the symbols since the last design, a column each
+    std::vector<float> d_soft;
+    std::optional<feedforward> d_filter;
+    feedback_stages d_stages;
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/adaptive_filter.h>
+#include <gnuradio/mud/kernel/channel_estimator.h>
+#include <gnuradio/mud/kernel/isi_canceller.h>
+#include <gnuradio/mud/kernel/turbo_receiver.h>
+
+namespace gr::mud::kernel {
+
+//! A receiver that is fed a frame's chips piece by piece, by a block or from an array.
+//! Symbols count from the frame's first pilot, and antennas' chips lie in turn.
+class MUD_API chip_stream
+{
+public:
+    virtual ~chip_stream() = default;
+
+    knowledge source() const { return d_source; }
+    //! Symbols come in multiples of this.
+    virtual std::size_t quantum() const { return 1; }
+
+    //! With knowledge::known. \param symbol that at which the phases of `channels` hold
+    void set_channel(channel_state channels, double noise_variance, std::int64_t symbol);
+    //! With any other knowledge. \param chips those of the link's pilots, with their echoes
+    virtual void train(const sample* chips);
+    virtual void receive(const sample* chips, std::size_t count, std::int64_t first) = 0;
+    //! Puts out whatever waits on later symbols, since none follow directly.
+    virtual void flush() {}
+
+protected:
+    chip_stream(const link_spec& link, knowledge source);
+
+    //! Whether the signatures are the same at every symbol.
+    bool is_steady() const { return !d_link.long_codes && d_channels.turns.size() == 0; }
+    signatures signatures_at(std::int64_t symbol) const;
+
+    const link_spec d_link;
+    double d_noise_variance = 0;
+    bool d_changed = false;
+
+private:
+    const knowledge d_source;
+    std::optional<pilot_estimator> d_estimator;
+    channel_state d_channels{};
+    std::int64_t d_symbol = 0;
+};
+
+//! Everything about the feedforward filter but the link and the channel.
+struct feedforward_options {
+    knowledge source = knowledge::known;
+    //! Its filter is the one to design. Its decisions train adaptive filters and cancel ISI.
+    detector_recipe decisions{"ispaspa-df"};
+    adaptation how{};
+    bool cancel_isi = false;
+};
+
+//! The linear MMSE detector, for any knowledge of any channel.
+class MUD_API feedforward_stream : public chip_stream
+{
+public:
+    feedforward_stream(const link_spec& link,
+                       const feedforward_options& options,
+                       isi_canceller::sink output);
+
+    void train(const sample* chips) override;
+    void receive(const sample* chips, std::size_t count, std::int64_t first) override;
+    void flush() override;
+
+private:
+    const filter_kind d_kind;
+    const isi_canceller::sink d_output;
+    std::optional<feedforward> d_filter;
+    std::optional<adaptive_filter> d_adaptive;
+    std::optional<isi_canceller> d_canceller;
+    std::vector<float> d_linear;
+};
+
+//! The turbo receiver. A code block is decoded under the channel of its first symbol.
+class MUD_API turbo_stream : public chip_stream
+{
+public:
+    //! Takes a block's bits [iterations x information_bits x users].
+    using sink = std::function<void(const std::uint8_t* bits)>;
+
+    turbo_stream(const link_spec& link,
+                 knowledge source,
+                 std::shared_ptr<const interleaver_bank> interleavers,
+                 const detector_recipe& recipe,
+                 int iterations,
+                 bool early_stopping,
+                 sink output);
+
+    std::size_t quantum() const override { return d_link.fec.block_size; }
+    void receive(const sample* chips, std::size_t count, std::int64_t first) override;
+
+private:
+    turbo_receiver d_receiver;
+    const sink d_output;
+    std::vector<std::uint8_t> d_bits;
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "chip_reader.h"
+
+namespace gr::mud {
+
+//! A block of the public class `Interface` that feeds its chips to a kernel::chip_stream.
+template <typename Interface, typename Stream, typename Out>
+class chip_block : public Interface, public queued_block<gr_complex, Out>
+{
+public:
+    void set_channels(const kernel::complex_matrix& channels) override
+    {
+        d_reader.set_channels(channels);
+    }
+    void set_noise_variance(std::optional<double> variance) override
+    {
+        d_reader.set_noise_variance(variance);
+    }
+
+protected:
+    template <typename... Arguments>
+    explicit chip_block(const link_spec& link, Arguments&&... of_stream)
+        : d_stream(link, std::forward<Arguments>(of_stream)...),
+          d_reader(link, d_stream, [this](const auto& key, const auto& value) {
+              this->tag_outputs(key, value);
+          })
+    {
+    }
+
+private:
+    void restart() override { d_reader.restart(); }
+    void process(bool ended) override { d_reader.read(this->d_in, ended); }
+
+    Stream d_stream;
+    chip_reader d_reader;
+};
+
+} // namespace gr::mud

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/require.h"
+
+#include <gnuradio/mud/kernel/channel_model.h>
+#include <gnuradio/mud/kernel/seeded.h>
+
+namespace gr::mud::kernel {
+namespace {
+
+std::complex<double> gaussian(seeded& random)
+{
+    const double radius = std::sqrt(-std::log(random.uniform()));
+    return std::polar(radius, 2 * M_PI * random.uniform());
+}
+
+//! Each tap as a sum of waves of Gaussian weight from directions all round, so that it is exactly
+//! Rayleigh at any moment.
+class scatterers
+{
+public:
+    scatterers(Eigen::Index taps, double doppler, seeded& random)
+        : d_weights(waves, taps), d_turns(waves, taps)
+    {
+        for (Eigen::Index n = 0; n < d_weights.size(); n++) {
+            d_weights(n) = gaussian(random) / std::sqrt(double(waves));
+            d_turns(n) =
+                2 * M_PI * doppler * std::cos(M_PI * (n % waves + random.uniform()) / waves);
+        }
+    }
+
+    Eigen::VectorXcd at(std::int64_t symbol) const
+    {
+        const Eigen::ArrayXXd cycles = d_turns * (symbol / (2 * M_PI));
+        const Eigen::ArrayXXf angles = (2 * M_PI * (cycles - cycles.floor())).cast<float>(),
+                              cosines = angles.cos(), sines = angles.sin();
+        Eigen::VectorXcd taps = Eigen::VectorXcd::Zero(d_weights.cols());
+        for (Eigen::Index n = 0; n < d_weights.size(); n++)
+            taps[n / waves] += d_weights(n) * std::complex<double>(cosines(n), sines(n));
+        return taps;
+    }
+
+private:
+    static constexpr int waves = 16;
+    Eigen::ArrayXXcd d_weights;
+    Eigen::ArrayXXd d_turns;
+};
+
+//! The pulse after its matched filter, `time` chips from its peak.
+double matched_pulse(const link_spec& link, double time)
+{
+    if (link.pulse == "rectangular")
+        return std::max(1 - std::abs(time), 0.);
+    time += 1e-7; // past the formula's removable singularities
+    return std::sin(M_PI * time) / (M_PI * time) * std::cos(M_PI * link.rolloff * time) /
+           (1 - std::pow(2 * link.rolloff * time, 2));
+}
+
+complex_matrix
+delayed(const link_spec& link, const complex_matrix& paths, const real_vector& delays)
+{
+    const int antennas = link.antennas, taps = link.most_taps();
+    complex_matrix result = complex_matrix::Zero(paths.rows(), taps * antennas);
+    for (Eigen::Index user = 0; user < paths.rows(); user++)
+        for (int path = 0; path < link.paths; path++) {
+            const double peak = link_spec::pulse_tail + delays[user] + path;
+            for (int tap = std::max<int>(peak - link_spec::pulse_tail, 0);
+                 tap < std::min<double>(peak + link_spec::pulse_tail + 1, taps); tap++)
+                result.row(user).segment(tap * antennas, antennas) +=
+                    matched_pulse(link, tap - peak) *
+                    paths.row(user).segment(path * antennas, antennas);
+        }
+    return result;
+}
+
+} // namespace
+
+void channel_run::transmit(const link_spec& link,
+                           const float* symbols,
+                           std::size_t count,
+                           std::int64_t first,
+                           sample* out) const
+{
+    const std::size_t step = fades || link.long_codes ? 1 : count;
+    for (std::size_t n = 0; n < count; n += step) {
+        const auto model = effective_signatures(link.unit_codes(first + n), at(first + n));
+        superposer(model).add(symbols + n * link.users(), step, out + n * model.stride);
+    }
+}
+
+channel_model::channel_model(const link_spec& link, channel_options options)
+    : d_link(link),
+      d_options(std::move(options)),
+      d_profile(static_cast<kind>(
+          choose("profile", d_options.profile, {"real", "complex", "rayleigh", "given"})))
+{
+    const auto& [profile, channels, amplitudes, doppler, separate_radios, seed] = d_options;
+    if (d_profile == kind::given)
+        link.check_channels(channels, !separate_radios);
+    else
+        require(channels.size() == 0, "profile '", profile,
+                "' draws its own channels; set profile to 'given' to use yours");
+    require(amplitudes.size() <= 1 || amplitudes.size() == std::size_t(link.users()),
+            "amplitudes has ", amplitudes.size(), " values, but the link has ", link.users(),
+            " users");
+    for (const double amplitude : amplitudes)
+        require_range("an amplitude", amplitude, 0, 1e12);
+    require_range("doppler", doppler, 0, 0.1);
+    require(doppler == 0 || d_profile == kind::rayleigh, "doppler is ", doppler,
+            ", but only profile 'rayleigh' fades");
+}
+
+channel_run channel_model::draw(std::uint64_t run) const
+{
+    const int users = d_link.users(), paths = d_link.paths, antennas = d_link.antennas;
+    seeded random(d_options.seed, purpose::channel, run);
+    complex_matrix taps =
+        d_profile == kind::given ? d_options.channels : complex_matrix(users, paths * antennas);
+    for (int link = 0; link < users * antennas && d_profile != kind::given; link++) {
+        Eigen::Map<Eigen::VectorXcd, 0, Eigen::InnerStride<>> own(
+            &taps(link / antennas, link % antennas), paths, Eigen::InnerStride<>(users * antennas));
+        for (auto& tap : own)
+            tap = d_profile == kind::real ? 2 * random.uniform() - 1 : gaussian(random);
+        own /= d_profile == kind::rayleigh ? std::sqrt(paths) : own.norm();
+    }
+    real_vector gains = real_vector::Ones(users), delays, turns;
+    for (int user = 0; user < users && !d_options.amplitudes.empty(); user++)
+        gains[user] = d_options.amplitudes[user % d_options.amplitudes.size()];
+    if (d_options.separate_radios) {
+        const double most_turn =
+            2 * M_PI * d_link.max_frequency_offset / d_link.chip_rate * d_link.chips_per_symbol();
+        delays =
+            real_vector::NullaryExpr(users, [&] { return d_link.max_delay * random.uniform(); });
+        if (most_turn > 0)
+            turns = real_vector::NullaryExpr(
+                users, [&] { return most_turn * (2 * random.uniform() - 1); });
+    }
+    const auto finished = [gains, delays, turns, antennas,
+                           link = delays.size() ? d_link : link_spec{}](complex_matrix taps) {
+        taps = gains.asDiagonal() * taps;
+        const Eigen::MatrixXcf rounded =
+            (delays.size() ? delayed(link, taps, delays) : taps).cast<sample>();
+        return channel_state{rounded.cast<std::complex<double>>(), antennas, turns};
+    };
+    if (d_options.doppler == 0)
+        return {[steady = finished(taps)](std::int64_t symbol) { return steady.advanced(symbol); }};
+    return {[=, waves = scatterers(taps.size(), d_options.doppler, random)](std::int64_t symbol) {
+                return finished(waves.at(symbol).reshaped(users, Eigen::AutoSize) /
+                                std::sqrt(paths))
+                    .advanced(symbol);
+            },
+            true};
+}
+
+} // namespace gr::mud::kernel
