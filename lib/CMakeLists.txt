@@ -14,6 +14,8 @@ set_target_properties(gnuradio-mud PROPERTIES
 set_source_files_properties(${kernel_sources} PROPERTIES UNITY_GROUP kernels)
 file(GLOB slot_sources kernel/slot_*.cc kernel/sync_*.cc kernel/chip_*.cc kernel/channel_*.cc)
 set_source_files_properties(${slot_sources} PROPERTIES UNITY_GROUP slots)
+file(GLOB despread_sources kernel/despread*.cc)
+set_source_files_properties(${despread_sources} PROPERTIES UNITY_GROUP despreading)
 set_source_files_properties(${block_sources} PROPERTIES UNITY_GROUP blocks)
 # The vector code keeps registers in arrays, which sizeless SVE vectors forbid; ARM uses NEON.
 set_source_files_properties(${simd_sources} PROPERTIES COMPILE_DEFINITIONS

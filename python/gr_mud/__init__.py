@@ -11,6 +11,7 @@ from collections.abc import Sequence
 # Each is a module here with add_arguments(parser) and run(args), imported only when it is called.
 COMMANDS = {
     "receive": "decode the packets in a recording, or from a radio",
+    "despread": "find and detect continuous users that send no pilots",
     "transmit": "write a recording of many users' packets",
     "ber": "measure error rates over a sweep",
     "plot": "draw the results that 'ber' wrote",

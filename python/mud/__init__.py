@@ -3,6 +3,7 @@
 
 from . import coding, theory
 from ._arrays import DETECTORS, decode, detect, encode
+from ._despreading import despread
 from ._hierarchical import detector, select_user, uplink
 from ._link import Link
 from ._native import (
@@ -11,6 +12,7 @@ from ._native import (
     burst_modulator,
     chip_matched_filter,
     dc_remover,
+    despreader,
     encoder,
     framer,
     interleaver,
@@ -43,6 +45,8 @@ __all__ = [
     "coding",
     "dc_remover",
     "decode",
+    "despread",
+    "despreader",
     "detect",
     "detector",
     "encode",

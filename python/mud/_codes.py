@@ -35,6 +35,15 @@ _BARKER = {
     11: "+-++-+++---",
     13: "+++++--++-+-+",
 }
+# Chips by which the second register's sequence is delayed, for PRN 1 to 32 (IS-GPS-200).
+_GPS_DELAYS = (
+    *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
+    *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
+)
+_DEFAULT_SIZES = {
+    "barker": {"users": 1, "length": 11},
+    "gps-ca": {"users": len(_GPS_DELAYS), "length": 1023},
+}
 
 
 def _shift_register(delays: Sequence[int]) -> Bits:
@@ -107,11 +116,19 @@ def _barker(users: int, length: int) -> Chips:
     return np.array([np.roll(code, user) for user in range(users)])
 
 
+def _gps_ca(users: int, length: int) -> Chips:
+    _check_length("gps-ca", length, [1023])
+    _check_users("gps-ca", users, length, len(_GPS_DELAYS))
+    first, second = _shift_register((10, 3)), _shift_register((10, 9, 8, 6, 3, 2))
+    return 1.0 - 2.0 * np.array([first ^ np.roll(second, delay) for delay in _GPS_DELAYS[:users]])
+
+
 _FAMILIES: dict[str, Callable[[int, int], Chips]] = {
     "gold": _gold,
     "kasami": _kasami,
     "walsh": _walsh,
     "barker": _barker,
+    "gps-ca": _gps_ca,
 }
 
 
@@ -119,7 +136,7 @@ def describe(codes: Mapping[str, Any]) -> dict[str, Any]:
     """A family's description, checked and with its defaults filled in."""
     _values.known_keys("codes", codes, ["family", "users", "length", "seed"])
     family = _values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
-    given = {"barker": {"users": 1, "length": 11}}.get(family, {}) | dict(codes)
+    given = _DEFAULT_SIZES.get(family, {}) | dict(codes)
     for key in ("users", "length"):
         if key not in given:
             raise ValueError(f"codes needs '{key}', as in {{family: gold, users: 8, length: 31}}")

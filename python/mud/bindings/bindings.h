@@ -17,6 +17,7 @@ namespace gr::mud::bindings {
 void bind_kernels(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
+void bind_despreading(py::module_& module);
 
 template <typename T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;

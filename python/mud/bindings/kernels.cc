@@ -157,4 +157,5 @@ PYBIND11_MODULE(_native, module)
     gr::mud::bindings::bind_kernels(module);
     gr::mud::bindings::bind_coding(module);
     gr::mud::bindings::bind_blocks(module);
+    gr::mud::bindings::bind_despreading(module);
 }

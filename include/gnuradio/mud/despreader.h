@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/mud/link_spec.h>
+
+namespace gr::mud {
+
+//! Finds, tracks and jointly detects continuous users that send no pilots: kernel::despreader.
+//! In: complex samples. Out: the same, less the users cancelled; and on port "symbols", PDUs of
+//! soft symbols, whose metadata are the fields of kernel::despread_piece.
+class MUD_API despreader : virtual public block
+{
+public:
+    using sptr = std::shared_ptr<despreader>;
+    //! \param sample_rate of the input, in Hz
+    static sptr make(const link_spec& link,
+                     double sample_rate,
+                     const std::string& detector = "ispaspa-df",
+                     int branches = 4,
+                     const std::string& arbitration = "joint");
+};
+
+} // namespace gr::mud

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/despread_channel.h"
+
+#include <Eigen/Cholesky>
+
+namespace gr::mud::kernel::despreading {
+
+void pulse_correction::apply(const waveforms& link, const sample* smooth, sample* response) const
+{
+    const Index reach = link.side_taps * link.tap_spacing, size = link.length - 2 * reach;
+    const Eigen::Map<const Eigen::VectorXcf> in(smooth + reach, size);
+    Eigen::Map<Eigen::VectorXcf> out(response, link.length);
+    out *= 1.f + own;
+    for (Index tap = 0; tap < taps.size(); tap++)
+        out.segment(tap * link.tap_spacing, size) += taps[tap] * in;
+}
+
+std::optional<pulse_correction> estimate_correction(const waveforms& link,
+                                                    const window& signal,
+                                                    const Eigen::VectorXcf& plain,
+                                                    const Eigen::VectorXcf& smooth,
+                                                    Index first,
+                                                    Index end)
+{
+    const Index taps = 2 * link.side_taps + 1;
+    const auto with = [&](const Eigen::VectorXcf& a, const Eigen::VectorXcf& b, Index delay) {
+        // Short sums, since the fit rests on small differences between these.
+        constexpr Index part = 2048;
+        complex sum = 0;
+        for (Index n = first; n < end; n += part)
+            sum += correlation(&a[n], &b[n + delay * link.tap_spacing], std::min(part, end - n));
+        return sum;
+    };
+    complex_matrix normal = complex_matrix::Zero(taps + 1, taps + 1);
+    Eigen::VectorXcd right(taps + 1);
+    for (Index tap = 0; tap < taps; tap++) {
+        normal.topLeftCorner(taps, taps).diagonal(-tap).setConstant(with(smooth, smooth, tap));
+        normal(taps, tap) = std::conj(with(smooth, plain, tap - link.side_taps));
+        right[tap] = with(smooth, signal.residual, tap - link.side_taps);
+    }
+    normal(taps, taps) = with(plain, plain, 0);
+    right[taps] = with(plain, signal.residual, 0);
+    normal.diagonal() *= 1 + 1e-4;
+    const Eigen::LLT<complex_matrix> factors(normal);
+    const Eigen::VectorXcd fitted = factors.solve(right);
+    const double noise =
+        signal.colouring * with(signal.residual, signal.residual, 0).real() / (end - first);
+    if (factors.info() != Eigen::Success || !(right.dot(fitted).real() > 3 * taps * noise))
+        return {};
+    return pulse_correction{sample(fitted[taps]), fitted.head(taps).cast<sample>()};
+}
+
+} // namespace gr::mud::kernel::despreading

@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/despread_track.h"
+#include "kernel/algebra.h"
+#include "kernel/despread_channel.h"
+
+#include <Eigen/LU>
+
+namespace gr::mud::kernel::despreading {
+namespace {
+
+//! A user is taken up from this many symbols at the first SNR, and kept down to the second.
+constexpr Index least_run = 6;
+constexpr double snr_to_find = 2, snr_to_keep = 1.3;
+//! A clock's relative error: what is expected before any measurement, and the most.
+constexpr double usual_drift = 20e-6, most_drift = 500e-6;
+constexpr int most_passes = 6;
+//! From this SNR a chip on, what the link's pulse leaves uncancelled can disturb other users.
+constexpr double loud_chip_snr = 0.1;
+
+} // namespace
+
+track::track(const waveforms& link, const track_state& predicted)
+    : d_link(&link), d_predicted(predicted), d_now(predicted), d_drawn(predicted)
+{
+}
+
+void track::reset()
+{
+    symbols.clear();
+    if (!is_new())
+        d_now = d_predicted;
+}
+
+void track::cancel(window& signal, symbol& which, double value) const
+{
+    if (const double more = value - std::exchange(which.cancelled, value); more != 0)
+        signal.residual.segment(which.at, d_link->length) -=
+            sample(more * which.gain) *
+            Eigen::Map<const Eigen::VectorXcf>(which.response, d_link->length);
+}
+
+void track::draw(const window& signal, double from)
+{
+    d_drawn = d_now;
+    const auto number_at = [&](double time) { return (time - d_now.start) / d_now.period; };
+    d_lowest = std::max(std::floor(number_at(signal.first)), std::ceil(number_at(from)));
+    const Index count = std::max<Index>(std::ceil(number_at(signal.end)) - d_lowest, 0);
+    Eigen::VectorXcd turning = Eigen::VectorXcd::Ones(d_link->length);
+    turn(turning.data(), turning.size(), 1, d_now.frequency);
+    d_turning = turning.cast<sample>();
+    d_responses.resize(d_link->length, count);
+    d_places.resize(count);
+    const double step = d_link->chips / d_now.period;
+    for (Index n = 0; n < count; n++) {
+        const double start = start_of(d_lowest + n);
+        d_places[n] = static_cast<Index>(start) - d_link->margin;
+        d_link->pulse.draw(d_link->code(user()), (d_places[n] - start) * step, step, d_turning,
+                           &d_responses(0, n));
+        signal.blank_gaps(&d_responses(0, n), d_places[n], d_link->length);
+    }
+}
+
+//! The carrier that was drawn, at the start of a symbol's response; it is 1 at place 0.
+complex track::carrier_to(Index column) const
+{
+    return std::polar(1., d_drawn.frequency * d_places[column]);
+}
+
+void track::despread(const window& signal)
+{
+    const Index count = d_places.size(), length = d_link->length;
+    d_values.setZero(count);
+    d_weights.setZero(count);
+    d_energies.resize(count);
+    for (Index n = 0; n < count; n++) {
+        const sample *response = &d_responses(0, n), *received = &signal.residual[d_places[n]];
+        const double energy = d_energies[n] = correlation(response, response, length).real();
+        if (energy < 0.5)
+            continue;
+        d_values[n] = correlation(response, received, length) / energy / carrier_to(n);
+        // The noise is measured symbol by symbol, since interference comes and goes.
+        const sample* own = received + d_link->margin + 1;
+        const double all = correlation(own, own, std::lround(d_link->period)).real();
+        const double noise = std::max(all - std::norm(d_values[n]) * energy, 1e-3 * all + 1e-12);
+        // What is left of a few samples says little about the noise.
+        const double least = energy < d_link->period / 2 ? all : 0;
+        d_weights[n] = energy * energy / (std::max(noise, least) * signal.colouring);
+    }
+}
+
+//! Squares cannot tell frequencies half a cycle a symbol apart, but the despread power can.
+void track::choose_alias(const window& signal, double from)
+{
+    draw(signal, from);
+    despread(signal);
+    if (d_values.size() < least_run)
+        return;
+    const Eigen::ArrayXd weights = d_weights;
+    const double turn = estimate_turn(d_values, weights, M_PI / 2), middle = d_now.frequency;
+    double most = 0, best = middle;
+    for (const double alias : {turn, turn - std::copysign(M_PI, turn)}) {
+        d_now.frequency = middle + alias / d_now.period;
+        draw(signal, from);
+        despread(signal);
+        if (const double power = (weights * d_values.abs2()).sum(); power > most) {
+            most = power;
+            best = d_now.frequency;
+        }
+    }
+    d_now.frequency = best;
+}
+
+//! Returns whether the user is there.
+bool track::follow_carrier()
+{
+    double amplitude = is_new() ? d_now.amplitude : d_predicted.amplitude;
+    if (amplitude == 0) {
+        // Weighted by their SNR, the symbols from before the user began hardly count.
+        const Eigen::ArrayXd snrs = d_weights * d_values.abs2();
+        amplitude = std::sqrt(((snrs - 2) * d_values.abs2()).sum() / snrs.sum());
+    }
+    if (!(amplitude > 0))
+        return false;
+    const Index next = std::clamp<Index>(-d_lowest, 0, d_values.size());
+    const auto [first, end] =
+        present_run(d_values, d_weights, 0.8 * amplitude, is_new() ? d_values.size() : next);
+    d_first = first;
+    d_count = end - first;
+    const Eigen::ArrayXcd values = d_values.segment(first, d_count);
+    const Eigen::ArrayXd weights = d_weights.segment(first, d_count);
+    if ((weights > 0).count() < (is_new() ? least_run : 2))
+        return false;
+    d_turn = d_count < least_run ? 0 : estimate_turn(values, weights, M_PI / (is_new() ? 4 : 8));
+    d_carrier = estimate_carrier(values, weights, d_turn);
+    d_now.frequency += d_turn / d_now.period;
+    d_now.amplitude = std::sqrt(d_carrier.power);
+    d_snr = d_carrier.power / (d_carrier.error + 1e-9 * d_carrier.power);
+    return d_carrier.power > 0;
+}
+
+//! Fits a line to the symbols' early-late errors. Returns the mean correction, in chips.
+double track::follow_timing(const window& signal)
+{
+    const double rate = d_link->samples_per_chip;
+    const Index offset = std::max(std::lround(rate / 2), 1L);
+    // Of the difference of the two correlations, a sample.
+    const double slope = (d_link->rectangular ? 2 : 2.6) / rate;
+    const complex across = std::polar(1., d_drawn.frequency * offset);
+    const double middle = (d_count - 1) / 2.;
+    const double precision =
+        d_predicted.period_precision + std::pow(usual_drift * d_link->period, -2);
+    Eigen::Matrix2d normal{{0, 0}, {0, precision}};
+    Eigen::Vector2d right{0, precision * (d_predicted.period - d_now.period)};
+    for (Index n = 0; n < d_count; n++) {
+        const Index column = d_first + n;
+        if (d_weights[column] == 0)
+            continue;
+        const auto shifted = [&](Index by) {
+            return correlation(&d_responses(0, column), &signal.residual[d_places[column] + by],
+                               d_link->length);
+        };
+        const complex difference = (shifted(offset) / across - shifted(-offset) * across) /
+                                   d_energies[column] / carrier_to(column);
+        const complex expected = d_carrier.decisions[n] * d_carrier.gains[n] * slope;
+        const Eigen::Vector2d line{1, n - middle};
+        normal += d_weights[column] * std::norm(expected) * line * line.transpose();
+        right += d_weights[column] * (difference * std::conj(expected)).real() * line;
+    }
+    if (!(normal(0, 0) > 0))
+        return 0;
+    const Eigen::Vector2d step = normal.inverse() * right;
+    const double shift = std::clamp(step[0], -rate / 2, rate / 2);
+    const double stretch = std::clamp(d_now.period + step[1], d_link->period * (1 - most_drift),
+                                      d_link->period * (1 + most_drift)) -
+                           d_now.period;
+    d_now.start += shift - stretch * (d_lowest + d_first + middle);
+    d_now.period += stretch;
+    d_now.period_precision = d_predicted.period_precision + normal(1, 1) - precision;
+    return (std::abs(shift) + std::abs(stretch) * d_count / 4) / rate;
+}
+
+void track::fit(window& signal, double from, bool cancels)
+{
+    for (auto& each : symbols)
+        cancel(signal, each, 0);
+    symbols.clear();
+    if (d_now.amplitude == 0)
+        choose_alias(signal, from);
+    bool there = true;
+    for (int pass = 0; pass < most_passes; pass++) {
+        draw(signal, from);
+        despread(signal);
+        if (!(there = follow_carrier()))
+            break;
+        const double moved = follow_timing(signal);
+        // The share of the user's power that the signatures just drawn would leave uncancelled.
+        const double misfit =
+            (d_link->rectangular ? 2 * moved : 4 * moved * moved) + d_turn * d_turn / 12;
+        if (misfit < std::min(0.12, 0.02 * d_link->chips / d_snr))
+            break;
+    }
+    if (!there || d_snr < (is_new() ? snr_to_find : snr_to_keep))
+        return reset();
+
+    // Decisions must keep their sense from window to window.
+    const Index next = std::clamp<Index>(-d_lowest - d_first, 0, d_count - 1);
+    const complex now = d_carrier.gains[next] *
+                        std::polar(1., d_drawn.frequency * (d_now.start + d_now.period / 2));
+    const double sense = (now * std::conj(d_predicted.gain)).real() < 0 ? -1 : 1;
+    d_carrier.gains *= sense;
+    d_carrier.decisions *= sense;
+    for (Index n = 0, column = d_first; n < d_count; n++, column++)
+        symbols.push_back({d_lowest + column, d_places[column], &d_responses(0, column),
+                           d_energies[column], d_carrier.gains[n] * carrier_to(column)});
+    if (!cancels)
+        return;
+    for (Index n = 0; n < d_count; n++)
+        cancel(signal, symbols[n], d_carrier.decisions[n]);
+    if (d_snr > loud_chip_snr * d_link->chips)
+        fit_channel(signal);
+}
+
+//! Replaces the link's pulse by the one that arrives, after the paths and the radios' filters.
+void track::fit_channel(window& signal)
+{
+    const Index length = d_link->length;
+    const double step = d_link->chips / d_drawn.period;
+    Eigen::MatrixXcf smooth(length, d_count);
+    Eigen::VectorXcf plain_sum = Eigen::VectorXcf::Zero(signal.residual.size());
+    Eigen::VectorXcf smooth_sum = plain_sum;
+    for (Index n = 0; n < d_count; n++) {
+        const auto& each = symbols[n];
+        const double start = d_drawn.start + each.number * d_drawn.period;
+        d_link->smooth_pulse.draw(d_link->code(user()), (each.at - start) * step, step, d_turning,
+                                  &smooth(0, n));
+        signal.blank_gaps(&smooth(0, n), each.at, length);
+        const sample sent(each.cancelled * each.gain);
+        plain_sum.segment(each.at, length) += sent * d_responses.col(d_first + n);
+        smooth_sum.segment(each.at, length) += sent * smooth.col(n);
+    }
+    const auto correction = estimate_correction(*d_link, signal, plain_sum, smooth_sum,
+                                                symbols.front().at, symbols.back().at + length);
+    if (!correction)
+        return;
+    for (Index n = 0; n < d_count; n++) {
+        auto& each = symbols[n];
+        const double decision = each.cancelled;
+        cancel(signal, each, 0);
+        sample* response = &d_responses(0, d_first + n);
+        correction->apply(*d_link, &smooth(0, n), response);
+        signal.blank_gaps(response, each.at, length);
+        each.energy = correlation(response, response, length).real();
+        cancel(signal, each, decision);
+    }
+}
+
+track_state track::handed_on(Index number, Index shift) const
+{
+    auto state = d_now;
+    state.start = start_of(number) - shift;
+    state.gain = d_carrier.gains[number - d_lowest - d_first] *
+                 std::polar(1., d_drawn.frequency * (start_of(number) + d_now.period / 2));
+    // Forgetting lets the clock wander.
+    state.period_precision *= 0.8;
+    return state;
+}
+
+} // namespace gr::mud::kernel::despreading

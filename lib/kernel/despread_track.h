@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/despread_carrier.h"
+#include "kernel/despread_waveform.h"
+
+namespace gr::mud::kernel::despreading {
+
+//! What one window hands to the next about a user. Times are places in the window.
+struct track_state {
+    int user;
+    double start;     //!< of symbol 0, which is the next to be put out
+    double period;    //!< samples a symbol
+    double frequency; //!< radians a sample
+    //! The carrier in the middle of symbol 0; zero for a user that has just been found.
+    complex gain = 0;
+    double amplitude = 0;
+    double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
+};
+
+//! One user within one window: its timing, carrier and channel, and so each symbol's signature.
+class track
+{
+public:
+    struct symbol {
+        Index number;
+        Index at;               //!< where its response starts
+        const sample* response; //!< [waveforms::length]
+        double energy;          //!< of the response
+        complex gain;           //!< the signature is gain * response
+        double cancelled = 0;   //!< the multiple of the signature that has been taken out
+        float soft = 0;
+    };
+
+    track(const waveforms& link, const track_state& predicted);
+
+    //! Estimates everything again, from the residual with this user put back.
+    //! \param from    no symbol starts earlier
+    //! \param cancels take the user out of the residual afterwards
+    void fit(window& signal, double from, bool cancels);
+    //! Takes `value` times a symbol's signature out of the residual, in place of what was before.
+    void cancel(window& signal, symbol& which, double value) const;
+    //! Follows window::reset(). A user that was known before returns to its prediction.
+    void reset();
+
+    int user() const { return d_now.user; }
+    bool is_new() const { return d_predicted.gain == 0.; }
+    double amplitude() const { return d_now.amplitude; }
+    double frequency() const { return d_now.frequency; }
+    double snr() const { return d_snr; }
+    double start_of(Index number) const { return d_now.start + number * d_now.period; }
+    //! The state with symbol `number` as symbol 0, in a window that starts `shift` samples later.
+    track_state handed_on(Index number, Index shift) const;
+
+    std::vector<symbol> symbols; //!< consecutive; none if the user is not there
+
+private:
+    void draw(const window& signal, double from);
+    void despread(const window& signal);
+    void choose_alias(const window& signal, double from);
+    bool follow_carrier();
+    double follow_timing(const window& signal);
+    void fit_channel(window& signal);
+    complex carrier_to(Index column) const;
+
+    const waveforms* d_link;
+    track_state d_predicted, d_now, d_drawn;
+    double d_snr = 0, d_turn = 0;
+    // Each of these has an entry for each symbol that overlaps the window, from d_lowest on.
+    Index d_lowest = 0;
+    Eigen::MatrixXcf d_responses;
+    Eigen::Array<Index, Eigen::Dynamic, 1> d_places;
+    Eigen::ArrayXcd d_values;
+    Eigen::ArrayXd d_energies, d_weights;
+    // The run of them in which the user is there, and its carrier.
+    Index d_first = 0, d_count = 0;
+    carrier d_carrier{};
+    Eigen::VectorXcf d_turning; // the carrier within a response
+};
+
+} // namespace gr::mud::kernel::despreading

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Continuous users with no pilots, on arrays; and the joining of a despreader's pieces."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native, _values
+from ._checks import check_link
+from ._link import Link
+
+
+@dataclass
+class Track:
+    """One user, from where it was found until it was lost or the samples ended."""
+
+    user: int
+    start_sample: int  # where its first symbol starts
+    frequency_offset_hz: float = 0  # the mean
+    snr_db: float = 0  # of a symbol; the mean
+    lost: bool = False
+    _soft: "array[float]" = field(default_factory=lambda: array("f"), repr=False)
+
+    @property
+    def symbols(self) -> NDArray[np.float32]:
+        """Soft, near ±1, with none missing. Without pilots, all may have the opposite sign."""
+        return np.frombuffer(self._soft, np.float32)
+
+    def _extend(self, piece: Mapping[str, Any]) -> None:
+        self._soft.frombytes(np.asarray(piece["symbols"], np.float32).tobytes())
+        share = len(piece["symbols"]) / len(self._soft)
+        self.frequency_offset_hz += share * (
+            piece["frequency_offset_hz"] - self.frequency_offset_hz
+        )
+        self.snr_db += share * (piece["snr_db"] - self.snr_db)
+        self.lost = piece["lost"]
+
+
+class Joiner:
+    """Makes tracks of a despreader's pieces: each PDU's metadata, with its vector as "symbols"."""
+
+    def __init__(self) -> None:
+        self._open: dict[int, Track] = {}
+
+    def add(self, pieces: Iterable[Mapping[str, Any]]) -> Iterator[Track]:
+        """Yields the tracks that these pieces end."""
+        for piece in pieces:
+            user = piece["user"]
+            if piece["found"]:
+                self._open[user] = Track(user, piece["start_sample"])
+            self._open[user]._extend(piece)
+            if piece["lost"]:
+                yield self._open.pop(user)
+
+    def unfinished(self) -> list[Track]:
+        return [self._open[user] for user in sorted(self._open)]
+
+
+def despread(
+    link: Link,
+    samples: ArrayLike,
+    *,
+    sample_rate: float | None = None,
+    detector: str = "ispaspa-df",
+    branches: int = 4,
+    arbitration: str = "joint",
+) -> list[Track]:
+    """Searches `samples` for the link's codes, and tracks and jointly detects the users found.
+
+    The model is r(t) = Σ_k g_k(t) Σ_i b_k(i) s_k(t − τ_k − i T_k) + noise, with b = ±1, s_k the
+    code's waveform, and g_k a carrier. The tracks come by user, and each user's in order of time.
+
+    Args:
+        samples: complex, (n,); NaN and infinity count as missing
+        sample_rate: Hz, from 1 to 64 times the chip rate; by default the link's
+        detector: one of mud.DETECTORS; "matched-filter" cancels nothing, in the search either
+    """
+    check_link(link)
+    values = np.asarray(samples)
+    if values.ndim != 1 or values.dtype.kind not in "iufc":
+        raise ValueError(
+            f"samples is {values.dtype} of shape {values.shape}, but must be one row of numbers"
+        )
+    rate = link.sample_rate if sample_rate is None else _values.real("sample_rate", sample_rate)
+    recipe = _native.detector_recipe(detector, branches, arbitration, "widely-linear")
+    joiner = Joiner()
+    lost = list(joiner.add(_native.despread(link, rate, recipe, values)))
+    return sorted(lost + joiner.unfinished(), key=lambda track: track.user)
