@@ -13,9 +13,10 @@ class despreader_impl : public despreader, public queued_block<gr_complex, gr_co
 public:
     despreader_impl(const link_spec& link,
                     double sample_rate,
-                    const kernel::detector_recipe& recipe)
+                    const kernel::detector_recipe& recipe,
+                    double min_snr_db)
         : block("despreader", ports<gr_complex>(), ports<gr_complex>()),
-          d_kernel(link, sample_rate, recipe)
+          d_kernel(link, sample_rate, recipe, min_snr_db)
     {
         reserve_output(*this, 1 << 16);
         message_port_register_out(d_port);
@@ -60,10 +61,11 @@ despreader::sptr despreader::make(const link_spec& link,
                                   double sample_rate,
                                   const std::string& detector,
                                   int branches,
-                                  const std::string& arbitration)
+                                  const std::string& arbitration,
+                                  double min_snr_db)
 {
     return gnuradio::make_block_sptr<despreader_impl>(
-        link, sample_rate, kernel::detector_recipe(detector, branches, arbitration));
+        link, sample_rate, kernel::detector_recipe(detector, branches, arbitration), min_snr_db);
 }
 
 } // namespace gr::mud

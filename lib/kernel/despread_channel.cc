@@ -8,11 +8,9 @@ namespace gr::mud::kernel::despreading {
 void pulse_correction::apply(const waveforms& link, const sample* smooth, sample* response) const
 {
     const Index reach = link.side_taps * link.tap_spacing, size = link.length - 2 * reach;
-    const Eigen::Map<const Eigen::VectorXcf> in(smooth + reach, size);
-    Eigen::Map<Eigen::VectorXcf> out(response, link.length);
-    out *= 1.f + own;
+    Eigen::Map<Eigen::VectorXcf>(response, link.length) *= 1.f + own;
     for (Index tap = 0; tap < taps.size(); tap++)
-        out.segment(tap * link.tap_spacing, size) += taps[tap] * in;
+        simd::add_multiple(taps[tap], smooth + reach, size, response + tap * link.tap_spacing);
 }
 
 std::optional<pulse_correction> estimate_correction(const waveforms& link,

@@ -93,15 +93,19 @@ void code_search::correlate(int user, int bin, Index symbols)
     }
 }
 
+// The powers of such a pattern are exponential; one pattern in a thousand goes higher.
+double code_search::pattern_limit() const
+{
+    return std::log(1e3 * d_cells * frequencies() * d_references.cols());
+}
+
 // Noise averages out over the symbols. Another user's cross-correlation, or a set of tones, makes
 // the same pattern in every symbol, and shows as more variance over the delays than noise has.
 double code_search::threshold(double unevenness) const
 {
     const double terms = 1 / std::max(unevenness, 1. / d_symbols);
     const double lasting = std::sqrt(std::max(unevenness - 1. / d_symbols, 0.));
-    const double cells = double(d_cells) * frequencies() * d_references.cols();
-    // The powers of such a pattern are exponential; one pattern in a thousand goes higher.
-    const double patterned = 1 + lasting * (std::log(1e3 * cells) - 1);
+    const double patterned = 1 + lasting * (pattern_limit() - 1);
     return terms < 4 && d_symbols >= 8
                ? patterned
                : std::max(patterned, energy_threshold(terms, false_alarms_a_cell) / terms);
@@ -128,11 +132,15 @@ std::optional<code_search::peak> code_search::find(int user)
     for (Index n = 0; n < others.size(); n++)
         others[n] = at(d_peak_cells + 1 + n);
     const double mean = others.mean();
-    if (!(mean > 0) || top < mean * threshold((others / mean - 1).square().mean()))
+    if (!(mean > 0) || top < mean * threshold(0))
+        return {};
+    const double unevenness = (others / mean - 1).square().mean();
+    // Even a doubtful peak must stand out among its own delays.
+    if (top < mean * (1 + 4 * std::sqrt(unevenness)))
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,
-                top / mean};
+                top / mean, top < mean * threshold(unevenness)};
 }
 
 } // namespace gr::mud::kernel::despreading

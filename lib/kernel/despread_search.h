@@ -19,16 +19,20 @@ public:
         double start;     //!< of one of its symbols, in the window
         double frequency; //!< radians a sample
         double height;    //!< over the mean of the other delays
+        //! Noise does not reach it, but other users' cross-correlations might.
+        bool doubtful;
     };
 
     //! \param period samples a symbol
     code_search(const link_spec& link, double period);
 
     int frequencies() const { return 2 * d_most_bins + 1; }
+    //! The most, over its mean, that a pattern which repeats each symbol gives any cell.
+    double pattern_limit() const;
 
     //! Takes the residual from place `from` on.
     void load(const window& signal, double from);
-    //! The code's best delay and frequency, unless noise or other signals could have caused them.
+    //! The code's best delay and frequency, unless noise could have caused them.
     std::optional<peak> find(int user);
 
 private:

@@ -10,7 +10,7 @@ namespace {
 
 //! A user is taken up from this many symbols at the first SNR, and kept down to the second.
 constexpr Index least_run = 6;
-constexpr double snr_to_find = 2, snr_to_keep = 1.3;
+constexpr double snr_to_find = 1.5, snr_to_keep = 1.2;
 //! A clock's relative error: what is expected before any measurement, and the most.
 constexpr double usual_drift = 20e-6, most_drift = 500e-6;
 constexpr int most_passes = 6;
@@ -34,9 +34,15 @@ void track::reset()
 void track::cancel(window& signal, symbol& which, double value) const
 {
     if (const double more = value - std::exchange(which.cancelled, value); more != 0)
-        signal.residual.segment(which.at, d_link->length) -=
-            sample(more * which.gain) *
-            Eigen::Map<const Eigen::VectorXcf>(which.response, d_link->length);
+        simd::add_multiple(sample(-more * which.gain), which.response, d_link->length,
+                           &signal.residual[which.at]);
+}
+
+void track::put_back(window& signal)
+{
+    for (auto& each : symbols)
+        cancel(signal, each, 0);
+    symbols.clear();
 }
 
 void track::draw(const window& signal, double from)
@@ -181,9 +187,7 @@ double track::follow_timing(const window& signal)
 
 void track::fit(window& signal, double from, bool cancels)
 {
-    for (auto& each : symbols)
-        cancel(signal, each, 0);
-    symbols.clear();
+    put_back(signal);
     if (d_now.amplitude == 0)
         choose_alias(signal, from);
     bool there = true;
@@ -195,7 +199,7 @@ void track::fit(window& signal, double from, bool cancels)
         const double moved = follow_timing(signal);
         // The share of the user's power that the signatures just drawn would leave uncancelled.
         const double misfit =
-            (d_link->rectangular ? 2 * moved : 4 * moved * moved) + d_turn * d_turn / 12;
+            (d_link->pulse.overhang() == 0 ? 2 * moved : 4 * moved * moved) + d_turn * d_turn / 12;
         if (misfit < std::min(0.12, 0.02 * d_link->chips / d_snr))
             break;
     }
@@ -235,8 +239,8 @@ void track::fit_channel(window& signal)
                                   &smooth(0, n));
         signal.blank_gaps(&smooth(0, n), each.at, length);
         const sample sent(each.cancelled * each.gain);
-        plain_sum.segment(each.at, length) += sent * d_responses.col(d_first + n);
-        smooth_sum.segment(each.at, length) += sent * smooth.col(n);
+        simd::add_multiple(sent, each.response, length, &plain_sum[each.at]);
+        simd::add_multiple(sent, &smooth(0, n), length, &smooth_sum[each.at]);
     }
     const auto correction = estimate_correction(*d_link, signal, plain_sum, smooth_sum,
                                                 symbols.front().at, symbols.back().at + length);
@@ -254,12 +258,26 @@ void track::fit_channel(window& signal)
     }
 }
 
+double track::contrast() const
+{
+    return symbols.empty() ? 0 : d_carrier.power * d_weights.segment(d_first, d_count).mean();
+}
+
+double track::lasting_snr() const
+{
+    constexpr int remembered_windows = 8;
+    return d_predicted.snr +
+           (d_snr - d_predicted.snr) / std::min(d_predicted.windows + 1, remembered_windows);
+}
+
 track_state track::handed_on(Index number, Index shift) const
 {
     auto state = d_now;
     state.start = start_of(number) - shift;
     state.gain = d_carrier.gains[number - d_lowest - d_first] *
                  std::polar(1., d_drawn.frequency * (start_of(number) + d_now.period / 2));
+    state.snr = lasting_snr();
+    state.windows = std::min(state.windows + 1, 1000);
     // Forgetting lets the clock wander.
     state.period_precision *= 0.8;
     return state;

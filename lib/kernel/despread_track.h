@@ -16,6 +16,8 @@ struct track_state {
     complex gain = 0;
     double amplitude = 0;
     double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
+    double snr = 0;              //!< the mean of those
+    int windows = 0;
 };
 
 //! One user within one window: its timing, carrier and channel, and so each symbol's signature.
@@ -33,6 +35,8 @@ public:
     };
 
     track(const waveforms& link, const track_state& predicted);
+    // The symbols point into the track, so it may be moved but not copied.
+    track(track&&) = default;
 
     //! Estimates everything again, from the residual with this user put back.
     //! \param from    no symbol starts earlier
@@ -40,6 +44,8 @@ public:
     void fit(window& signal, double from, bool cancels);
     //! Takes `value` times a symbol's signature out of the residual, in place of what was before.
     void cancel(window& signal, symbol& which, double value) const;
+    //! Returns all its symbols to the residual, and forgets them.
+    void put_back(window& signal);
     //! Follows window::reset(). A user that was known before returns to its prediction.
     void reset();
 
@@ -48,11 +54,16 @@ public:
     double amplitude() const { return d_now.amplitude; }
     double frequency() const { return d_now.frequency; }
     double snr() const { return d_snr; }
+    //! A symbol's power over what the residual gives any other code or delay.
+    double contrast() const;
+    //! The mean over this window and the last few.
+    double lasting_snr() const;
     double start_of(Index number) const { return d_now.start + number * d_now.period; }
     //! The state with symbol `number` as symbol 0, in a window that starts `shift` samples later.
     track_state handed_on(Index number, Index shift) const;
 
     std::vector<symbol> symbols; //!< consecutive; none if the user is not there
+    bool doubtful = false;       //!< it may be a cross-correlation
 
 private:
     void draw(const window& signal, double from);

@@ -6,8 +6,27 @@
 namespace gr::mud::kernel::despreading {
 namespace {
 
-std::vector<float> fine_pulse(link_spec link)
+//! A rectangular chip through a filter that has chip_shape::steps taps a chip.
+std::vector<float> filtered_rectangle(const std::vector<float>& filter)
 {
+    Eigen::VectorXf taps = Eigen::VectorXf::Zero(filter.size() + chip_shape::steps - 1);
+    for (std::size_t n = 0; n < filter.size(); n++)
+        taps.segment(n, chip_shape::steps).array() += filter[n];
+    taps.normalize();
+    return {taps.begin(), taps.end()};
+}
+
+std::vector<float> fine_pulse(link_spec link, double rate)
+{
+    // If every chip is sampled at the same instants, sharp edges leave the timing without a hold
+    // between two samples. So each sample is the mean up to the next, which is the same at whole
+    // delays and changes smoothly between them.
+    if (link.pulse == "rectangular" &&
+        std::abs(rate - std::round(rate)) * link.chips_per_symbol() < 0.5) {
+        std::vector<float> ahead(std::lround(chip_shape::steps / rate), 1);
+        ahead.resize(2 * ahead.size() - 1, 0);
+        return filtered_rectangle(ahead);
+    }
     link.samples_per_chip = chip_shape::steps;
     return pulse_taps(link);
 }
@@ -15,12 +34,7 @@ std::vector<float> fine_pulse(link_spec link)
 //! A rectangular chip through a low-pass filter for `rate` samples a chip.
 std::vector<float> smooth_rectangle(double rate)
 {
-    const auto low_pass = filter::firdes::low_pass(1, chip_shape::steps, rate / 2, 0.3 * rate);
-    Eigen::VectorXf taps = Eigen::VectorXf::Zero(low_pass.size() + chip_shape::steps - 1);
-    for (std::size_t n = 0; n < low_pass.size(); n++)
-        taps.segment(n, chip_shape::steps).array() += low_pass[n];
-    taps.normalize();
-    return {taps.begin(), taps.end()};
+    return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, 0.3 * rate));
 }
 
 } // namespace
@@ -55,8 +69,9 @@ void chip_shape::draw(const float* code,
         return;
     }
     for (Index n = 0; n < count; n++, time += stride)
-        out[n] = turns[n] * d_table.col(time % one / (one / steps))
-                                .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
+        out[n] =
+            turns[n] * d_table.col(time % one / (one / steps))
+                           .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
 }
 
 waveforms::waveforms(const link_spec& link, double sample_rate)
@@ -68,7 +83,7 @@ waveforms::waveforms(const link_spec& link, double sample_rate)
       // The timing may settle on any path, so the others may lie on either side.
       side_taps(std::ceil(std::min({std::max(link.paths - 0.5, 1.5), chips / 3., 8.}) *
                           samples_per_chip / tap_spacing)),
-      pulse(fine_pulse(link)),
+      pulse(fine_pulse(link, samples_per_chip)),
       smooth_pulse(rectangular ? chip_shape(smooth_rectangle(samples_per_chip / tap_spacing))
                                : pulse),
       margin(std::ceil(smooth_pulse.overhang() * samples_per_chip) + side_taps * tap_spacing + 1),

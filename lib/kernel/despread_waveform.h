@@ -40,7 +40,8 @@ public:
     const int chips;
     const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
     const bool rectangular;
-    //! A channel is a filter with `side_taps` on either side of its middle, this many samples apart.
+    //! A channel is a filter with `side_taps` on either side of its middle, this many samples
+    //! apart.
     const int tap_spacing, side_taps;
     const chip_shape pulse;
     //! The pulse without what would alias at the taps' rate, so that filtering it can delay it.

@@ -1,18 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/despread_window.h"
 
-#include <gnuradio/mud/kernel/dc.h>
-#include <volk/volk.h>
+#include <gnuradio/mud/kernel/knowledge.h>
 
 namespace gr::mud::kernel::despreading {
-
-complex correlation(const sample* a, const sample* b, Index count)
-{
-    sample sum = 0;
-    if (count > 0)
-        volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, b, a, count);
-    return sum;
-}
 
 window::window(Index size, Index padding, double samples_per_chip)
     : d_padding(padding), d_chip(std::lround(samples_per_chip)), d_received(size + 2 * padding)
@@ -28,24 +19,41 @@ void window::load(const sample_span& samples, std::int64_t from)
     d_received.head(first).setZero();
     d_received.tail(d_received.size() - end).setZero();
     std::copy_n(samples.data + (origin + first - samples.first), inside.size(), inside.data());
-    dc_remover(inside.size()).apply(inside.data(), inside.size(), true);
+    zero_non_finite(inside.data(), inside.size());
 
     // Coarse samples are zero now and then; only a run of zeros is a gap.
     constexpr Index least_gap = 16;
+    complex sum = 0;
     double energy = 0;
-    Index zeros_from = 0;
+    Index zeros_from = 0, counted = 0;
     d_gaps.clear();
     for (Index n = first; n < end; n++) {
-        if (d_received[n] == 0.f)
+        const complex value = d_received[n];
+        if (value == 0.)
             continue;
         if (n - zeros_from >= least_gap)
             d_gaps.emplace_back(zeros_from, n);
+        else
+            counted += n - zeros_from;
         zeros_from = n + 1;
-        energy += std::norm(complex(d_received[n]));
+        counted++;
+        sum += value;
+        energy += value.real() * value.real() + value.imag() * value.imag();
     }
     d_gaps.emplace_back(zeros_from, d_received.size());
-    scale = std::sqrt(energy / inside.size());
-    inside *= scale > 1e-30 ? static_cast<float>(1 / scale) : 0.f;
+    d_counted = counted;
+    const complex mean = sum / std::max<double>(counted, 1);
+    // The difference is only rounding error if there is nothing but DC.
+    const double varying = energy - std::norm(mean) * counted;
+    scale = varying > 1e-10 * energy ? std::sqrt(varying / inside.size()) : 0;
+    inside = (inside.array() - sample(mean)) * (scale > 1e-30 ? static_cast<float>(1 / scale) : 0);
+    blank_gaps(d_received.data(), 0, d_received.size());
+}
+
+void window::centre()
+{
+    residual.array() -= residual.sum() / std::max<float>(d_counted, 1);
+    blank_gaps(residual.data(), 0, residual.size());
 }
 
 void window::measure()

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/simd/complex_rows.h"
+
 #include <gnuradio/mud/kernel/chip_sampler.h>
 
 namespace gr::mud::kernel::despreading {
@@ -8,8 +10,11 @@ namespace gr::mud::kernel::despreading {
 using complex = std::complex<double>;
 using Eigen::Index;
 
-//! Σ conj(a) b, rounded alike wherever the arrays lie in memory.
-complex correlation(const sample* a, const sample* b, Index count);
+//! Σ conj(a) b
+inline complex correlation(const sample* a, const sample* b, Index count)
+{
+    return simd::conjugate_dot(a, b, count);
+}
 
 //! A stretch of the stream at unit power, without DC, between zeros. Users are taken out of it as
 //! they are estimated.
@@ -23,6 +28,8 @@ public:
     void load(const sample_span& samples, std::int64_t from);
     //! Puts back all that was taken out.
     void reset() { residual = d_received; }
+    //! Takes out the mean again, since the users added to it before they were cancelled.
+    void centre();
     //! Updates `power` and `colouring`.
     void measure();
     //! Zeroes those of `count` values, from place `at` on, for which the stream has no signal.
@@ -35,7 +42,7 @@ public:
     double colouring = 1;     //!< its density in the chips' band, over that of white noise
 
 private:
-    Index d_padding, d_chip;
+    Index d_padding, d_chip, d_counted = 0;
     Eigen::VectorXcf d_received;
     std::vector<std::pair<Index, Index>> d_gaps;
 };

@@ -14,10 +14,15 @@ using namespace despreading;
 class despreader::state
 {
 public:
-    state(const link_spec& link, double sample_rate, const detector_recipe& recipe)
+    state(const link_spec& link,
+          double sample_rate,
+          const detector_recipe& recipe,
+          double min_snr_db)
         : d_recipe(recipe),
           d_cancels(recipe.filter != filter_kind::matched),
+          d_crowded(d_cancels && 10 * link.users() > link.chips_per_symbol()),
           d_sample_rate(sample_rate),
+          d_least_snr(std::pow(10, min_snr_db / 10)),
           d_link(link, sample_rate),
           d_hop(std::lround(std::clamp(32768 / d_link.chips, 32, 128) * d_link.period)),
           d_before(std::lround(1.5 * d_link.period)),
@@ -25,7 +30,8 @@ public:
           d_padding(3 * d_link.length),
           d_signal(d_size, d_padding, d_link.samples_per_chip),
           d_search(link, d_link.period),
-          d_urgency(link.users())
+          d_urgency(link.users()),
+          d_shown(link.users())
     {
     }
 
@@ -34,6 +40,7 @@ public:
         d_position = d_turn = d_last_power = 0;
         d_known.clear();
         std::fill(d_urgency.begin(), d_urgency.end(), 0);
+        std::fill(d_shown.begin(), d_shown.end(), false);
     }
 
     std::int64_t needed_from() const { return d_position - d_before; }
@@ -43,10 +50,13 @@ public:
         const bool last = samples.end <= needed_from() + d_size;
         if ((last && !ended) || samples.end <= d_position)
             return {};
+        const double last_scale = d_signal.scale;
         d_signal.load(samples, needed_from());
         d_tracks.clear();
-        for (const auto& user : d_known)
+        for (auto& user : d_known) {
+            user.amplitude *= last_scale / std::max(d_signal.scale, 1e-30);
             d_tracks.emplace_back(d_link, user);
+        }
         settle();
         search();
 
@@ -80,6 +90,7 @@ private:
 
     void detect()
     {
+        d_signal.centre();
         d_signal.measure();
         detect_jointly(d_recipe, d_signal, d_link.length, d_tracks);
         for (auto& user : d_tracks)
@@ -112,6 +123,7 @@ private:
     }
 
     //! The peaks of those users that are wanted and not being tracked, highest first.
+    //! Doubtful ones come only in a crowd, and when none is much higher.
     std::vector<code_search::peak> peaks(const std::vector<bool>& wanted)
     {
         std::vector<code_search::peak> found;
@@ -127,18 +139,22 @@ private:
         }
         std::stable_sort(found.begin(), found.end(),
                          [](auto& a, auto& b) { return a.height > b.height; });
+        const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
+            return peak.doubtful && (!d_crowded || peak.height < highest / 2);
+        };
+        found.erase(std::remove_if(found.begin(), found.end(), suspect), found.end());
         return found;
     }
 
     //! Starts a track at the peak, and keeps it if the user is there.
-    bool take_up(const code_search::peak& peak)
+    void take_up(const code_search::peak& peak)
     {
         track user(d_link, {peak.user, peak.start, d_link.period, peak.frequency});
         user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
         if (user.symbols.empty())
-            return false;
+            return;
+        user.doubtful = peak.doubtful;
         d_tracks.push_back(std::move(user));
-        return true;
     }
 
     //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
@@ -168,37 +184,50 @@ private:
         auto wanted = due(), searched = wanted;
         for (int round = 0; round < most_rounds && d_signal.power > 1e-7; round++) {
             const double before = d_signal.power;
-            std::vector<int> found;
+            const auto known = d_tracks.size();
             for (const auto& peak : peaks(wanted))
-                if (take_up(peak))
-                    found.push_back(peak.user);
-            if (found.empty())
+                take_up(peak);
+            if (d_tracks.size() == known)
                 break;
             detect();
             // Users tend to come together, and one that has ended may come again.
-            wanted = searched;
-            wanted.flip();
-            searched.assign(searched.size(), true);
-            for (const int user : found)
-                wanted[user] = true;
-            if (d_signal.power < notable * before) {
+            const auto fresh = d_tracks.begin() + known;
+            const bool more = std::any_of(
+                fresh, d_tracks.end(), [&](const auto& user) { return user.snr() >= d_least_snr; });
+            for (std::size_t user = 0; user < wanted.size(); user++) {
+                wanted[user] = more && !searched[user];
+                searched[user] = more || searched[user];
+            }
+            for (auto user = fresh; user != d_tracks.end(); ++user)
+                wanted[user->user()] = true;
+            if (d_signal.power < notable * before || d_crowded) {
                 settle();
-                wanted = searched;
+                wanted.assign(wanted.size(), true);
+                searched = wanted;
             }
         }
+        // Users of like power hide each other, but stand out once all are cancelled.
+        for (auto& user : d_tracks)
+            if (user.doubtful && user.contrast() < d_search.pattern_limit())
+                user.put_back(d_signal);
+        d_signal.measure();
         d_last_power = d_signal.power * d_signal.scale * d_signal.scale;
     }
 
     //! The hop's symbols. Users that outlast it are known to the next window.
     std::vector<despread_piece> hand_on(bool last)
     {
-        // A symbol counts as whole if the stream lacks less than half a chip of it.
-        const double slack = std::max(d_link.samples_per_chip / 2, 1.);
+        // A symbol counts as whole if the stream lacks no more of it than the timing may be off.
+        const double slack = std::max(d_link.samples_per_chip / 8, 1.);
         const Index hop_start = d_padding + d_before;
         const double limit = last ? d_signal.end - d_link.period + slack : hop_start + d_hop;
         std::vector<despread_piece> pieces;
         d_known.clear();
         for (const auto& user : d_tracks) {
+            // A track that seemed to end, and so made room for this one, may have been mended.
+            if (std::any_of(d_known.begin(), d_known.end(),
+                            [&](const auto& other) { return other.user == user.user(); }))
+                continue;
             const auto& symbols = user.symbols;
             auto symbol = std::find_if(symbols.begin(), symbols.end(), [&](const auto& each) {
                 return user.is_new() ? user.start_of(each.number) > hop_start - slack
@@ -214,11 +243,16 @@ private:
             if (user.is_new() && soft.empty())
                 continue;
             const bool lost = symbol == symbols.end() && (!last || user.start_of(number) < limit);
-            if (!lost && !last)
-                d_known.push_back(user.handed_on(number, d_hop));
+            if (!lost)
+                d_known.push_back(user.handed_on(std::min(number, symbols.back().number), d_hop));
+            const bool found =
+                !d_shown[user.user()] && !soft.empty() && user.lasting_snr() >= d_least_snr;
+            if (!found && !d_shown[user.user()])
+                continue;
+            d_shown[user.user()] = !lost;
             pieces.push_back({user.user(), std::max<std::int64_t>(start, 0),
                               user.frequency() * d_sample_rate / (2 * M_PI),
-                              10 * std::log10(std::max(user.snr(), 1e-3)), user.is_new(), lost,
+                              10 * std::log10(std::max(user.snr(), 1e-3)), found, lost,
                               std::move(soft)});
         }
         return pieces;
@@ -226,7 +260,8 @@ private:
 
     const detector_recipe d_recipe;
     const bool d_cancels;
-    const double d_sample_rate;
+    const bool d_crowded; // enough users to hide each other, until they are cancelled
+    const double d_sample_rate, d_least_snr;
     const waveforms d_link;
     const Index d_hop, d_before, d_size, d_padding;
     window d_signal;
@@ -236,11 +271,15 @@ private:
     std::int64_t d_position = 0; // of the next hop in the stream
     std::vector<track_state> d_known;
     std::vector<int> d_urgency; // for each user, windows in which it will be searched for
+    std::vector<bool> d_shown;  // for each user, whether its symbols are being put out
     int d_turn = 0;             // the user whose routine search is next
     double d_last_power = 0;    // of the residual, at the stream's scale
 };
 
-despreader::despreader(const link_spec& link, double sample_rate, const detector_recipe& recipe)
+despreader::despreader(const link_spec& link,
+                       double sample_rate,
+                       const detector_recipe& recipe,
+                       double min_snr_db)
 {
     link.checked();
     require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
@@ -250,7 +289,8 @@ despreader::despreader(const link_spec& link, double sample_rate, const detector
     require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
             "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
             " times the link's chip_rate of ", link.chip_rate);
-    d_state = std::make_unique<state>(link, sample_rate, recipe);
+    require_range("min_snr_db", min_snr_db, 0, 60);
+    d_state = std::make_unique<state>(link, sample_rate, recipe, min_snr_db);
 }
 
 despreader::~despreader() = default;

@@ -10,8 +10,8 @@ from typing import Any, TextIO
 
 import pmt
 from gnuradio import blocks, gr, mud
-from gnuradio.mud._despreading import Joiner, Track
-from gnuradio.mud._recordings.opening import open_recording
+from gnuradio.mud._recordings import open_recording
+from gnuradio.mud.despreading import Joiner, Track
 from tqdm import tqdm
 
 from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
@@ -32,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         default="ispaspa-df",
         help="one of %(choices)s (default: %(default)s)",
+    )
+    add(
+        "--min-snr",
+        type=float,
+        default=7.5,
+        metavar="DB",
+        help="of a symbol, from which a user is printed (default: %(default)s)",
     )
     add_input_arguments(parser)
 
@@ -89,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     joiner, users, losses = Joiner(), set(), 0
     with results_only() as results:
         rate = _working_rate(args, link)
-        despreader = mud.despreader(link, rate, args.detector)
+        despreader = mud.despreader(link, rate, args.detector, min_snr_db=args.min_snr)
         graph, source, pieces = gr.top_block(), open_input(args, rate), Mailbox()
         connect_antennas(graph, source, despreader)
         graph.connect(despreader, blocks.null_sink(gr.sizeof_gr_complex))
@@ -119,7 +126,7 @@ def run(args: argparse.Namespace) -> int:
             show(track)
     print(f"{source.seconds_read():.3f} s: {len(users)} users, {losses} losses", file=sys.stderr)
     if not users:
-        print("Check the link file, --sample-rate and --if-frequency.", file=sys.stderr)
+        print("Check the link file, --sample-rate, --if-frequency and --min-snr.", file=sys.stderr)
     if source.error:
         raise source.error
     return 130 if interrupted else 0

@@ -3,7 +3,6 @@
 
 from . import coding, theory
 from ._arrays import DETECTORS, decode, detect, encode
-from ._despreading import despread
 from ._hierarchical import detector, select_user, uplink
 from ._link import Link
 from ._native import (
@@ -34,6 +33,7 @@ from ._native import (
 )
 from ._packets import modulate, receiver, transmitter
 from ._recordings import recording_source
+from .despreading import despread
 
 __all__ = [
     "DETECTORS",

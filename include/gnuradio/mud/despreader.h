@@ -14,11 +14,13 @@ class MUD_API despreader : virtual public block
 public:
     using sptr = std::shared_ptr<despreader>;
     //! \param sample_rate of the input, in Hz
+    //! \param min_snr_db  of a symbol; weaker users are tracked and cancelled, but not put out
     static sptr make(const link_spec& link,
                      double sample_rate,
                      const std::string& detector = "ispaspa-df",
                      int branches = 4,
-                     const std::string& arbitration = "joint");
+                     const std::string& arbitration = "joint",
+                     double min_snr_db = 7.5);
 };
 
 } // namespace gr::mud

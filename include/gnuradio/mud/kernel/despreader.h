@@ -28,7 +28,11 @@ public:
     static constexpr int most_samples_per_chip = 64;
 
     //! \param sample_rate Hz; need not be a multiple of the chip rate
-    despreader(const link_spec& link, double sample_rate, const detector_recipe& recipe);
+    //! \param min_snr_db  weaker users are tracked and cancelled, but not put out
+    despreader(const link_spec& link,
+               double sample_rate,
+               const detector_recipe& recipe,
+               double min_snr_db);
     ~despreader();
 
     struct stretch {

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _values
-from ._checks import check_link
+from ._checks import check_link, numbers
 from ._link import Link
 
 
@@ -68,6 +68,7 @@ def despread(
     detector: str = "ispaspa-df",
     branches: int = 4,
     arbitration: str = "joint",
+    min_snr_db: float = 7.5,
 ) -> list[Track]:
     """Searches `samples` for the link's codes, and tracks and jointly detects the users found.
 
@@ -78,15 +79,15 @@ def despread(
         samples: complex, (n,); NaN and infinity count as missing
         sample_rate: Hz, from 1 to 64 times the chip rate; by default the link's
         detector: one of mud.DETECTORS; "matched-filter" cancels nothing, in the search either
+        min_snr_db: of a symbol; weaker users are tracked and cancelled, but not returned
     """
     check_link(link)
-    values = np.asarray(samples)
-    if values.ndim != 1 or values.dtype.kind not in "iufc":
-        raise ValueError(
-            f"samples is {values.dtype} of shape {values.shape}, but must be one row of numbers"
-        )
+    values = numbers("samples", samples, "iufc")
+    if values.ndim != 1:
+        raise ValueError(f"samples has shape {values.shape}, but must have one dimension")
     rate = link.sample_rate if sample_rate is None else _values.real("sample_rate", sample_rate)
     recipe = _native.detector_recipe(detector, branches, arbitration, "widely-linear")
+    least = _values.real("min_snr_db", min_snr_db)
     joiner = Joiner()
-    lost = list(joiner.add(_native.despread(link, rate, recipe, values)))
+    lost = list(joiner.add(_native.despread(link, rate, recipe, least, values)))
     return sorted(lost + joiner.unfinished(), key=lambda track: track.user)

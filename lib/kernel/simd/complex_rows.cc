@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/simd/complex_rows.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/simd/complex_rows.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+void conjugate_dot(const float* a, const float* b, std::ptrdiff_t floats, float* sum)
+{
+    std::ptrdiff_t n = 0;
+    float real = 0, imaginary = 0;
+#if HWY_TARGET != HWY_SCALAR
+    constexpr int ways = 4;
+    vec straight[ways], crossed[ways];
+    for (int way = 0; way < ways; way++)
+        straight[way] = crossed[way] = hn::Zero(df);
+    for (; n + ways * lanes <= floats; n += ways * lanes)
+        for (int way = 0; way < ways; way++) {
+            const auto left = hn::LoadU(df, a + n + way * lanes),
+                       right = hn::LoadU(df, b + n + way * lanes);
+            straight[way] = hn::MulAdd(left, right, straight[way]);
+            crossed[way] = hn::MulAdd(left, hn::Reverse2(df, right), crossed[way]);
+        }
+    for (int way = 1; way < ways; way++) {
+        straight[0] = hn::Add(straight[0], straight[way]);
+        crossed[0] = hn::Add(crossed[0], crossed[way]);
+    }
+    real = hn::GetLane(hn::SumOfLanes(df, straight[0]));
+    imaginary = hn::GetLane(hn::SumOfLanes(df, hn::OddEven(hn::Neg(crossed[0]), crossed[0])));
+#endif
+    for (; n < floats; n += 2) {
+        real += a[n] * b[n] + a[n + 1] * b[n + 1];
+        imaginary += a[n] * b[n + 1] - a[n + 1] * b[n];
+    }
+    sum[0] = real;
+    sum[1] = imaginary;
+}
+
+void add_multiple(float real, float imaginary, const float* in, std::ptrdiff_t floats, float* out)
+{
+    std::ptrdiff_t n = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const auto straight = hn::Set(df, real),
+               crossed = hn::OddEven(hn::Set(df, imaginary), hn::Set(df, -imaginary));
+    for (; n + lanes <= floats; n += lanes) {
+        const auto some = hn::LoadU(df, in + n);
+        const auto part = hn::MulAdd(straight, some, hn::LoadU(df, out + n));
+        hn::StoreU(hn::MulAdd(crossed, hn::Reverse2(df, some), part), df, out + n);
+    }
+#endif
+    for (; n < floats; n += 2) {
+        out[n] += real * in[n] - imaginary * in[n + 1];
+        out[n + 1] += real * in[n + 1] + imaginary * in[n];
+    }
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mud::simd {
+
+HWY_EXPORT(conjugate_dot);
+std::complex<float>
+conjugate_dot(const std::complex<float>* a, const std::complex<float>* b, std::ptrdiff_t count)
+{
+    float sum[2];
+    const auto chosen = HWY_DYNAMIC_DISPATCH(conjugate_dot);
+    chosen(reinterpret_cast<const float*>(a), reinterpret_cast<const float*>(b), 2 * count, sum);
+    return {sum[0], sum[1]};
+}
+
+HWY_EXPORT(add_multiple);
+void add_multiple(std::complex<float> factor,
+                  const std::complex<float>* in,
+                  std::ptrdiff_t count,
+                  std::complex<float>* out)
+{
+    const auto chosen = HWY_DYNAMIC_DISPATCH(add_multiple);
+    chosen(factor.real(), factor.imag(), reinterpret_cast<const float*>(in), 2 * count,
+           reinterpret_cast<float*>(out));
+}
+
+} // namespace gr::mud::simd
+#endif

@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+
+//! Inner loops on rows of complex values, as in simd.h. They round alike at any alignment.
+namespace gr::mud::simd {
+
+//! Σ conj(a) b. VOLK's has one accumulator, and waits for it.
+std::complex<float>
+conjugate_dot(const std::complex<float>* a, const std::complex<float>* b, std::ptrdiff_t count);
+
+//! out += factor * in
+void add_multiple(std::complex<float> factor,
+                  const std::complex<float>* in,
+                  std::ptrdiff_t count,
+                  std::complex<float>* out);
+
+} // namespace gr::mud::simd
