@@ -82,8 +82,12 @@ class Sender:
         return np.sqrt(10 ** (self.snr_db / 10) / self.period) * wave * carrier
 
     def errors(self, track):
-        """Of the track's symbols, whichever their common sign. It must start where a symbol does."""
+        """Of the track's symbols, whichever their sign. It must start where a symbol does."""
         place = (track.start_sample - self.start) / self.period
-        assert abs(place - round(place)) * self.period <= max(1, self.rate / self.link.chip_rate / 4)
-        wrong = np.sum(track.symbols * self.symbols(round(place) + np.arange(len(track.symbols))) <= 0)
+        assert abs(place - round(place)) * self.period <= max(
+            1, self.rate / self.link.chip_rate / 4
+        )
+        wrong = np.sum(
+            track.symbols * self.symbols(round(place) + np.arange(len(track.symbols))) <= 0
+        )
         return min(wrong, len(track.symbols) - wrong)

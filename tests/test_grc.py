@@ -11,7 +11,7 @@ from cli_support import LINK_FILE
 from gnuradio import mud
 from grc_support import compiled, grcc, run_program, write_flowgraph
 from soapy_support import DRIVER, device_arguments, soapy_variables
-from support import ROOT
+from support import ROOT, shared
 
 # For each example, what shows that it works.
 EXAMPLES = {
@@ -136,6 +136,12 @@ def test_uhd_example_decodes_with_a_file_for_its_radio(tmp_path, four_slots):
     radio.update(id="blocks_file_source", parameters={"file": str(four_slots), "repeat": "False"})
     (tmp_path / "swapped.grc").write_text(yaml.safe_dump(graph))
     run_program(compiled(tmp_path / "swapped.grc", tmp_path), "sum(graph.receiver.passed()) == 8")
+
+
+def test_gps_example_shows_a_satellite(tmp_path):
+    recording = shared("recordings/L1_20211202_084700_4MHz_IQ.bin")
+    program = compiled(ROOT / "examples" / "despread_gps.grc", tmp_path)
+    run_program(program, "graph.stream.nitems_written(0) >= 400", "--recording", recording)
 
 
 def test_every_example_is_run_here():
