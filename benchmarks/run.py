@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import decoders
+import despread
 import detectors
 import flowgraphs
 import growth
@@ -33,6 +34,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "study": lambda: with_numpy(study.run),
     "workers": lambda: study.run_workers(40_000),
     "flowgraphs": flowgraphs.run,
+    "despread": despread.run,
     "sizes": growth.run_sizes,
 }
 

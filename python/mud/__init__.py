@@ -11,6 +11,7 @@ from ._native import (
     burst_modulator,
     chip_matched_filter,
     dc_remover,
+    despreader,
     encoder,
     framer,
     interleaver,
@@ -32,6 +33,7 @@ from ._native import (
 )
 from ._packets import modulate, receiver, transmitter
 from ._recordings import recording_source
+from .despreading import despread
 
 __all__ = [
     "DETECTORS",
@@ -43,6 +45,8 @@ __all__ = [
     "coding",
     "dc_remover",
     "decode",
+    "despread",
+    "despreader",
     "detect",
     "detector",
     "encode",

@@ -122,7 +122,8 @@ def decode(
         raise ValueError(
             f"chips holds {given.symbols} data symbols ({np.shape(chips)[0]} chips), but the "
             f"link's code takes blocks of {link.block_size} "
-            f"({link.block_size * link.chips_per_symbol} chips each, and {link.paths - 1} at the end)"
+            f"({link.block_size * link.chips_per_symbol} chips each, "
+f"and {link.paths - 1} at the end)"
         )
     if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "viterbi":
         bits = given.viterbi(options, link._interleavers, metric).T[None]

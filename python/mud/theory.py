@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _values, coding
-from ._checks import check_link, numbers
+from ._checks import check_link, numbers, reception
 from ._link import Link
 
 __all__ = ["imperfect_feedback_mmse", "mmse", "single_user_ber", "single_user_errors"]
