@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import oracle
 import pytest
+from gnuradio import mud
 from gnuradio.mud import study
 from gnuradio.mud.study._draw import Draw
 from gnuradio.mud.study._genie import genie_bound
@@ -127,7 +128,12 @@ def test_genie_bound_is_equation_21_as_printed(detector):
     point = study.Scenario(detector=detector, users=7, chips=8, ebn0_db=4, symbols=300)
     draw = Draw(point, 0, 300)
     observed, sent = draw.observed(4, 300), draw.sent[:300]
-    literal = oracle.Receiver(draw.link.codes, draw.channels, 10**-0.4, observed["chips"])
+    literal = oracle.Receiver(
+        draw.link.codes,
+        mud.multipath_channel(draw.link, seed=draw.seed).channels(),
+        10**-0.4,
+        observed["chips"],
+    )
 
     def nearest_to_sent(candidates, _):
         misses = np.abs(np.array(candidates) - sent.T)

@@ -16,7 +16,8 @@ Eigen::VectorXf detect_group(const detector_recipe& recipe,
     const real_vector powers = products.diagonal();
     // The products are sums in single precision, and two signatures may coincide.
     products.diagonal() *= 1 + 1e-4;
-    const matrix factor = cholesky(products);
+    cholesky(products);
+    const matrix factor = products.triangularView<Eigen::Lower>();
     signatures model{complex_matrix::Zero(values, size), static_cast<int>(values), powers};
     Eigen::Map<matrix>(reinterpret_cast<double*>(model.responses.data()), 2 * values, size)
         .topRows(size) = factor.transpose();

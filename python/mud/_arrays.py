@@ -123,7 +123,7 @@ def decode(
             f"chips holds {given.symbols} data symbols ({np.shape(chips)[0]} chips), but the "
             f"link's code takes blocks of {link.block_size} "
             f"({link.block_size * link.chips_per_symbol} chips each, "
-f"and {link.paths - 1} at the end)"
+            f"and {link.paths - 1} at the end)"
         )
     if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "viterbi":
         bits = given.viterbi(options, link._interleavers, metric).T[None]

@@ -137,15 +137,22 @@ class Scenario:
         lambda s: s.channel == "rayleigh",
         shapes_signal=True,
         axis="$f_d T$",
+        since=2,
     )
     antennas: int = _option(
-        1, _whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
+        1,
+        _whole(1, 64),
+        "antennas, each at the Eb/N0",
+        shapes_signal=True,
+        axis="Antennas",
+        since=2,
     )
     long_codes: str = _option(
         "no",
         _one_of("no", "yes"),
         "yes scrambles the codes anew at each symbol",
         shapes_signal=True,
+        since=2,
     )
     max_delay: float = _option(
         0.0,
@@ -153,6 +160,7 @@ class Scenario:
         "chips within which the users arrive",
         shapes_signal=True,
         axis="Delay spread (chips)",
+        since=2,
     )
     max_offset: float = _option(
         0.0,
@@ -160,6 +168,7 @@ class Scenario:
         "cycles a symbol within which each user's carrier lies",
         shapes_signal=True,
         axis="Carrier offsets (cycles a symbol)",
+        since=2,
     )
     power_spread_db: float = _option(
         0.0,
@@ -167,6 +176,7 @@ class Scenario:
         "from the first user, who has the Eb/N0, up to the last",
         shapes_signal=True,
         axis="Power spread (dB)",
+        since=2,
     )
     filter: str = _option(
         "widely-linear",
@@ -203,18 +213,25 @@ class Scenario:
         "of the averages; under 1 they are RLS",
         lambda s: s.knowledge == "averages",
         axis="Forgetting factor",
+        since=2,
     )
     reduction: str = _option(
         "none",
         _one_of("none", "multistage", "interpolated"),
         "of the averages' rank: none, multistage or interpolated",
         lambda s: s.knowledge == "averages",
+        since=2,
     )
     rank: int = _option(
-        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank"
+        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank", since=2
     )
     step_size: float = _option(
-        0.1, _between(1e-6, 1), "of nlms", lambda s: s.knowledge == "nlms", axis="Step size"
+        0.1,
+        _between(1e-6, 1),
+        "of nlms",
+        lambda s: s.knowledge == "nlms",
+        axis="Step size",
+        since=2,
     )
     decoder: str = _option("none", _one_of("none", "viterbi", "turbo"), "none, viterbi or turbo")
     fec: str = _option(
