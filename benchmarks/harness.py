@@ -12,7 +12,7 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("MUD_BUILD_DIR", HERE.parent / "build"))
-ROUNDS = 7
+ROUNDS = 15
 
 
 def cpu_seconds(work: Callable[[], Any]) -> float:

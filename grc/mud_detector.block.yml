@@ -31,8 +31,8 @@ parameters:
   label: Knowledge
   dtype: enum
   default: known
-  options: [known, pilots, averages, nlms]
-  option_labels: [Known channel, Pilots, Sample averages (RLS), NLMS]
+  options: [known, pilots, averages, rls, nlms]
+  option_labels: [Known channel, Pilots, Sample averages, RLS, NLMS]
 - id: channels
   label: Channels
   dtype: raw
@@ -54,12 +54,12 @@ parameters:
   label: Update Interval
   dtype: int
   default: '32'
-  hide: ${ 'part' if knowledge in ('averages', 'nlms') else 'all' }
+  hide: ${ 'part' if knowledge in ('averages', 'rls', 'nlms') else 'all' }
 - id: forgetting
   label: Forgetting
   dtype: real
-  default: '1'
-  hide: ${ 'none' if knowledge == 'averages' else 'all' }
+  default: '0.994'
+  hide: ${ 'none' if knowledge == 'rls' else 'all' }
 - id: reduction
   label: Reduced Rank
   dtype: enum
@@ -121,9 +121,10 @@ documentation: |-
   user the output nearest to its own decision.
   Knowledge: Known takes the channels (a row of taps for each user) and the noise variance of a
   chip from the parameters, or from tags where those are None. Pilots estimates both from each
-  frame's pilots. Sample averages and NLMS need no codes: they train on the pilots and then learn
-  from decisions, with a new design every Update Interval symbols. The averages want some hundreds
-  of pilots, or a reduced rank; they follow fading with a Forgetting such as 0.997.
+  frame's pilots. Sample averages, RLS and NLMS need no codes: they train on the pilots and then
+  learn from decisions, with a new design every Update Interval symbols. The averages want some
+  hundreds of pilots, or a reduced rank, and also suppress users that the link does not list. RLS
+  and NLMS follow fading.
   Filter: widely linear uses that BPSK is real, and is the better; strictly linear is the paper's.
 
 file_format: 1

@@ -13,8 +13,8 @@ parameters:
   label: Knowledge
   dtype: enum
   default: known
-  options: [known, pilots, averages, nlms]
-  option_labels: [Known channel, Pilots, Sample averages (RLS), NLMS]
+  options: [known, pilots, averages, rls, nlms]
+  option_labels: [Known channel, Pilots, Sample averages, RLS, NLMS]
 - id: channels
   label: Channels
   dtype: raw
@@ -42,29 +42,29 @@ parameters:
   default: ispaspa-df
   options: [matched-filter, linear, s-df, p-df, iss-df, isp-df, spa-df, ispas-df, ispap-df, ispaspa-df, near-ml]
   option_labels: [Matched filter, Linear MMSE, S-DF, P-DF, ISS-DF, ISP-DF, SPA-DF, ISPAS-DF, ISPAP-DF, ISPASPA-DF, Near ML]
-  hide: ${ 'part' if (knowledge in ('averages', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
+  hide: ${ 'part' if (knowledge in ('averages', 'rls', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
 - id: branches
   label: Branches
   dtype: raw
   default: '4'
-  hide: ${ 'part' if (knowledge in ('averages', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
+  hide: ${ 'part' if (knowledge in ('averages', 'rls', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
 - id: arbitration
   label: Arbitration
   dtype: enum
   default: joint
   options: [joint, nearest]
   option_labels: [Joint, Nearest]
-  hide: ${ 'part' if (knowledge in ('averages', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
+  hide: ${ 'part' if (knowledge in ('averages', 'rls', 'nlms') or cancel_isi) and filter != 'matched' else 'all' }
 - id: update_interval
   label: Update Interval
   dtype: int
   default: '32'
-  hide: ${ 'part' if knowledge in ('averages', 'nlms') else 'all' }
+  hide: ${ 'part' if knowledge in ('averages', 'rls', 'nlms') else 'all' }
 - id: forgetting
   label: Forgetting
   dtype: real
-  default: '1'
-  hide: ${ 'none' if knowledge == 'averages' else 'all' }
+  default: '0.994'
+  hide: ${ 'none' if knowledge == 'rls' else 'all' }
 - id: reduction
   label: Reduced Rank
   dtype: enum
@@ -124,10 +124,10 @@ documentation: |-
 
   Knowledge: Known takes the channels (a row of taps for each user) and the noise variance of a
   chip from the parameters, or from tags where those are None. Pilots estimates both from each
-  frame's pilots. Sample averages and NLMS need no codes: they train on the pilots and then learn
-  from decisions, with a new design every Update Interval symbols. The averages want some hundreds
-  of pilots, or a reduced rank; they follow fading with a Forgetting such as 0.997. Those
-  decisions come from a detector inside this block.
+  frame's pilots. Sample averages, RLS and NLMS need no codes: they train on the pilots and then
+  learn from decisions, with a new design every Update Interval symbols. The averages want some
+  hundreds of pilots, or a reduced rank, and also suppress users that the link does not list. RLS
+  and NLMS follow fading. Those decisions come from a detector inside this block.
   Cancel ISI: subtracts that detector's decisions on the neighbouring symbols before filtering.
   Filter: widely linear uses that BPSK is real, and is the better; strictly linear is the paper's.
   No feedback stage can follow Matched.

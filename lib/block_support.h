@@ -26,7 +26,7 @@ inline void reserve_output(block& owner, long items = 1)
     const auto signature = owner.output_signature();
     for (int port = 0; port < signature->max_streams(); port++) {
         const long size = signature->sizeof_stream_item(port), unit = page / std::gcd(page, size);
-        const long wanted = std::max(items, std::min(2048L, (1L << 20) / size));
+        const long wanted = std::max(items, std::min(4096L, (1L << 20) / size));
         owner.set_min_output_buffer(port, (wanted + unit - 1) / unit * unit);
     }
 }

@@ -53,29 +53,32 @@ def test_rls_and_nlms_track_fading_within_1_5_db():
         "runs": 60,
         "pilots": 256,
     }
-    (known,) = ber(ebn0_db=6.5, **{key: shared[key] for key in shared if key != "pilots"})
-    (rls,) = ber(ebn0_db=8, knowledge="averages", forgetting=0.997, **shared)
-    (nlms,) = ber(ebn0_db=8, knowledge="nlms", **shared)
-    (stale,) = ber(ebn0_db=8, knowledge="pilots", **shared)
+    (known,) = ber(ebn0_db=7.5, **{key: shared[key] for key in shared if key != "pilots"})
+    (rls,) = ber(ebn0_db=9, knowledge="rls", **shared)
+    (nlms,) = ber(ebn0_db=9, knowledge="nlms", **shared)
+    (stale,) = ber(ebn0_db=9, knowledge="pilots", **shared)
     assert known == pytest.approx(1e-2, rel=0.3) and max(rls, nlms) < known < stale / 2
 
 
-def test_forgetting_gives_the_rls_filter():
+@pytest.mark.parametrize("knowledge", ["rls", "nlms"])
+def test_signatures_follow_the_textbook_recursion(knowledge):
     s = scene(2, 3, 8, 2, 30, 10, pilots=60, complex_taps=True)
-    ours = mud.detect(
-        s.link, s.chips, detector="linear", knowledge="averages", forgetting=0.98, update_interval=1
-    )
+    options = {"knowledge": knowledge, "forgetting": 0.95, "step_size": 0.3, "update_interval": 1}
+    ours = mud.detect(s.link, s.chips, detector="matched-filter", **options)
     windows, decided = (
         oracle.stack(oracle.windows(s.chips, 8, 2)).T,
         np.r_[s.symbols[:60], oracle.sign(ours)],
     )
-    inverse, weights, outputs = 1e4 * np.eye(18), np.zeros((18, 3)), []
-    for r, b in zip(windows, decided, strict=True):
-        outputs.append(r @ weights)
-        gain = inverse @ r / (0.98 + r @ inverse @ r)
-        inverse = (inverse - np.outer(gain, r @ inverse)) / 0.98
-        weights += np.outer(gain, b - outputs[-1])
-    np.testing.assert_allclose(ours, outputs[60:], atol=0.02)
+    inverse, responses, outputs = 1e4 * np.eye(3), np.zeros((18, 3)), []
+    forgetting = 0.95 if knowledge == "rls" else 1
+    for n, (r, b) in enumerate(zip(windows, decided, strict=True)):
+        outputs.append(r @ responses / (np.sum(responses**2, axis=0) + 1e-12))
+        gain = inverse @ b / (forgetting + b @ inverse @ b)
+        inverse = (inverse - np.outer(gain, b @ inverse)) / forgetting
+        responses += np.outer(
+            r - responses @ b, 0.3 * b / 3 if knowledge == "nlms" and n >= 60 else gain
+        )
+    np.testing.assert_allclose(ours, outputs[60:], atol=3e-3)
 
 
 def test_sample_averages_suppress_a_user_from_another_cell():
@@ -137,7 +140,7 @@ def test_multistage_filter_is_the_best_in_its_krylov_space():
     "options",
     [
         {"knowledge": "nlms"},
-        {"forgetting": 0.9},
+        {"knowledge": "rls"},
         {"reduction": "multistage"},
         {"reduction": "interpolated"},
     ],

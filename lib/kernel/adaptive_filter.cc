@@ -16,7 +16,7 @@ adaptive_filter::adaptive_filter(int users,
     : d_users(users),
       d_stride(stride),
       d_window(window),
-      d_averages(kind == knowledge::averages),
+      d_source(kind),
       d_kind(decisions.filter),
       d_how(how),
       d_reduction(choose("reduction", how.reduction, {"none", "multistage", "interpolated"})),
@@ -51,23 +51,29 @@ void adaptive_filter::train(const sample* received, const float_rows& symbols)
     observe(received, symbols.rows(), observed);
     observed.bottomRows(d_users) = symbols.transpose().cast<double>();
     d_moments.setZero(observed.rows(), observed.rows());
-    d_count = 0;
+    d_count = d_noise_count = 0;
     average(observed);
-    if (!d_averages) { // start from least squares
-        matrix gram = d_moments.bottomRightCorner(d_users, d_users);
-        gram.diagonal().array() += 0.1;
-        d_responses = solve(gram, d_moments.bottomLeftCorner(d_users, 2 * d_window)).transpose();
-        d_count = 0;
+    if (d_source != knowledge::averages) {
+        fit_responses();
         descend(observed, 0);
     }
     design();
+}
+
+//! Least squares over the weighted past, which is what the RLS recursion keeps up.
+void adaptive_filter::fit_responses()
+{
+    matrix gram = d_moments.bottomRightCorner(d_users, d_users);
+    gram.diagonal().array() += 0.01;
+    d_responses = solve(gram, d_moments.bottomLeftCorner(d_users, 2 * d_window)).transpose();
 }
 
 void adaptive_filter::average(const matrix& observed)
 {
     matrix weighted = observed.transpose();
     double weight = 1, total = 0;
-    for (auto n = observed.cols(); n-- > 0; weight *= d_how.forgetting) {
+    for (auto n = observed.cols(); n-- > 0;
+         weight *= d_source == knowledge::rls ? d_how.forgetting : 1) {
         weighted.row(n) *= weight;
         total += weight;
     }
@@ -75,6 +81,7 @@ void adaptive_filter::average(const matrix& observed)
     d_count = weight * d_count + total;
 }
 
+//! NLMS steps, and the noise variance from their errors.
 void adaptive_filter::descend(const matrix& observed, double step_size)
 {
     // The window's ends hold ISI too, so the noise is measured between them if there is room.
@@ -86,9 +93,10 @@ void adaptive_filter::descend(const matrix& observed, double step_size)
             error -= column[2 * d_window + user] * d_responses.col(user);
         for (int user = 0; user < d_users; user++)
             d_responses.col(user) += step_size / d_users * column[2 * d_window + user] * error;
-        d_count = std::min(d_count + 1, d_users / d_how.step_size);
+        d_noise_count = std::min(d_noise_count + 1, 256.);
         d_noise_variance +=
-            (error.segment(2 * edge, 2 * inner).squaredNorm() / inner - d_noise_variance) / d_count;
+            (error.segment(2 * edge, 2 * inner).squaredNorm() / inner - d_noise_variance) /
+            d_noise_count;
     }
 }
 
@@ -116,10 +124,10 @@ filter_design adaptive_filter::from_averages() const
 void adaptive_filter::design()
 {
     d_served = 0;
-    if (d_averages && d_kind != filter_kind::matched) {
+    if (d_source == knowledge::averages && d_kind != filter_kind::matched) {
         d_filter.emplace(from_averages(), d_stride);
     } else {
-        if (d_averages)
+        if (d_source == knowledge::averages)
             d_responses = d_moments.topRightCorner(2 * d_window, d_users) / d_count;
         const auto responses = complex_matrix::Map(
             reinterpret_cast<const std::complex<double>*>(d_responses.data()), d_window, d_users);
@@ -143,7 +151,12 @@ void adaptive_filter::apply(const sample* received, std::size_t count, float* li
         });
     d_served += count;
     if (symbols_left() == 0) {
-        d_averages ? average(d_pending) : descend(d_pending, d_how.step_size);
+        if (d_source != knowledge::averages)
+            descend(d_pending, d_source == knowledge::nlms ? d_how.step_size : 0);
+        if (d_source != knowledge::nlms)
+            average(d_pending);
+        if (d_source == knowledge::rls)
+            fit_responses();
         design();
     }
 }

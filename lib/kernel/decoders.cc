@@ -13,23 +13,33 @@ bool is_max_log(const std::string& algorithm)
 
 bool is_hamming(const std::string& metric) { return choose("metric", metric, {"soft", "hamming"}); }
 
+//! Kept from call to call, since fresh memory faults in page by page, as slowly as it is decoded.
+static double* scratch_for(const simd::trellis& trellis)
+{
+    thread_local real_vector scratch;
+    if (const Eigen::Index size = simd::decoder_scratch(trellis);
+        scratch.size() < size || scratch.size() > 16 * size)
+        scratch.resize(size);
+    return scratch.data();
+}
+
 struct trellis_decoder::tables {
     convolutional_code code;
-    std::vector<int> butterflies{}, group_ends{};
+    std::vector<std::size_t> butterflies{};
+    std::vector<int> group_ends{};
     simd::trellis trellis{};
-    std::unique_ptr<double[]> scratch{};
 };
 
 trellis_decoder::trellis_decoder(const convolutional_code& given) : d_tables(new tables{given})
 {
-    auto& [code, butterflies, group_ends, trellis, scratch] = *d_tables;
+    auto& [code, butterflies, group_ends, trellis] = *d_tables;
     if (code.is_uncoded())
         return;
     const int states = 1 << code.memory();
     for (int label = 0; label < 1 << code.generators(); label++) {
         for (int butterfly = 0; butterfly < states / 2; butterfly++)
             if (code.label(2 * butterfly) == label)
-                butterflies.push_back(butterfly);
+                butterflies.push_back(8 * butterfly);
         group_ends.push_back(static_cast<int>(butterflies.size()));
     }
     trellis = {states,
@@ -42,7 +52,6 @@ trellis_decoder::trellis_decoder(const convolutional_code& given) : d_tables(new
                code.label(1),
                code.label(states),
                code.places().data()};
-    scratch.reset(new double[simd::decoder_scratch(trellis)]);
 }
 
 trellis_decoder::~trellis_decoder() = default;
@@ -57,7 +66,7 @@ void trellis_decoder::viterbi(
     else
         simd::viterbi(d_tables->trellis,
                       {llrs, blocks, std::size_t(users), nullptr, nullptr, nullptr, bits,
-                       d_tables->scratch.get()},
+                       scratch_for(d_tables->trellis)},
                       hamming);
 }
 
@@ -73,7 +82,7 @@ void trellis_decoder::bcjr(const float* llrs,
     if (!code.is_uncoded())
         return simd::bcjr(d_tables->trellis,
                           {llrs, blocks, std::size_t(users), extrinsic, posterior, information,
-                           nullptr, d_tables->scratch.get()},
+                           nullptr, scratch_for(d_tables->trellis)},
                           max_log);
     const auto size = blocks * code.block_size() * users;
     if (extrinsic)

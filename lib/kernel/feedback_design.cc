@@ -24,7 +24,7 @@ std::vector<int> base_order(const statistics& of_linear, ordering by)
 void design_predictors(const matrix& error_covariance,
                        const std::vector<int>& orders,
                        std::size_t branches,
-                       std::vector<float>& predictors,
+                       Eigen::VectorXf& predictors,
                        std::vector<float>& weights)
 {
     const auto users = error_covariance.rows();
@@ -32,7 +32,7 @@ void design_predictors(const matrix& error_covariance,
     if (had >= wanted)
         return;
     weights.resize(wanted);
-    predictors.resize(std::max(predictors.size(), wanted * users));
+    predictors.resize(orders.size() * users); // room for all at once, which keeps those there
     matrix factor = matrix::Zero(users, users);
     for (std::size_t first = had; first < wanted; first += users) {
         const int* order = &orders[first];

@@ -20,7 +20,7 @@ std::vector<int> base_order(const statistics& of_linear, ordering by);
 void design_predictors(const matrix& error_covariance,
                        const std::vector<int>& orders,
                        std::size_t branches,
-                       std::vector<float>& predictors,
+                       Eigen::VectorXf& predictors,
                        std::vector<float>& weights);
 
 //! With all others cancelled, user k's output is b̂_k + couplings.row(k) (z⁰ - b̂).

@@ -9,7 +9,7 @@ namespace gr::mud::kernel {
 knowledge knowledge_named(const std::string& name)
 {
     return static_cast<knowledge>(
-        choose("knowledge", name, {"known", "pilots", "averages", "nlms"}));
+        choose("knowledge", name, {"known", "pilots", "averages", "rls", "nlms"}));
 }
 
 void check_noise_variance(double noise_variance)

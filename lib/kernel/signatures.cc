@@ -32,26 +32,20 @@ signatures effective_signatures(const matrix& codes, const channel_state& channe
             users, " users");
     const real_vector powers = taps.rowwise().squaredNorm();
     require(powers.allFinite() && channels.turns.allFinite(), "channels holds NaN or infinity");
-    complex_matrix responses((chips - 1) * antennas + taps.cols(), users);
-    // A product with rows that each start a chip earlier in the padded code is a convolution.
-    const Eigen::Index length = taps.cols() / antennas, window = chips + length - 1;
-    real_vector code = real_vector::Zero(window + length - 1);
-    matrix parts(window, 2);
+    complex_matrix responses = complex_matrix::Zero((chips - 1) * antennas + taps.cols(), users);
+    Eigen::VectorXcd code = Eigen::VectorXcd::Zero((chips - 1) * antennas + 1);
     for (Eigen::Index user = 0; user < users; user++) {
         std::complex<double>* response = &responses(0, user);
-        code.segment(length - 1, chips) = codes.row(user);
-        for (Eigen::Index antenna = 0; antenna < antennas; antenna++) {
-            simd::multiply_doubles(
-                {{reinterpret_cast<const double*>(&taps(user, antenna)), 1, 2 * users * antennas},
-                 {&code[length - 1], -1},
-                 parts.data(),
-                 window,
-                 2,
-                 length,
-                 window});
-            for (Eigen::Index n = 0; n < window; n++)
-                response[n * antennas + antenna] = {parts(n, 0), parts(n, 1)};
-        }
+        // With each chip in both parts, a tap scales the two at once.
+        for (Eigen::Index chip = 0; chip < chips; chip++)
+            code[chip * antennas] = {codes(user, chip), codes(user, chip)};
+        const auto pairs =
+            Eigen::Array2Xd::Map(reinterpret_cast<double*>(code.data()), 2, code.size());
+        for (Eigen::Index column = 0; column < taps.cols(); column++)
+            if (const auto tap = taps(user, column); tap != 0.)
+                Eigen::Array2Xd::Map(reinterpret_cast<double*>(response + column), 2,
+                                     code.size()) +=
+                    pairs.colwise() * Eigen::Array2d(tap.real(), tap.imag());
         if (channels.turns.size() > 0)
             turn(response, responses.rows() / antennas, antennas, channels.turns[user] / chips);
     }

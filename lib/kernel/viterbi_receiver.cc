@@ -12,7 +12,8 @@ namespace gr::mud::kernel {
 //! Symbols that share their statistics, and the filters from those.
 struct viterbi_receiver::segment {
     Eigen::Index first, count;
-    std::vector<float> predictors{}, weights{};
+    Eigen::VectorXf predictors{};
+    std::vector<float> weights{};
     float_rows couplings{};
     Eigen::VectorXf precisions{};
 };
@@ -112,7 +113,8 @@ void viterbi_receiver::detect(const branch& state,
     for (const auto& part : d_segments) {
         const auto weights =
             first_stage
-                ? simd::operand<float>{&part.predictors[index * users * users + place], 0, users}
+                ? simd::operand<float>{part.predictors.data() + index * users * users + place, 0,
+                                       users}
                 : simd::operand<float>{&part.couplings(user, 0), 0};
         simd::multiply({weights,
                         {state.errors.data() + part.first, size},

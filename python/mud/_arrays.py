@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Detection and decoding on NumPy arrays."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -8,6 +11,20 @@ from . import _checks, _native, _values, coding
 from ._link import Link
 
 DETECTORS: tuple[str, ...] = tuple(_native.detector_recipe.names())
+
+
+@lru_cache(256, typed=True)
+def _options(
+    detector: str,
+    branches: int | str,
+    arbitration: str,
+    filter: str,
+    knowledge: str,
+    *adaptation: Any,
+) -> Any:
+    """Cached, as making it takes a tenth as long as detecting a thousand symbols."""
+    recipe = _native.detector_recipe(detector, branches, arbitration, filter)
+    return _native.feedforward_options(knowledge, recipe, *adaptation)
 
 
 def detect(
@@ -22,7 +39,7 @@ def detect(
     filter: str = "widely-linear",
     knowledge: str = "known",
     update_interval: int = 32,
-    forgetting: float = 1,
+    forgetting: float = 0.994,
     reduction: str = "none",
     rank: int = 4,
     step_size: float = 0.1,
@@ -42,20 +59,28 @@ def detect(
         branches: orders that an arbitrated stage tries, or "all" for up to 8 users
         arbitration: "joint" picks a branch for each symbol interval, "nearest" for each user
         filter: "widely-linear" or "strictly-linear"
-        knowledge: "known" takes `channels` and `noise_variance`. With "pilots", "averages" or
-            "nlms" the chips start with link.pilot_symbols, which train the receiver and do not
-            come out. The last two need no codes, and go on learning from decisions.
-        update_interval: symbols between the designs from "averages" or "nlms"
-        forgetting: of "averages"; under 1, such as 0.997, they are RLS and follow fading
+        knowledge: "known" takes `channels` and `noise_variance`. With "pilots", "averages", "rls"
+            or "nlms" the chips start with link.pilot_symbols, which train the receiver and do not
+            come out. The last three need no codes, and go on learning from decisions.
+        update_interval: symbols between the designs of those three
+        forgetting: of "rls"
         reduction: of "averages" to `rank` dimensions: "none", "multistage" or "interpolated"
         step_size: of "nlms"
 
     Returns:
         Soft symbols, (T, users), or (T - link.pilots, users). The sign is the decision.
     """
-    recipe = _native.detector_recipe(detector, branches, arbitration, filter)
-    options = _native.feedforward_options(
-        knowledge, recipe, update_interval, forgetting, reduction, rank, step_size
+    options = _options(
+        detector,
+        branches,
+        arbitration,
+        filter,
+        knowledge,
+        update_interval,
+        forgetting,
+        reduction,
+        rank,
+        step_size,
     )
     given = _checks.reception(link, chips, knowledge, channels, noise_variance)
     return given.detect(options)
@@ -93,7 +118,7 @@ def decode(
     filter: str = "widely-linear",
     knowledge: str = "known",
     update_interval: int = 32,
-    forgetting: float = 1,
+    forgetting: float = 0.994,
     reduction: str = "none",
     rank: int = 4,
     step_size: float = 0.1,
@@ -113,9 +138,17 @@ def decode(
     Returns:
         0 and 1, (users, link.bits_per_block) a block.
     """
-    recipe = _native.detector_recipe(detector, branches, arbitration, filter)
-    options = _native.feedforward_options(
-        knowledge, recipe, update_interval, forgetting, reduction, rank, step_size
+    options = _options(
+        detector,
+        branches,
+        arbitration,
+        filter,
+        knowledge,
+        update_interval,
+        forgetting,
+        reduction,
+        rank,
+        step_size,
     )
     given = _checks.reception(link, chips, knowledge, channels, noise_variance)
     if given.symbols % link.block_size:

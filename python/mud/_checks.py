@@ -30,8 +30,9 @@ def reception(
     """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
     array = numbers("chips", chips, "iufc")
-    if array.shape[1:] != ((link.antennas,) if link.antennas > 1 else ()) or not array.ndim:
-        wanted = f"be (chips, {link.antennas})" if link.antennas > 1 else "have one dimension"
+    antennas = link._keys["antennas"]
+    if array.ndim != 1 if antennas == 1 else array.shape[1:] != (antennas,):
+        wanted = f"be (chips, {antennas})" if antennas > 1 else "have one dimension"
         raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
     if array.dtype != np.complex64:
         with np.errstate(over="ignore"):

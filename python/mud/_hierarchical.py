@@ -92,7 +92,7 @@ class detector(gr.hier_block2):
         filter: str = "widely-linear",
         knowledge: str = "known",
         update_interval: int = 32,
-        forgetting: float = 1,
+        forgetting: float = 0.994,
         reduction: str = "none",
         rank: int = 4,
         step_size: float = 0.1,

@@ -74,7 +74,6 @@ def siso(link: Link, llrs: ArrayLike, algorithm: str = "exact") -> SisoOutput:
     The algorithm is "exact", which takes input past ±80 as ±80, or "max-log". Infinite input is
     allowed and NaN counts as 0; the output is always finite.
     """
-    extrinsic, posterior, information = _native.bcjr(
-        link, _checks.code_blocks(link, "llrs", llrs), algorithm
-    )
-    return SisoOutput(information.T, extrinsic, posterior)
+    array = _checks.code_blocks(link, "llrs", llrs)
+    rows, size = _native.bcjr(link, array, algorithm), len(array)
+    return SisoOutput(rows[2 * size :].T, rows[:size], rows[size : 2 * size])

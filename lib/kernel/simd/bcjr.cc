@@ -164,20 +164,20 @@ private:
         V total = Ring::impossible();
         branch_metrics(step, scale);
         each_group(d_code, generators(), d_branches,
-                   [&](int, const int* first, const int* last, V g00, V g10, V g01, V g11)
-                       HWY_ATTR {
+                   [&](int, const std::size_t* first, const std::size_t* last, V g00, V g10, V g01,
+                       V g11) HWY_ATTR {
 #pragma GCC unroll 2
-                           for (; first != last; first++) {
-                               const std::size_t j = *first;
-                               const V even = hn::Load(d, before + 2 * j * width),
-                                       odd = hn::Load(d, before + (2 * j + 1) * width);
-                               const V zero = Ring::merge(even, g00, odd, g10),
-                                       one = Ring::merge(even, g01, odd, g11);
-                               hn::Store(zero, d, after + j * width);
-                               hn::Store(one, d, after + (j + half) * width);
-                               total = Ring::plus(total, Ring::plus(zero, one));
-                           }
-                       });
+                       for (; first != last; first++) {
+                           const std::size_t j = *first;
+                           const V even = hn::Load(d, state_at<2 * width>(before, j)),
+                                   odd = hn::Load(d, state_at<2 * width>(before, j) + width);
+                           const V zero = Ring::merge(even, g00, odd, g10),
+                                   one = Ring::merge(even, g01, odd, g11);
+                           hn::Store(zero, d, state_at<width>(after, j));
+                           hn::Store(one, d, state_at<width>(after + half * width, j));
+                           total = Ring::plus(total, Ring::plus(zero, one));
+                       }
+                   });
         return rescaling(total);
     }
 
@@ -191,34 +191,34 @@ private:
             d_paths[0][label] = d_paths[1][label] = Ring::impossible();
         branch_metrics(step, scale);
         each_group(d_code, generators(), d_branches,
-                   [&](int label, const int* first, const int* last, V g00, V g10, V g01, V g11)
-                       HWY_ATTR {
-                           V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
+                   [&](int label, const std::size_t* first, const std::size_t* last, V g00, V g10,
+                       V g01, V g11) HWY_ATTR {
+                       V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
 #pragma GCC unroll 2
-                           for (; first != last; first++) {
-                               const std::size_t j = *first;
-                               const V zero = hn::Load(d, later + j * width),
-                                       one = hn::Load(d, later + (j + half) * width);
-                               const V even = Ring::merge(zero, g00, one, g01),
-                                       odd = Ring::merge(zero, g10, one, g11);
-                               hn::Store(even, d, earlier + 2 * j * width);
-                               hn::Store(odd, d, earlier + (2 * j + 1) * width);
-                               total = Ring::plus(total, Ring::plus(even, odd));
-                               const V to_even = hn::Load(d, forwards + 2 * j * width),
-                                       to_odd = hn::Load(d, forwards + (2 * j + 1) * width);
-                               p00 = Ring::add_product(p00, to_even, zero);
-                               p10 = Ring::add_product(p10, to_odd, zero);
-                               p01 = Ring::add_product(p01, to_even, one);
-                               p11 = Ring::add_product(p11, to_odd, one);
-                           }
-                           const auto add = [&](int input, int at, V paths) HWY_ATTR {
-                               d_paths[input][at] = Ring::plus(d_paths[input][at], paths);
-                           };
-                           add(0, label, p00);
-                           add(0, label ^ odd_mask, p10);
-                           add(1, label ^ input_mask, p01);
-                           add(1, label ^ odd_mask ^ input_mask, p11);
-                       });
+                       for (; first != last; first++) {
+                           const std::size_t j = *first;
+                           const V zero = hn::Load(d, state_at<width>(later, j)),
+                                   one = hn::Load(d, state_at<width>(later + half * width, j));
+                           const V even = Ring::merge(zero, g00, one, g01),
+                                   odd = Ring::merge(zero, g10, one, g11);
+                           hn::Store(even, d, state_at<2 * width>(earlier, j));
+                           hn::Store(odd, d, state_at<2 * width>(earlier, j) + width);
+                           total = Ring::plus(total, Ring::plus(even, odd));
+                           const V to_even = hn::Load(d, state_at<2 * width>(forwards, j)),
+                                   to_odd = hn::Load(d, state_at<2 * width>(forwards, j) + width);
+                           p00 = Ring::add_product(p00, to_even, zero);
+                           p10 = Ring::add_product(p10, to_odd, zero);
+                           p01 = Ring::add_product(p01, to_even, one);
+                           p11 = Ring::add_product(p11, to_odd, one);
+                       }
+                       const auto add = [&](int input, int at, V paths) HWY_ATTR {
+                           d_paths[input][at] = Ring::plus(d_paths[input][at], paths);
+                       };
+                       add(0, label, p00);
+                       add(0, label ^ odd_mask, p10);
+                       add(1, label ^ input_mask, p01);
+                       add(1, label ^ odd_mask ^ input_mask, p11);
+                   });
         give_llrs(step, scale);
         return rescaling(total);
     }

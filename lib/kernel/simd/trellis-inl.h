@@ -66,15 +66,25 @@ private:
     const std::size_t d_users, d_first, d_count;
 };
 
+//! The vector of state j among `states`, for a butterfly listed as 8j.
+template <int Width, typename T>
+HWY_INLINE T* state_at(T* states, std::size_t listed)
+{
+    if constexpr (Width * sizeof(T) % 8 == 0)
+        return reinterpret_cast<T*>(reinterpret_cast<std::uintptr_t>(states) +
+                                    listed * (Width * sizeof(T) / 8));
+    return states + listed / 8 * Width;
+}
+
 //! Calls visit(label, first butterfly, last, metrics by [odd state][input]...) for each group.
 //! \param branches the metric of each label
 template <typename V, typename Visit>
 HWY_INLINE void each_group(const trellis& code, int generators, const V* branches, Visit&& visit)
 {
     const int odd = code.odd_state_mask, input = code.input_mask;
-    const int* first = code.butterflies;
+    const std::size_t* first = code.butterflies;
     for (int label = 0; label < 1 << generators; label++) {
-        const int* last = code.butterflies + code.group_ends[label];
+        const std::size_t* last = code.butterflies + code.group_ends[label];
         visit(label, first, last, branches[label], branches[label ^ odd], branches[label ^ input],
               branches[label ^ odd ^ input]);
         first = last;

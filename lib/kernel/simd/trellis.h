@@ -13,7 +13,8 @@ struct trellis {
     int states, generators, steps, code_bits, information_bits;
     //! The butterflies, grouped by the label from state 2j on input 0. The other three transitions
     //! differ from it by the same two masks everywhere, so a group shares its branch metrics.
-    const int* butterflies;
+    //! Each is listed as 8j, from which an address takes no further instruction.
+    const std::size_t* butterflies;
     const int* group_ends; //!< [2^generators]
     int odd_state_mask, input_mask;
     const int* places; //!< of each output in the block, or -1 if punctured [steps x generators]

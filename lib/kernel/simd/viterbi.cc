@@ -99,26 +99,28 @@ HWY_NOINLINE void find_survivors(const trellis code,
             for (int label = 0; label < 1 << output; label++)
                 branches[label + (1 << output)] = hn::Sub(branches[label], level);
         }
-        each_group(
-            code, generators, branches,
-            [=](int, const int* first, const int* last, metrics g00, metrics g10, metrics g01,
-                metrics g11) HWY_ATTR {
+        std::int16_t* const upper = after + half * blocks_at_once;
+        each_group(code, generators, branches,
+                   [=](int, const std::size_t* first, const std::size_t* last, metrics g00,
+                       metrics g10, metrics g01, metrics g11) HWY_ATTR {
 #pragma GCC unroll 2
-                for (; first != last; first++) {
-                    const std::size_t j = *first;
-                    const auto even = hn::Load(dm, before + 2 * j * blocks_at_once),
-                               odd = hn::Load(dm, before + (2 * j + 1) * blocks_at_once);
-                    const auto keep = [=](metrics from_even, metrics from_odd,
-                                          std::size_t state) HWY_ATTR {
-                        hn::Store(hn::Max(from_even, from_odd), dm, after + state * blocks_at_once);
-                        return hn::VecFromMask(dm, hn::Gt(from_odd, from_even));
-                    };
-                    store_choices(
-                        keep(hn::SaturatedAdd(even, g00), hn::SaturatedAdd(odd, g10), j),
-                        keep(hn::SaturatedAdd(even, g01), hn::SaturatedAdd(odd, g11), j + half),
-                        choices + j * choice_bytes);
-                }
-            });
+                       for (; first != last; first++) {
+                           const std::size_t j = *first;
+                           const auto even = hn::Load(dm, state_at<2 * blocks_at_once>(before, j)),
+                                      odd = hn::Load(dm, state_at<2 * blocks_at_once>(before, j) +
+                                                             blocks_at_once);
+                           const auto keep = [=](metrics from_even, metrics from_odd,
+                                                 std::int16_t* states) HWY_ATTR {
+                               hn::Store(hn::Max(from_even, from_odd), dm,
+                                         state_at<blocks_at_once>(states, j));
+                               return hn::VecFromMask(dm, hn::Gt(from_odd, from_even));
+                           };
+                           store_choices(
+                               keep(hn::SaturatedAdd(even, g00), hn::SaturatedAdd(odd, g10), after),
+                               keep(hn::SaturatedAdd(even, g01), hn::SaturatedAdd(odd, g11), upper),
+                               choices + j * choice_bytes / 8);
+                       }
+                   });
     }
 }
 

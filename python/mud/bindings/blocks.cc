@@ -137,7 +137,7 @@ void bind_detection(py::module_& m)
              "link"_a, py::kw_only(), "knowledge"_a = "known", "channels"_a = py::none(),
              "noise_variance"_a = py::none(), "filter"_a = "widely-linear",
              "decisions"_a = "ispaspa-df", "branches"_a = 4, "arbitration"_a = "joint",
-             "update_interval"_a = 32, "forgetting"_a = 1, "reduction"_a = "none", "rank"_a = 4,
+             "update_interval"_a = 32, "forgetting"_a = 0.994, "reduction"_a = "none", "rank"_a = 4,
              "step_size"_a = 0.1, "cancel_isi"_a = false);
     with_branch_setters(
         bind_block<spa_df>(m, "spa_df",

@@ -54,13 +54,12 @@ void bind_coding(py::module_& m)
     m.def("bcjr", [](const link_spec& link, array<float> llrs, const std::string& algorithm) {
         const convolutional_code code(link.fec);
         const auto blocks = blocks_in(llrs, code.block_size());
-        auto extrinsic = rows_like<float>(llrs, llrs.shape(0)),
-             posterior = rows_like<float>(llrs, llrs.shape(0)),
-             information = rows_like<float>(llrs, blocks * code.information_bits());
-        trellis_decoder(code).bcjr(llrs.data(), blocks, llrs.shape(1), is_max_log(algorithm),
-                                   extrinsic.mutable_data(), posterior.mutable_data(),
-                                   information.mutable_data());
-        return std::tuple(extrinsic, posterior, information);
+        // One array, as three would go back to the system after each call and fault in again.
+        auto all = rows_like<float>(llrs, 2 * llrs.shape(0) + blocks * code.information_bits());
+        float* out = all.mutable_data();
+        trellis_decoder(code).bcjr(llrs.data(), blocks, llrs.shape(1), is_max_log(algorithm), out,
+                                   out + llrs.size(), out + 2 * llrs.size());
+        return all;
     });
     m.def("soft_to_llrs", [](const link_spec& link, array<float> soft) {
         const int size = link.fec.block_size;

@@ -168,7 +168,7 @@ byte_rows receive_turbo(const reception& given,
 channel_run to_channel_run(const link_spec& link, const py::object& value, std::size_t& length)
 {
     length = 0;
-    if (py::isinstance<channel_run>(value))
+    if (!py::isinstance<py::array>(value) && py::isinstance<channel_run>(value))
         return value.cast<channel_run>();
     const auto taps = array<std::complex<double>>::ensure(value);
     if (!taps || taps.ndim() != (link.antennas > 1 ? 4 : 3) || taps.size() == 0) {

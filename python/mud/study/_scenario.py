@@ -186,8 +186,8 @@ class Scenario:
     )
     knowledge: str = _option(
         "known",
-        _one_of("known", "pilots", "averages", "nlms"),
-        "known, pilots, averages or nlms",
+        _one_of("known", "pilots", "averages", "rls", "nlms"),
+        "known, pilots, averages, rls or nlms",
         _receives,
     )
     pilots: int = _option(
@@ -203,15 +203,15 @@ class Scenario:
     update_interval: int = _option(
         32,
         _whole(1, 8192),
-        "symbols between designs from averages or nlms",
-        lambda s: s.knowledge in ("averages", "nlms"),
+        "symbols between the designs of an adaptive filter",
+        lambda s: s.knowledge in ("averages", "rls", "nlms"),
         axis="Symbols between designs",
     )
     forgetting: float = _option(
-        1.0,
+        0.994,
         _between(0.5, 1),
-        "of the averages; under 1 they are RLS",
-        lambda s: s.knowledge == "averages",
+        "of rls",
+        lambda s: s.knowledge == "rls",
         axis="Forgetting factor",
         since=2,
     )

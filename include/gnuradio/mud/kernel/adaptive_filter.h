@@ -8,9 +8,8 @@ namespace gr::mud::kernel {
 
 //! How a filter learns.
 struct adaptation {
-    int update_interval = 32; //!< symbols between designs
-    //! Of "averages": a symbol's weight against the next one's. Under 1 they are RLS.
-    double forgetting = 1;
+    int update_interval = 32;  //!< symbols between designs
+    double forgetting = 0.994; //!< of "rls": a symbol's weight against the next one's
     //! Of "averages": "none", "multistage" or "interpolated", and the rank to reduce to.
     std::string reduction = "none";
     int rank = 4;
@@ -21,8 +20,8 @@ struct adaptation {
 //!
 //! knowledge::averages keeps R = E[r rᴴ] and B = E[r b̂ᴴ], as in Section VI. Then W = R⁻¹B, and the
 //! feedback stages become the imperfect-feedback design of eq. (16)-(17).
-//! knowledge::nlms tracks the signatures in r = P b̂ + noise, and designs for those. Unlike the
-//! chips, the symbols are white, so it converges as fast as RLS would.
+//! knowledge::rls and nlms follow fading. They track the signatures in r = P b̂ + noise, and design
+//! for those: each chip then has only as many unknowns as users, and its inputs are white.
 class MUD_API adaptive_filter
 {
 public:
@@ -51,16 +50,17 @@ private:
     void observe(const sample* received, Eigen::Index count, Eigen::Ref<matrix> into) const;
     void average(const matrix& observed);
     void descend(const matrix& observed, double step_size);
+    void fit_responses();
     filter_design from_averages() const;
     void design();
 
     const int d_users, d_stride, d_window;
-    const bool d_averages;
+    const knowledge d_source;
     const filter_kind d_kind;
     const adaptation d_how;
     const int d_reduction;
     std::size_t d_served = 0;
-    double d_count = 0;
+    double d_count = 0, d_noise_count = 0;
     matrix d_moments;   // the weighted sum of [r; b̂][r; b̂]ᵀ, with r stacked
     matrix d_responses; // stacked [2 * window x users]
     double d_noise_variance = 0;

@@ -10,6 +10,7 @@ enum class knowledge {
     known,    //!< it is given
     pilots,   //!< channel_estimator, on each frame's pilots
     averages, //!< adaptive_filter, trained on each frame's pilots
+    rls,      //!< the same
     nlms,     //!< the same
 };
 

@@ -53,7 +53,8 @@ private:
     bool d_adaptive;
     matrix d_error_covariance;
     std::vector<int> d_orders;
-    std::vector<float> d_predictors, d_weights, d_scratch;
+    std::vector<float> d_weights;
+    Eigen::VectorXf d_predictors, d_scratch;
     Eigen::VectorXf d_doubtful[3]; // linear, soft and winners, gathered
     std::vector<float> d_metrics, d_votes;
     std::vector<std::size_t> d_intervals;
@@ -78,8 +79,7 @@ private:
     arbitration d_rule;
     std::vector<int> d_orders;
     float_rows d_couplings;
-    Eigen::VectorXf d_precisions;
-    std::vector<float> d_scratch;
+    Eigen::VectorXf d_precisions, d_scratch;
 };
 
 } // namespace gr::mud::kernel

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The C++ interface at many sizes, with exactly sized buffers so that sanitizers see any overrun.
+#define BOOST_TEST_MODULE mud
+#define BOOST_TEST_DYN_LINK
+#include <boost/test/unit_test.hpp>
+
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/blocks/vector_source.h>
+#include <gnuradio/mud/awgn.h>
+#include <gnuradio/mud/ber_counter.h>
+#include <gnuradio/mud/chip_matched_filter.h>
+#include <gnuradio/mud/coding.h>
+#include <gnuradio/mud/framer.h>
+#include <gnuradio/mud/iterative_stage.h>
+#include <gnuradio/mud/kernel/burst.h>
+#include <gnuradio/mud/kernel/pulse.h>
+#include <gnuradio/mud/kernel/seeded.h>
+#include <gnuradio/mud/kernel/simulation.h>
+#include <gnuradio/mud/mmse_feedforward.h>
+#include <gnuradio/mud/multipath_channel.h>
+#include <gnuradio/mud/packets.h>
+#include <gnuradio/mud/pulse_shaper.h>
+#include <gnuradio/mud/random_source.h>
+#include <gnuradio/mud/spa_df.h>
+#include <gnuradio/mud/spreader.h>
+#include <gnuradio/mud/turbo_receiver.h>
+#include <gnuradio/mud/viterbi_receiver.h>
+#include <gnuradio/top_block.h>
+
+#include <thread>
+
+using namespace gr::mud;
+using kernel::sample;
+
+namespace {
+
+link_spec make_link(int users, int length, int paths)
+{
+    return {
+        kernel::random_signs(1, kernel::purpose::codes, length, users).transpose().cast<double>(),
+        paths};
+}
+
+void connect_row(const gr::top_block_sptr& graph, const std::vector<gr::basic_block_sptr>& blocks)
+{
+    for (std::size_t n = 1; n < blocks.size(); n++)
+        graph->connect(blocks[n - 1], 0, blocks[n], 0);
+}
+
+template <typename Test>
+void on_every_instruction_set(int seeds, Test test)
+{
+    for (const auto& name : kernel::instruction_sets()) {
+        kernel::use_instruction_set(name);
+        for (int seed = 0; seed < seeds; seed++)
+            test(kernel::seeded(seed, kernel::purpose::data), seed);
+    }
+    kernel::use_instruction_set("");
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_CASE(every_detector_recovers_noiseless_symbols)
+{
+    on_every_instruction_set(60, [](kernel::seeded random, int seed) {
+        auto link = make_link(1 + random.below(19), 40 + random.below(9), 1 + random.below(4));
+        link.pilots = 200;
+        link.antennas = 1 + random.below(2);
+        const auto names = kernel::detector_recipe::names();
+        kernel::feedforward_options options{
+            static_cast<kernel::knowledge>(seed % 5),
+            {names[1 + random.below(10)], int(1 + random.below(6))}};
+        options.cancel_isi = !is_adaptive(options.source) && seed % 3 == 0;
+        const auto channels = kernel::channel_model(link, {"complex"}).draw(seed);
+        const int count = 1 + random.below(70), stride = link.chips_per_symbol() * link.antennas;
+        const auto sent = kernel::random_signs(link.seed, kernel::purpose::pilots,
+                                               link.pilots + count, link.users());
+        std::vector<sample> chips(sent.rows() * stride + (link.paths - 1) * link.antennas);
+        channels.transmit(link, sent.data(), sent.rows(), 0, chips.data());
+
+        kernel::feedback_stages stages(link.users(), options.decisions);
+        kernel::float_rows soft(count, link.users());
+        float* next = soft.data();
+        kernel::feedforward_stream stream(link, options,
+                                          [&](auto* fresh, const float* linear, std::size_t size) {
+                                              if (fresh)
+                                                  stages.design(*fresh);
+                                              stages.apply(linear, size, next);
+                                              next += size * link.users();
+                                          });
+        if (options.source == kernel::knowledge::known)
+            stream.set_channel(channels.at(0), 0, 0);
+        else
+            stream.train(chips.data());
+        stream.receive(&chips[link.pilots * stride], count, link.pilots);
+        stream.flush();
+        BOOST_TEST(soft.cwiseProduct(sent.bottomRows(count)).minCoeff() > 0, "seed " << seed);
+    });
+}
+
+BOOST_AUTO_TEST_CASE(decoders_undo_the_encoder)
+{
+    on_every_instruction_set(40, [](kernel::seeded random, int seed) {
+        const int top = 4 << seed % 7, users = 1 + random.below(40), blocks = 1 + random.below(3);
+        kernel::code_spec spec{{top + 1}, {}, int(80 + random.below(200))};
+        for (int more = random.below(7); more >= 0; more--)
+            spec.generators.push_back(1 + random.below(2 * top - 1));
+        const kernel::convolutional_code code(spec);
+        std::vector<std::uint8_t> bits(blocks * code.information_bits() * users),
+            decoded(bits.size());
+        kernel::random_data(seed, 0, bits.size() / users, users, bits.data());
+        std::vector<float> llrs(blocks * code.block_size() * users), extrinsic(llrs.size()),
+            information(bits.size());
+        code.encode(bits.data(), blocks, users, llrs.data());
+        for (float& llr : llrs)
+            llr *= seed % 2 ? 9 : INFINITY;
+        kernel::trellis_decoder decoder(code);
+        decoder.viterbi(llrs.data(), blocks, users, seed % 3 == 0, decoded.data());
+        BOOST_TEST((decoded == bits), "seed " << seed);
+        decoder.bcjr(llrs.data(), blocks, users, seed % 4 < 2, extrinsic.data(), llrs.data(),
+                     information.data());
+        std::transform(information.begin(), information.end(), decoded.begin(),
+                       [](float llr) { return llr < 0; });
+        BOOST_TEST((decoded == bits), "seed " << seed);
+    });
+}
+
+BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
+{
+    for (int seed = 0; seed < 6; seed++) {
+        auto link = make_link(2 + 3 * seed, 31 + seed, 1 + seed % 3);
+        link.samples_per_chip = 2 + seed % 3;
+        link.max_delay = seed * 5;
+        link.max_frequency_offset = 2000;
+        const kernel::burst_format format(link);
+        const kernel::convolutional_code code(link.fec);
+        const std::size_t users = link.users(), blocks = format.data_symbols() / code.block_size();
+        kernel::bytes bits(format.information_bits() * users);
+        for (std::size_t user = 0; user < users; user++)
+            format.pack(user, kernel::bytes(user, 7), &bits[user], users);
+        kernel::float_rows coded(format.data_symbols(), users), sent = coded;
+        code.encode(bits.data(), blocks, users, coded.data());
+        kernel::interleaver_bank(link).interleave(coded.data(), blocks, sent.data());
+        std::vector<sample> chips(format.chips() + seed * 5);
+        for (const int user : {0, link.users() - 1}) { // the last is late, and off in frequency
+            std::vector<sample> own(format.chips());
+            format.modulate({user}, sent.col(user), own.data());
+            for (std::size_t n = 0; n < own.size(); n++)
+                chips[n + (user ? seed * 5 : 0)] +=
+                    own[n] * std::polar(1.f, user ? 1e-3f * seed * n : 0);
+        }
+
+        const auto graph = gr::make_top_block("packets");
+        const auto deframer = packet_deframer::make(link);
+        std::vector<gr::basic_block_sptr> row{
+            gr::blocks::vector_source_c::make(chips), pulse_shaper::make(link), awgn::make(15),
+            dc_remover::make(link), slot_synchronizer::make(link)};
+        if (seed % 2)
+            row.insert(row.end(), {turbo_receiver::make(link), deframer});
+        else
+            row.insert(row.end(),
+                       {mmse_feedforward::make(link), viterbi_receiver::make(link), deframer});
+        connect_row(graph, row);
+        graph->run(1000 + seed);
+        BOOST_TEST(deframer->passed().front() + deframer->passed().back() == 2u, "seed " << seed);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(setters_are_safe_while_running_and_restarting)
+{
+    const auto link = make_link(6, 32, 3);
+    const auto graph = gr::make_top_block("setters");
+    const auto source = random_source::make(link);
+    const auto channels = kernel::channel_model(link, {}).draw(0).at(0).taps;
+    const auto noise = awgn::make(30);
+    const auto chips = chip_matched_filter::make(link);
+    const auto linear = mmse_feedforward::make(link);
+    const auto first = spa_df::make(link);
+    const auto second = iterative_stage::make(link);
+    const auto turbo = turbo_receiver::make(link);
+    const auto counter = ber_counter::make(link);
+    connect_row(graph, {source, framer::make(link, 256), spreader::make(link),
+                        multipath_channel::make(link, {"given", channels}),
+                        pulse_shaper::make(link), noise, chips, linear, first});
+    connect_row(graph, {chips, turbo, gr::blocks::null_sink::make(link.users())});
+    graph->connect(linear, 0, second, 0);
+    graph->connect(first, 0, second, 1);
+    graph->connect(source, 0, counter, 0);
+    graph->connect(second, 0, counter, 1);
+    for (int start = 0; start < 2; start++) {
+        counter->reset();
+        graph->start();
+        for (int n = 0; counter->bits_per_user() < 2000; n++) {
+            noise->set_ebn0_db(25 + n % 9);
+            linear->set_channels(n % 2 ? channels : kernel::complex_matrix());
+            linear->set_noise_variance(0.01 * (1 + n % 3));
+            turbo->set_channels(channels);
+            turbo->set_noise_variance({});
+            first->set_branches(1 + n % 5);
+            second->set_arbitration(n % 2 ? "joint" : "nearest");
+            std::this_thread::sleep_for(std::chrono::microseconds(300));
+        }
+        graph->stop();
+        graph->wait();
+        BOOST_TEST(counter->ber() == 0);
+    }
+}
