@@ -61,9 +61,7 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], seconds: float) -> s
         f"{seconds:.3f} s: {receiver.slots()} slots, {sum(passed)} packets, {sum(failed)} failed"
     ]
     if not receiver.slots():
-        lines.append(
-            "Check the link file, --sample-rate and --conjugate; --plot shows what is there."
-        )
+        lines.append("Check the link file and --sample-rate; --plot shows what is there.")
     else:
         lines.append("user  packets  failed  SNR (dB)")
     for user, (good, bad) in enumerate(zip(passed, failed, strict=True)):
