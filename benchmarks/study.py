@@ -19,7 +19,7 @@ def compare(peer: NumpyPeer, name: str, levels: list[int], runs: int) -> None:
     shared = {"users": 24, "symbols": 1000, "ebn0_db": levels, "runs": runs}
 
     def ours() -> list[study.Result]:
-        options = {"detector": "s-df", "chips": 32, "channel": "complex"}
+        options = {"detector": "s-df", "chips": 32, "profile": "complex"}
         return study.run(**shared, **options, jobs=1, progress=False)
 
     def theirs(batch: int, box_muller: bool) -> tuple[float, list[int]]:

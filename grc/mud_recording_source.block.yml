@@ -24,11 +24,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if output_rate else 'part' }
-- id: frequency_hz
+- id: if_frequency_hz
   label: IF (Hz)
   dtype: real
   default: '0'
-  hide: ${ 'none' if frequency_hz else 'part' }
+  hide: ${ 'none' if if_frequency_hz else 'part' }
 - id: conjugate
   label: Conjugate
   dtype: bool
@@ -57,7 +57,7 @@ templates:
   make: |-
     mud.recording_source(${path}, format=${'None' if format == "'auto'" else format},
         sample_rate=(${sample_rate}) or None, output_rate=(${output_rate}) or None,
-        frequency_hz=${frequency_hz}, conjugate=${conjugate}, channels=${channels})
+        if_frequency_hz=${if_frequency_hz}, conjugate=${conjugate}, channels=${channels})
 
 documentation: |-
   Plays a SigMF, WAV or raw recording once, as fast as the flowgraph takes it. It conjugates, shifts

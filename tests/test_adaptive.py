@@ -47,7 +47,7 @@ def test_known_fading_in_blocks_and_arrays_is_the_model_of_3():
 def test_rls_and_nlms_track_fading_within_1_5_db():
     shared = {
         "users": 16,
-        "channel": "rayleigh",
+        "profile": "rayleigh",
         "doppler": 1e-4,
         "symbols": 2000,
         "runs": 60,

@@ -16,7 +16,7 @@ def measure(**options):
 
 
 def test_two_antennas_carry_twice_the_users_even_on_the_same_total_energy():
-    shared = {"channel": "complex", "symbols": 400, "runs": 300}
+    shared = {"profile": "complex", "symbols": 400, "runs": 300}
     (one,) = measure(users=32, ebn0_db=6, **shared)
     (two,) = measure(users=64, antennas=2, ebn0_db=6 - 3.01, **shared)
     assert 0 < two.ber <= one.ber
@@ -47,7 +47,7 @@ def test_linear_mimo_detector_meets_the_closed_form(users, antennas):
         antennas=antennas,
         chips=1,
         paths=1,
-        channel="rayleigh",
+        profile="rayleigh",
         ebn0_db=10 * np.log10(snr),
         symbols=200,
         runs=6000,

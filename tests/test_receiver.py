@@ -206,6 +206,12 @@ def test_longest_packets_decode_with_the_clock_off(tmp_path, ppm):
     )
 
 
+@pytest.mark.parametrize("ppm", [-280, 280])
+def test_a_clock_near_the_limit_is_followed(tmp_path, three_slots, ppm):
+    samples, packets = three_slots
+    assert Reception(LINK, air.resampled(samples, ppm), tmp_path).packets == set.union(*packets)
+
+
 def test_a_wandering_carrier_is_tracked(tmp_path, three_slots):
     samples, packets = three_slots
     wander = np.cumsum(np.random.default_rng(7).standard_normal(len(samples))) * 0.1 / np.sqrt(2048)

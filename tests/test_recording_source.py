@@ -86,7 +86,7 @@ def test_what_would_alias_is_removed(tmp_path):
 
 def test_conjugation_comes_before_the_shift(tmp_path):
     tone = np.exp(-2j * np.pi * 0.1234567 * np.arange(300_000))
-    out = play(tmp_path, tone, sample_rate=1e6, frequency_hz=123456.7, conjugate=True)
+    out = play(tmp_path, tone, sample_rate=1e6, if_frequency_hz=123456.7, conjugate=True)
     assert len(out) == len(tone) and abs(out - 1).max() < 1e-5
 
 
@@ -155,7 +155,7 @@ def test_error_while_reading_ends_the_flowgraph(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"frequency_hz": 5}, "needs the sample rate"),
+        ({"if_frequency_hz": 5}, "needs the sample rate"),
         ({"output_rate": 0}, "output_rate is 0"),
         ({"sample_rate": 2.4, "output_rate": 4e6}, "are both in Hz"),
         ({"format": "cs61"}, "did you mean 'cs16'"),
@@ -171,7 +171,7 @@ def test_real_recording_at_an_if_matches_scipy():
     from scipy.signal import resample_poly
 
     path = shared("recordings/L1_20211125_004000_12MHz_I.bin")
-    options = {"sample_rate": 12e6, "output_rate": 4e6, "frequency_hz": 3e6, "duration": 0.005}
+    options = {"sample_rate": 12e6, "output_rate": 4e6, "if_frequency_hz": 3e6, "duration": 0.005}
     out = run(recording_source(path, format="s8", **options), kind="c").values
     mixed = np.fromfile(path, "i1", 60_000) / 128 * (-1j) ** (np.arange(60_000) % 4)
     expected = resample_poly(mixed, 1, 3)

@@ -36,6 +36,12 @@ def test_carriers_too_close_for_the_pilots_to_part(tmp_path, own_hz):
     assert air.Reception(LINK, samples, tmp_path).packets == sent
 
 
+def test_clocks_may_drift_two_chips_apart(tmp_path):
+    link = LINK.replace(payload_bytes=128)
+    samples, sent = air.recording(link, 2, 4, 14, own_hz=2000, own_ppm=20)
+    assert air.Reception(link, samples, tmp_path).packets == sent
+
+
 def test_each_users_offset_and_time_are_reported(tmp_path):
     truth = {0: (0, 1900), 3: (31.5, -1234), 7: (9.25, 20)}
     samples = sum(
@@ -111,7 +117,7 @@ def test_a_study_of_separate_radios_stays_near_the_bound():
         detector=["ispaspa-df", "single-user"],
         users=8,
         ebn0_db=4,
-        channel="complex",
+        profile="complex",
         max_delay=32,
         max_offset=0.06,
         power_spread_db=3,

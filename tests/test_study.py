@@ -106,7 +106,7 @@ def test_all_detectors_see_the_same_draws():
         ("received", [40, 296], {"knowledge": "averages", "pilots": 40, "decoder": "viterbi"}),
         ("knowledge", ["known", "pilots", "averages"], {"arbitration": "genie-bound"}),
         ("ebn0_db", [6, 0, 3], {"knowledge": "pilots"}),
-        ("users", [2, 6], {"channel": "complex", "codes": "walsh"}),
+        ("users", [2, 6], {"profile": "complex", "codes": "walsh"}),
     ],
 )
 def test_a_point_does_not_depend_on_the_rest_of_its_sweep(name, values, options):

@@ -52,7 +52,7 @@ def test_a_file_that_a_spreadsheet_saved_loads_and_resumes(path, how):
 
 def test_a_file_of_format_1_loads(tmp_path):
     (tmp_path / "old.csv").write_text(
-        "detector,branches,arbitration,ebn0_db,users,chips,codes,paths,channel,filter,knowledge,"
+        "detector,branches,arbitration,ebn0_db,users,chips,codes,paths,profile,filter,knowledge,"
         "pilots,received,update_interval,decoder,fec,metric,iterations,symbols,seed,user,runs,"
         "errors,errors_squared,block_errors,block_errors_squared,missing_runs,format_version\n"
         "s-df,,,6.0,20,32,random,3,real,widely-linear,known,,,,turbo,conv-3/4,,2,512,7,all,10,"

@@ -5,10 +5,6 @@
 #include "kernel/sync_search.h"
 #include "kernel/thresholds.h"
 
-#include <gnuradio/blocks/rotator.h>
-
-#include <numeric>
-
 namespace gr::mud::kernel {
 namespace {
 
@@ -71,25 +67,17 @@ Eigen::VectorXcf slot_acquisition::pilot_chips(const sample_span& samples,
 }
 
 //! The power of each user's correlation with its pilots, summed over antennas [lags x users].
-Eigen::ArrayXXf slot_acquisition::tap_powers(const std::vector<int>& users,
-                                             const Eigen::VectorXcf& chips,
-                                             int lags) const
+Eigen::ArrayXXf slot_acquisition::tap_powers(const Eigen::VectorXcf& chips, int lags) const
 {
-    const Eigen::Index count = users.size(), length = d_pilot_chips.cols(),
-                       row = 2 * lags * d_antennas;
+    const Eigen::Index count = d_users, length = d_pilot_chips.cols(), row = 2 * lags * d_antennas;
     Eigen::ArrayXXf parts(row, count);
-    // Neighbouring users go in one product.
-    for (Eigen::Index first = 0, end = 1; first < count; first = end++) {
-        while (end < count && users[end] == users[end - 1] + 1)
-            end++;
-        simd::multiply({{&d_pilot_chips(users[first], 0), length},
-                        {reinterpret_cast<const float*>(chips.data()), 2 * d_antennas},
-                        &parts(0, first),
-                        row,
-                        end - first,
-                        length,
-                        row});
-    }
+    simd::multiply({{d_pilot_chips.data(), length},
+                    {reinterpret_cast<const float*>(chips.data()), 2 * d_antennas},
+                    parts.data(),
+                    row,
+                    count,
+                    length,
+                    row});
     return parts.reshaped(2 * d_antennas, lags * count)
         .square()
         .colwise()
@@ -101,11 +89,9 @@ std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& sample
                                                        const chip_sampler& sampler,
                                                        chip_clock peak) const
 {
-    std::vector<int> everyone(d_users);
-    std::iota(everyone.begin(), everyone.end(), 0);
     const int early = d_users + d_gathered, lags = 2 * early + d_gathered;
     auto chips = pilot_chips(samples, sampler, sampler.from(peak, -early), lags);
-    const Eigen::ArrayXXf powers = tap_powers(everyone, chips, lags);
+    const Eigen::ArrayXXf powers = tap_powers(chips, lags);
     std::pair<int, double> strongest{0, 0};
     for (int user = 0; user < d_users; user++)
         if (const auto own = best_window(powers.col(user), d_gathered);
@@ -139,14 +125,12 @@ void slot_acquisition::choose_timing(acquired_slot& slot,
                                      const sample_span& samples,
                                      const chip_sampler& sampler) const
 {
-    std::vector<int> everyone(d_users);
-    std::iota(everyone.begin(), everyone.end(), 0);
     Eigen::ArrayX3d caught(d_users, 3);
     double noise = 0;
     for (int third = 0; third < 3; third++) {
         const auto chips =
             pilot_chips(samples, sampler, sampler.from(slot.clock, (third - 1) / 3.), d_lags);
-        const Eigen::ArrayXXf powers = tap_powers(everyone, chips, d_lags);
+        const Eigen::ArrayXXf powers = tap_powers(chips, d_lags);
         noise += chips.squaredNorm() / chips.size() / 3;
         for (int user = 0; user < d_users; user++)
             caught(user, third) = best_window(powers.col(user), d_taps).second;
@@ -162,19 +146,46 @@ void slot_acquisition::choose_timing(acquired_slot& slot,
 std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const std::vector<int>& users,
                                                                    const channel_fit& fit) const
 {
-    std::vector<sighting> best(users.size());
-    Eigen::VectorXcf turned(fit.residual.size());
-    for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
-        const double turn = M_PI * bin / d_pilots.rows();
-        blocks::rotator back;
-        back.set_phase_incr(sample(std::polar(1., -turn / d_length / d_antennas)));
-        back.rotateN(turned.data(), fit.residual.data(), turned.size());
-        const Eigen::ArrayXXf powers = tap_powers(users, turned, d_lags);
-        for (std::size_t n = 0; n < users.size(); n++)
-            if (const auto [lag, power] = best_window(powers.col(n), d_gathered);
-                power > best[n].score)
-                best[n] = {lag, turn, power};
-    }
+    // Despreading once and turning the symbols is far cheaper than turning the chips for each
+    // offset, and loses under a decibel at the widest.
+    const Eigen::Index count = users.size(), pilots = d_pilots.rows(),
+                       row = 2 * d_lags * d_antennas, bins = d_most_bins + 1;
+    const float_rows spread = d_pilot_chips(users, Eigen::all);
+    float_rows despread(pilots, count * row), turned(2 * bins, count * row);
+    for (Eigen::Index n = 0; n < pilots; n++)
+        simd::multiply({{&spread(0, n * d_length), spread.cols()},
+                        {reinterpret_cast<const float*>(&fit.residual[n * d_length * d_antennas]),
+                         2 * d_antennas},
+                        &despread(n, 0),
+                        row,
+                        count,
+                        d_length,
+                        row});
+    const real_vector turns = real_vector::LinSpaced(bins, 0, d_most_bins) * M_PI / pilots;
+    const float_rows waves = phasors(turns, pilots);
+    simd::multiply({{waves.data(), 1, 2 * bins},
+                    {despread.data(), despread.cols()},
+                    turned.data(),
+                    turned.cols(),
+                    2 * bins,
+                    pilots,
+                    turned.cols()});
+
+    std::vector<sighting> best(count);
+    Eigen::ArrayXf powers(d_lags);
+    for (int bin = -d_most_bins; bin <= d_most_bins; bin++)
+        for (Eigen::Index n = 0; n < count; n++) {
+            const float *cosine = &turned(std::abs(bin), n * row),
+                        *sine = cosine + bins * turned.cols();
+            const float sign = bin < 0 ? -1 : 1;
+            powers.setZero();
+            for (int lag = 0, at = 0; lag < d_lags; lag++)
+                for (int antenna = 0; antenna < d_antennas; antenna++, at += 2)
+                    powers[lag] += std::norm(
+                        sample(cosine[at] + sign * sine[at + 1], cosine[at + 1] - sign * sine[at]));
+            if (const auto [lag, power] = best_window(powers, d_gathered); power > best[n].score)
+                best[n] = {lag, sign * turns[std::abs(bin)], power};
+        }
     for (auto& seen : best) {
         seen.lag = std::clamp(seen.lag - (d_taps - d_gathered) / 2, 0, d_lags - d_taps);
         seen.score /= fit.noise_variance * d_user_threshold;

@@ -41,8 +41,7 @@ private:
         double turn = 0, score = 0;
     };
 
-    Eigen::ArrayXXf
-    tap_powers(const std::vector<int>& users, const Eigen::VectorXcf& chips, int lags) const;
+    Eigen::ArrayXXf tap_powers(const Eigen::VectorXcf& chips, int lags) const;
     std::vector<sighting> look_for(const std::vector<int>& users, const channel_fit& fit) const;
     bool add_users(acquired_slot& slot, const channel_fit& fit) const;
     channel_fit fit_users(acquired_slot& slot, const Eigen::VectorXcf& chips) const;

@@ -146,7 +146,7 @@ def open_input(args: argparse.Namespace, output_rate: float) -> Input:
     """The input that the arguments of add_input_arguments name, at `output_rate` in Hz."""
     options = {
         "output_rate": output_rate,
-        "frequency_hz": args.if_frequency,
+        "if_frequency_hz": args.if_frequency,
         "conjugate": args.conjugate,
         "duration": args.duration,
     }

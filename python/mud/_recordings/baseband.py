@@ -14,7 +14,7 @@ from .recording import positive
 
 
 class Baseband(gr.hier_block2):
-    """Conjugates, shifts `frequency_hz` to zero, and resamples with no delay.
+    """Conjugates, shifts `if_frequency_hz` to zero, and resamples with no delay.
 
     In and out: a complex port a channel. A rate that is None is taken to be the other one. The
     source calls `end_after` before it ends, or the last samples stay in the filters.
@@ -25,7 +25,7 @@ class Baseband(gr.hier_block2):
         channels: int,
         input_rate: float | None,
         output_rate: float | None,
-        frequency_hz: float = 0,
+        if_frequency_hz: float = 0,
         conjugate: bool = False,
     ) -> None:
         super().__init__("baseband", ports(channels), ports(channels))
@@ -34,7 +34,7 @@ class Baseband(gr.hier_block2):
         self._stages = (
             resampling.plan(input_rate, output_rate) if input_rate and output_rate else []
         )
-        cycles = self._cycles(_values.real("frequency_hz", frequency_hz))
+        cycles = self._cycles(_values.real("if_frequency_hz", if_frequency_hz))
         self._is_idle = not (cycles or conjugate or self._stages)
         self._heads: list[blocks.head] = []
         if self._is_idle:
@@ -45,14 +45,14 @@ class Baseband(gr.hier_block2):
         for port in range(channels):
             self.connect((self, port), (self._mixer, port), *self._resampler(), (self, port))
 
-    def _cycles(self, frequency_hz: float) -> Fraction:
-        if not math.isfinite(frequency_hz):
-            raise ValueError(f"frequency_hz is {frequency_hz}, but must be finite")
-        if not frequency_hz:
+    def _cycles(self, if_frequency_hz: float) -> Fraction:
+        if not math.isfinite(if_frequency_hz):
+            raise ValueError(f"if_frequency_hz is {if_frequency_hz}, but must be finite")
+        if not if_frequency_hz:
             return Fraction(0)
         if not self.input_rate:
-            raise ValueError("frequency_hz needs the sample rate, which is unknown; give it")
-        return Fraction(frequency_hz) / Fraction(self.input_rate) % 1
+            raise ValueError("if_frequency_hz needs the sample rate, which is unknown; give it")
+        return Fraction(if_frequency_hz) / Fraction(self.input_rate) % 1
 
     def _resampler(self) -> list[gr.basic_block]:
         if not self._stages:

@@ -51,12 +51,12 @@ class live_source(gr.hier_block2):
         sample_rate: float,
         *,
         output_rate: float | None = None,
-        frequency_hz: float = 0,
+        if_frequency_hz: float = 0,
         conjugate: bool = False,
         duration: float | None = None,
     ) -> None:
         super().__init__("live_source", ports(0), ports(1))
-        baseband = Baseband(1, sample_rate, output_rate, frequency_hz, conjugate)
+        baseband = Baseband(1, sample_rate, output_rate, if_frequency_hz, conjugate)
         self.input_rate = sample_rate
         self._gate = _Gate(radio, baseband, duration)
         room = min(max(round(_BUFFER_SECONDS * sample_rate), NEIGHBOUR_SAMPLES), 2**22)

@@ -36,7 +36,7 @@ class _Reader(Feed):
 class recording_source(gr.hier_block2):
     """Plays SigMF, WAV or raw samples once; a `path` of "-" is standard input.
 
-    It conjugates, shifts `frequency_hz` to zero, and resamples to `output_rate`, so that output n
+    It conjugates, shifts `if_frequency_hz` to zero, and resamples to `output_rate`, so that output n
     is the recording at n / output_rate seconds. `format` and `sample_rate` override the file's;
     an unknown rate is taken to be `output_rate`. It stops after `duration` seconds, if given, and
     refuses a recording that has not `channels` channels, if given.
@@ -51,7 +51,7 @@ class recording_source(gr.hier_block2):
         format: str | None = None,
         sample_rate: float | None = None,
         output_rate: float | None = None,
-        frequency_hz: float = 0,
+        if_frequency_hz: float = 0,
         conjugate: bool = False,
         duration: float | None = None,
         channels: int | None = None,
@@ -62,7 +62,7 @@ class recording_source(gr.hier_block2):
             raise ValueError(f"channels is {channels}, but {recording.name} has {count}")
         super().__init__("recording_source", ports(0), ports(count))
         self.recording = recording
-        baseband = Baseband(count, recording.sample_rate, output_rate, frequency_hz, conjugate)
+        baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate)
         self.input_rate = baseband.input_rate
         self._reader = _Reader(recording, baseband, duration)
         baseband.attach(self, self._reader, count)

@@ -54,7 +54,7 @@ class Draw:
         spread = point.power_spread_db
         amplitudes = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
         self.channels = _native.channel_run(
-            self.link, point.channel, amplitudes, point.doppler, point.separate_radios, self.seed
+            self.link, point.profile, amplitudes, point.doppler, point.separate_radios, self.seed
         )
         self._tail = self.channels.taps - 1
         self._code_rate = self.link.code_rate if point.coded else 1

@@ -124,7 +124,7 @@ class Scenario:
         shapes_signal=True,
     )
     paths: int = _option(3, _whole(1, 64), "taps of a channel", shapes_signal=True, axis="Paths")
-    channel: str = _option(
+    profile: str = _option(
         "real",
         _one_of("real", "complex", "rayleigh"),
         "taps: real (as in the paper) or complex, each at unit energy, or rayleigh",
@@ -134,7 +134,7 @@ class Scenario:
         0.0,
         _between(0, 0.1),
         "fd·T of the fading",
-        lambda s: s.channel == "rayleigh",
+        lambda s: s.profile == "rayleigh",
         shapes_signal=True,
         axis="$f_d T$",
         since=2,
