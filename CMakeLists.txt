@@ -15,14 +15,35 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${MUD_WARNINGS_AS_ERRORS}>:-Werror>)
 
 include(GNUInstallDirs)
+# GNU Radio's guess at this folder is off Debian's path for /usr, and fails on a quote in the prefix.
+set(python_dir "${GR_PYTHON_DIR}")
+set(GR_PYTHON_DIR unused)
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(hwy 1.0 REQUIRED)
 
+include(cmake/python.cmake)
+include(cmake/layout.cmake)
+# GNU Radio may lie where the loader does not look.
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
 add_subdirectory(lib)
 add_subdirectory(python/mud)
 
-install(DIRECTORY include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
-install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/mud
+install(DIRECTORY grc/ DESTINATION ${blocks_dir} FILES_MATCHING PATTERN *.yml)
+install(DIRECTORY examples/ DESTINATION ${examples_dir} USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)
+
+# examples/_interpreter.py reads this to hand over to the right interpreter and packages.
+mud_relative_path(to_packages ${examples_dir} ${python_dir})
+if(SKBUILD)
+    set(installed_python ${to_packages}/../../../bin/python)
+endif()
+file(WRITE ${PROJECT_BINARY_DIR}/install/_interpreter.txt "${installed_python}\n${to_packages}\n")
+install(FILES ${PROJECT_BINARY_DIR}/install/_interpreter.txt DESTINATION ${examples_dir})
+
+if(NOT SKBUILD AND NOT TARGET uninstall)
+    add_custom_target(uninstall VERBATIM
+        COMMAND ${CMAKE_COMMAND} -DMANIFEST=${CMAKE_BINARY_DIR}/install_manifest.txt
+                -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake)
+endif()

@@ -1,24 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-if(MUD_PYTHON)
-    set(Python_EXECUTABLE ${MUD_PYTHON})
-else()
-    set(Python_EXECUTABLE ${PYTHON_EXECUTABLE})
-endif()
-find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 REQUIRED CONFIG)
-
-# Another pybind11 builds without complaint, and then cannot derive from GNU Radio's classes.
-find_program(GNURADIO_CONFIG_INFO gnuradio-config-info REQUIRED)
-execute_process(COMMAND ${GNURADIO_CONFIG_INFO} --pybind
-                OUTPUT_VARIABLE wanted OUTPUT_STRIP_TRAILING_WHITESPACE)
-string(REGEX MATCH "^[0-9]+\\.[0-9]+" wanted_series "${wanted}")
-if(wanted_series AND NOT pybind11_VERSION MATCHES "^${wanted_series}\\.")
-    message(FATAL_ERROR
-        "GNU Radio was built with pybind11 ${wanted}, but ${pybind11_DIR} holds "
-        "${pybind11_VERSION}. Set -Dpybind11_DIR to the CMake folder of pybind11 ${wanted}.")
-endif()
-
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-mud)
@@ -41,11 +22,30 @@ endforeach()
 
 set(command ${PROJECT_SOURCE_DIR}/python/gr_mud)
 file(CREATE_LINK ${command} ${PROJECT_BINARY_DIR}/python/gr_mud SYMBOLIC)
-configure_file(${command}/launcher.in ${PROJECT_BINARY_DIR}/bin/gr_mud @ONLY)
+mud_write_launcher(${PROJECT_BINARY_DIR}/bin/gr_mud "${Python_EXECUTABLE}" ../python)
+mud_write_record(${package}/_build.py checkout
+    ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/grc ${PROJECT_SOURCE_DIR}/examples)
 
 # examples/uplink_sim.py reads this to hand over to the right interpreter.
 file(WRITE ${PROJECT_BINARY_DIR}/interpreter "${Python_EXECUTABLE}\n")
 
-install(TARGETS _native DESTINATION ${GR_PYTHON_DIR}/gnuradio/mud)
-install(DIRECTORY ./ DESTINATION ${GR_PYTHON_DIR}/gnuradio/mud FILES_MATCHING PATTERN *.py
+set(staged ${PROJECT_BINARY_DIR}/install)
+mud_relative_path(to_library ${package_dir} ${library_dir})
+mud_relative_path(to_prefix ${package_dir} .)
+mud_relative_path(to_blocks ${package_dir} ${blocks_dir})
+mud_relative_path(to_examples ${package_dir} ${examples_dir})
+mud_write_record(${staged}/_build.py ${install_kind} ${to_prefix} ${to_blocks} ${to_examples})
+set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
+
+install(TARGETS _native DESTINATION ${package_dir})
+install(FILES ${staged}/_build.py DESTINATION ${package_dir})
+install(DIRECTORY ./ DESTINATION ${package_dir} FILES_MATCHING PATTERN *.py
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY ${command} DESTINATION ${python_dir} FILES_MATCHING PATTERN *.py
+        PATTERN __pycache__ EXCLUDE)
+# pip writes a launcher of its own.
+if(NOT SKBUILD)
+    mud_relative_path(to_packages ${CMAKE_INSTALL_BINDIR} ${python_dir})
+    mud_write_launcher(${staged}/gr_mud "${installed_python}" ${to_packages})
+    install(PROGRAMS ${staged}/gr_mud DESTINATION ${CMAKE_INSTALL_BINDIR})
+endif()
