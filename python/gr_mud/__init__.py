@@ -16,7 +16,14 @@ COMMANDS = {
     "ber": "measure error rates over a sweep",
     "plot": "draw the results that 'ber' wrote",
     "reproduce": "run the experiments of the paper's Section VI",
+    "doctor": "check the installation, and print the line that mends each fault",
+    "register": "make GNU Radio Companion see this installation's blocks",
 }
+
+
+def cannot_import(error: ImportError) -> int:
+    print(f"gr_mud: {error}\n'gr_mud doctor' checks the whole installation.", file=sys.stderr)
+    return 1
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,9 +31,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=sentence)
         if argv and argv[0] == name:
-            module = importlib.import_module(f"{__name__}.{name}")
+            try:
+                module = importlib.import_module(f"{__name__}.{name}")
+            except ImportError as error:
+                return cannot_import(error)
             module.add_arguments(command)
     args = parser.parse_args(argv)
     warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {message}\n"
@@ -36,6 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Whoever read our output has had enough; Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except ImportError as error:
+        return cannot_import(error)
     except (ValueError, OSError) as error:
         cause = str(error)
         if isinstance(error, OSError) and error.filename:
