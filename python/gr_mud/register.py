@@ -21,7 +21,8 @@ SETTING = re.compile(r"\s*local_blocks_path\s*=([^#\n]*)")
 def with_blocks(settings: str, add: list[str], drop: list[str]) -> str:
     """The text of a config.conf with [grc] local_blocks_path changed, and all else as it was."""
     lines = settings.splitlines()
-    section, header, place, paths = "", None, None, []
+    section, header, place = "", None, None
+    paths: list[str] = []
     for number, line in enumerate(lines):
         if title := re.match(r"\s*\[(.*)\]", line):
             section = title[1].strip().lower()
