@@ -4,6 +4,7 @@
 #include <gnuradio/mud/api.h>
 #include <hwy/highway.h>
 
+#include <cstdint>
 #include <vector>
 
 namespace gr::mud::kernel {
