@@ -11,8 +11,8 @@ numpy=$("$python" -c 'import numpy; print(numpy.__file__)')
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 if command -v ccache >/dev/null; then
-    # scikit-build-core would call the compiler by another name, and miss the cache.
-    export CXX=${CXX:-c++}
+    # Another name for the compiler, or another generator, would miss the cache.
+    export CXX=${CXX:-c++} CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
     CCACHE_DIR=$(ccache -k cache_dir)
     export CCACHE_DIR CCACHE_BASEDIR=$work CCACHE_NOHASHDIR=1 CMAKE_CXX_COMPILER_LAUNCHER=ccache
 fi
