@@ -54,7 +54,7 @@ def single_user_errors(
         _symbol_snrs(link, channels, noise_variance, blocks * link.block_size), 1e-6, 1e6
     )
     if len(snrs) > 1:
-        snrs = coding.deinterleave(link, snrs)
+        snrs[:] = coding.deinterleave(link, snrs)
     noise = np.random.default_rng(seed).standard_normal(
         (blocks * link.block_size, link.users), np.float32
     )

@@ -36,8 +36,8 @@ class _Reader(Feed):
 class recording_source(gr.hier_block2):
     """Plays SigMF, WAV or raw samples once; a `path` of "-" is standard input.
 
-    It conjugates, shifts `if_frequency_hz` to zero, and resamples to `output_rate`, so that output n
-    is the recording at n / output_rate seconds. `format` and `sample_rate` override the file's;
+    It conjugates, shifts `if_frequency_hz` to zero, and resamples to `output_rate`, so that output
+    n is the recording at n / output_rate seconds. `format` and `sample_rate` override the file's;
     an unknown rate is taken to be `output_rate`. It stops after `duration` seconds, if given, and
     refuses a recording that has not `channels` channels, if given.
 

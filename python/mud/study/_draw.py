@@ -52,7 +52,7 @@ class Draw:
         self.seed = point.seed << 32 | run
         self.link = _link(point)._reseeded(self.seed)
         spread = point.power_spread_db
-        amplitudes = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
+        amplitudes: Any = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
         self.channels = _native.channel_run(
             self.link, point.profile, amplitudes, point.doppler, point.separate_radios, self.seed
         )
