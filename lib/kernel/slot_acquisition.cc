@@ -143,17 +143,15 @@ void slot_acquisition::choose_timing(acquired_slot& slot,
     slot.clock = sampler.from(slot.clock, std::arg(swing) / (2 * M_PI));
 }
 
-std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const std::vector<int>& users,
-                                                                   const channel_fit& fit) const
+std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel_fit& fit) const
 {
     // Despreading once and turning the symbols is far cheaper than turning the chips for each
     // offset, and loses under a decibel at the widest.
-    const Eigen::Index count = users.size(), pilots = d_pilots.rows(),
-                       row = 2 * d_lags * d_antennas, bins = d_most_bins + 1;
-    const float_rows spread = d_pilot_chips(users, Eigen::all);
+    const Eigen::Index count = d_users, pilots = d_pilots.rows(), row = 2 * d_lags * d_antennas,
+                       bins = d_most_bins + 1;
     float_rows despread(pilots, count * row), turned(2 * bins, count * row);
     for (Eigen::Index n = 0; n < pilots; n++)
-        simd::multiply({{&spread(0, n * d_length), spread.cols()},
+        simd::multiply({{&d_pilot_chips(0, n * d_length), d_pilot_chips.cols()},
                         {reinterpret_cast<const float*>(&fit.residual[n * d_length * d_antennas]),
                          2 * d_antennas},
                         &despread(n, 0),
@@ -183,38 +181,41 @@ std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const std::ve
                 for (int antenna = 0; antenna < d_antennas; antenna++, at += 2)
                     powers[lag] += std::norm(
                         sample(cosine[at] + sign * sine[at + 1], cosine[at + 1] - sign * sine[at]));
-            if (const auto [lag, power] = best_window(powers, d_gathered); power > best[n].score)
+            if (const auto [lag, power] = best_window(powers, d_gathered); power > best[n].power)
                 best[n] = {lag, sign * turns[std::abs(bin)], power};
         }
-    for (auto& seen : best) {
+    for (auto& seen : best)
         seen.lag = std::clamp(seen.lag - (d_taps - d_gathered) / 2, 0, d_lags - d_taps);
-        seen.score /= fit.noise_variance * d_user_threshold;
-    }
     return best;
 }
 
 bool slot_acquisition::add_users(acquired_slot& slot, const channel_fit& fit) const
 {
-    std::vector<int> missing;
-    for (int user = 0; user < d_users; user++)
-        if (std::find(slot.users.begin(), slot.users.end(), user) == slot.users.end())
-            missing.push_back(user);
-    if (missing.empty())
-        return false;
-    const auto sightings = look_for(missing, fit);
-    const auto before = slot.users.size();
+    const auto sightings = look_for(fit);
     auto& channels = slot.channels;
-    for (std::size_t n = 0; n < missing.size(); n++)
-        if (sightings[n].score > 1) {
-            slot.users.push_back(missing[n]);
-            slot.windows.push_back({sightings[n].lag, d_taps});
-            channels.turns.conservativeResizeLike(
-                real_vector::Constant(slot.users.size(), sightings[n].turn));
-        }
     channels.antennas = d_antennas;
-    channels.taps.conservativeResizeLike(
-        complex_matrix::Zero(slot.users.size(), d_lags * d_antennas));
-    return slot.users.size() > before;
+    bool changed = false;
+    for (int user = 0; user < d_users; user++) {
+        const auto& seen = sightings[user];
+        const std::size_t n =
+            std::find(slot.users.begin(), slot.users.end(), user) - slot.users.begin();
+        // A user that has more energy left than it explains was first taken up on a sidelobe.
+        const double explained =
+            n < slot.users.size() ? channels.taps.row(n).squaredNorm() * d_pilots.rows() : 0;
+        if (!(seen.power > std::max(d_user_threshold * fit.noise_variance, explained)))
+            continue;
+        if (n == slot.users.size()) {
+            slot.users.push_back(user);
+            slot.windows.emplace_back();
+            channels.turns.conservativeResize(n + 1);
+            channels.taps.conservativeResize(n + 1, d_lags * d_antennas);
+        }
+        slot.windows[n] = {seen.lag, d_taps};
+        channels.turns[n] = seen.turn;
+        channels.taps.row(n).setZero();
+        changed = true;
+    }
+    return changed;
 }
 
 channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::VectorXcf& chips) const

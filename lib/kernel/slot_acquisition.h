@@ -38,11 +38,11 @@ public:
 private:
     struct sighting {
         int lag = 0;
-        double turn = 0, score = 0;
+        double turn = 0, power = 0;
     };
 
     Eigen::ArrayXXf tap_powers(const Eigen::VectorXcf& chips, int lags) const;
-    std::vector<sighting> look_for(const std::vector<int>& users, const channel_fit& fit) const;
+    std::vector<sighting> look_for(const channel_fit& fit) const;
     bool add_users(acquired_slot& slot, const channel_fit& fit) const;
     channel_fit fit_users(acquired_slot& slot, const Eigen::VectorXcf& chips) const;
     bool drop_ghosts(acquired_slot& slot, const channel_fit& fit) const;
