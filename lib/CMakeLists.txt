@@ -20,9 +20,6 @@ set_source_files_properties(${block_sources} PROPERTIES UNITY_GROUP blocks)
 set_source_files_properties(${simd_sources} PROPERTIES COMPILE_DEFINITIONS
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
 
-# Highway loads two floats through an intrinsic for a double, which UBSan takes for misaligned.
-set_source_files_properties(${simd_sources} PROPERTIES COMPILE_OPTIONS -fno-sanitize=alignment)
-
 target_include_directories(gnuradio-mud
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>

@@ -54,6 +54,8 @@ public:
         d_items = 0;
     }
 
+    bool start() override { return keep_reserved(*this); }
+
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const std::lock_guard lock(d_mutex);

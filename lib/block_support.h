@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
@@ -29,6 +30,16 @@ inline void reserve_output(block& owner, long items = 1)
         const long wanted = std::max(items, std::min(4096L, (1L << 20) / size));
         owner.set_min_output_buffer(port, (wanted + unit - 1) / unit * unit);
     }
+}
+
+//! For start(). GNU Radio notes each buffer's size as its maximum, and on the next start then
+//! ignores the minimum. A smaller maximum, which only the user can have set, stays.
+inline bool keep_reserved(block& owner)
+{
+    for (int port = 0; port < owner.detail()->noutputs(); port++)
+        if (owner.max_output_buffer(port) >= owner.min_output_buffer(port))
+            owner.set_max_output_buffer(port, -1);
+    return true;
 }
 
 //! Runs `work`. An exception would end only this block's thread and leave the flowgraph hanging,

@@ -20,6 +20,8 @@ public:
         set_tag_propagation_policy(TPP_DONT);
     }
 
+    bool start() override { return keep_reserved(*this); }
+
     void forecast(int, gr_vector_int& required) override { required[0] = d_filter.taps(); }
 
     int general_work(int room,

@@ -26,6 +26,8 @@ public:
         set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { accept(pdu); });
     }
 
+    bool start() override { return keep_reserved(*this); }
+
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override
     {
         const std::size_t users = d_waiting.size();

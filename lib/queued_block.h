@@ -118,7 +118,7 @@ public:
                 output.clear();
             d_ended = false;
         }
-        return true;
+        return keep_reserved(*this);
     }
 
 protected:

@@ -22,6 +22,8 @@ public:
         reserve_output(*this, std::max(8192, 2 * link.fec.block_size));
     }
 
+    bool start() override { return keep_reserved(*this); }
+
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override
     {
         const auto sent = nitems_written(0);

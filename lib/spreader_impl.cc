@@ -21,6 +21,8 @@ public:
         reserve_output(*this, 2 * link.chips_per_symbol());
     }
 
+    bool start() override { return keep_reserved(*this); }
+
     int work(int chips, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const auto users = d_codes.rows(), length = d_codes.cols();

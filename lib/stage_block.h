@@ -16,6 +16,8 @@ namespace gr::mud {
 class stage_block : virtual public sync_block
 {
 public:
+    bool start() override { return keep_reserved(*this); }
+
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) final;
 
 protected:

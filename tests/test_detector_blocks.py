@@ -122,7 +122,7 @@ def test_largest_link_runs_on_default_buffers_without_warnings(capfd):
     assert "warning" not in "".join(capfd.readouterr())
 
 
-def test_flowgraph_runs_again_after_it_has_ended():
+def test_flowgraph_runs_again_after_it_has_ended(capfd):
     link = mud.Link({"users": 4, "length": 16})
     graph, detector = gr.top_block(), mud.detector(link)
     graph.connect(
@@ -134,7 +134,7 @@ def test_flowgraph_runs_again_after_it_has_ended():
     sink = Sink(graph, detector)
     graph.run()
     graph.run()
-    assert len(sink.rows) == 260
+    assert len(sink.rows) == 260 and "warning" not in "".join(capfd.readouterr())
     np.testing.assert_array_equal(sink.rows[:130], sink.rows[130:])
 
 

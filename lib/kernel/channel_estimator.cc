@@ -78,8 +78,10 @@ complex_matrix channel_estimator::fold(const float_rows& weights,
                     weights.cols(),
                     weights.rows(),
                     2 * window});
-    if (weights.cols() > users)
-        sums.leftCols(users) -= sample(0, 1) * sums.rightCols(users);
+    if (weights.cols() > users) { // the cosines' sums less j times the sines'
+        sums.leftCols(users).real() += sums.rightCols(users).imag();
+        sums.leftCols(users).imag() -= sums.rightCols(users).real();
+    }
     return sums.leftCols(users).cast<std::complex<double>>();
 }
 
