@@ -32,7 +32,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "detectors": lambda: with_numpy(detectors.run),
     "decoders": decoders.run,
     "study": lambda: with_numpy(study.run),
-    "workers": lambda: study.run_workers(40_000),
+    "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
     "despread": despread.run,
     "sizes": growth.run_sizes,

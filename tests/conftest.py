@@ -1,10 +1,5 @@
-import os
-
 import pytest
 from gnuradio.mud import _native
-
-# Some distributions turn it on, and every flowgraph would then open a port.
-os.environ["GR_CONF_CONTROLPORT_ON"] = "False"
 
 
 @pytest.fixture(params=_native.instruction_sets())
