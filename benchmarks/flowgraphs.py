@@ -36,10 +36,13 @@ def uncoded(folder: Path) -> None:
 
     graph, counter = gr.top_block(), mud.ber_counter(link)
     samples = blocks.file_source(8, str(folder / "uncoded"), True)
+    head = blocks.head(8, 64 * count * repeats)
+    for stock in (samples, head):  # with their default 8192 items, switching threads dominates
+        stock.set_min_output_buffer(0, 2**17)
     detector = mud.detector(link, channels=channels, noise_variance=0.1)
     graph.connect(
         samples,
-        blocks.head(8, 64 * count * repeats),
+        head,
         mud.chip_matched_filter(link),
         detector,
         blocks.null_sink(96),
@@ -110,7 +113,7 @@ def delays(link: mud.Link, samples: Any) -> Any:
     )
     late: list[float] = []
     while len(late) < 100:
-        time.sleep(2e-4)
+        time.sleep(5e-4)
         for slot in range(len(late), receiver.slots()):
             late.append(time.perf_counter() - player.started - slot * period - burst)
     graph.wait()
@@ -143,8 +146,10 @@ def packets(folder: Path) -> None:
             "packets are lost",
         )
         row(f"gr_mud receive, K=24, {rate} samples a chip", speed, 3.84)
-        late = 1e3 * delays(link, np.tile(samples, 5).astype(np.float32).view(np.complex64))
-        print(f"  slot's end to packets: median {np.median(late):.1f} ms, most {late.max():.1f} ms")
+        played = np.tile(samples, 5).astype(np.float32).view(np.complex64)
+        for chip_rate in (3.84e6, 1e6):
+            late = 1e3 * delays(link.replace(chip_rate=chip_rate), played)
+            print(f"  at {chip_rate / 1e6} Mchip/s, a slot's packets take {np.median(late):.1f} ms")
         noise = np.random.default_rng(1).normal(0, 20, 2**23).astype(np.int8)
         speed, got = receive(link.replace(chip_rate=10e6), noise, 12 * rate, folder)
         check(not got, "noise gave packets")

@@ -18,7 +18,7 @@ def run_sizes() -> None:
     for size in (16, 32, 64, 128, 256):
         work = Work(size, size, runs=max(2, 2048 // size // 2))
         check(
-            work.ber("near-ml") <= work.ber("ispaspa-df") < work.ber("linear") < 0.02,
+            2 * max(work.ber("near-ml"), work.ber("ispaspa-df")) < work.ber("linear") < 0.02,
             "a detector errs",
         )
         times = best_of_rounds(*(partial(work.seconds, name) for name in [*FEEDBACK, "near-ml"]))

@@ -5,16 +5,17 @@ import os
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from gnuradio import blocks, gr
 
 
+@mock.patch.dict(os.environ, GR_CONF_PERFCOUNTERS_ON="True", GR_CONF_PERFCOUNTERS_CLOCK="thread")
 def run_block(
     block: Any, inputs: list[np.ndarray], dtype: Any, repeats: int = 1
 ) -> tuple[float, np.ndarray]:
     """The CPU seconds of one pass over the inputs, and that pass's output."""
-    os.environ.update(GR_CONF_PERFCOUNTERS_ON="True", GR_CONF_PERFCOUNTERS_CLOCK="thread")
     with tempfile.TemporaryDirectory() as folder:
         graph = gr.top_block()
         for port, values in enumerate(inputs):
