@@ -9,18 +9,14 @@ namespace {
 
 // The inner loops take rows, and Eigen keeps columns, so they see each matrix transposed.
 
-//! A Bᵀ
-matrix outer_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
+//! A B into `out`, for B with any strides.
+void multiply(const Eigen::Ref<const matrix>& a,
+              simd::operand<double> b,
+              Eigen::Index columns,
+              double* out)
 {
-    matrix out(a.rows(), b.rows());
-    simd::multiply_doubles({{b.data(), 1, b.outerStride()},
-                            {a.data(), a.outerStride()},
-                            out.data(),
-                            a.rows(),
-                            b.rows(),
-                            a.cols(),
-                            a.rows()});
-    return out;
+    simd::multiply_doubles(
+        {b, {a.data(), a.outerStride()}, out, a.rows(), columns, a.cols(), a.rows()});
 }
 
 //! Turns [A; Bᵀ] into [L; (L⁻¹B)ᵀ].
@@ -32,22 +28,37 @@ void eliminate(matrix& stacked)
 
 } // namespace
 
+matrix transposed(const Eigen::Ref<const matrix>& a, double scale)
+{
+    matrix out(a.cols(), a.rows());
+    simd::transpose_doubles({a.data(), a.outerStride()}, a.cols(), a.rows(), scale, out.data());
+    return out;
+}
+
 matrix product(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
     matrix out(a.rows(), b.cols());
-    simd::multiply_doubles({{b.data(), b.outerStride()},
-                            {a.data(), a.outerStride()},
-                            out.data(),
-                            a.rows(),
-                            b.cols(),
-                            a.cols(),
-                            a.rows()});
+    multiply(a, {b.data(), b.outerStride()}, b.cols(), out.data());
+    return out;
+}
+
+matrix_rows transposed_product(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
+{
+    matrix_rows out(b.cols(), a.rows());
+    multiply(a, {b.data(), b.outerStride()}, b.cols(), out.data());
+    return out;
+}
+
+matrix outer_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
+{
+    matrix out(a.rows(), b.rows());
+    multiply(a, {b.data(), 1, b.outerStride()}, b.rows(), out.data());
     return out;
 }
 
 matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b)
 {
-    return product(matrix(a.transpose()), b);
+    return product(transposed(a), b);
 }
 
 void cholesky(matrix& symmetric) { eliminate(symmetric); }

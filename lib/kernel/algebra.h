@@ -6,6 +6,16 @@
 //! The dense algebra of filter design, in double precision.
 namespace gr::mud::kernel {
 
+//! scale * Aᵀ
+matrix transposed(const Eigen::Ref<const matrix>& a, double scale = 1);
+
+//! (A B)ᵀ
+matrix_rows transposed_product(const Eigen::Ref<const matrix>& a,
+                               const Eigen::Ref<const matrix>& b);
+
+//! A Bᵀ
+matrix outer_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b);
+
 //! Aᵀ B
 matrix inner_products(const Eigen::Ref<const matrix>& a, const Eigen::Ref<const matrix>& b);
 

@@ -120,7 +120,7 @@ void detect(const detector_recipe& recipe,
     stages.design(filter.output_statistics());
     // Batches this short pass from stage to stage in the cache.
     constexpr std::size_t batch = 96;
-    std::vector<float> linear(batch * model.users());
+    volk::vector<float> linear(batch * model.users());
     for (std::size_t first = 0; first < count; first += batch) {
         const auto size = std::min(batch, count - first);
         filter.apply(received + first * model.stride, size, linear.data());

@@ -13,36 +13,35 @@ namespace {
 //! sound with no noise, identical codes or more users than dimensions.
 constexpr double least_noise = 1e-9;
 
-//! C⁻¹P, for C the covariance of white noise and of the neighbouring symbols. Those reach only the
-//! two ends of the window, so only those rows need a solve.
-matrix whitened(const matrix& responses,
+//! (C⁻¹P)ᵀ, for C the covariance of white noise and of the neighbouring symbols. Those reach only
+//! the two ends of the window, so only those values need a solve.
+matrix whitened(const Eigen::Ref<const matrix>& responses,
                 const std::vector<matrix>& others,
                 Eigen::Index stride,
                 double noise)
 {
     const auto rows = responses.rows(), users = responses.cols(), overlap = rows - stride;
-    matrix result = responses * (1 / noise);
+    matrix result = transposed(responses, 1 / noise);
     if (overlap == 0)
         return result;
-    std::vector<Eigen::Index> ends;
-    ends.reserve(rows);
-    for (Eigen::Index row = 0; row < rows; row++)
-        if (row < overlap || row >= stride)
-            ends.push_back(row);
-    const auto reach = (rows - 1) / stride;
-    matrix neighbours = matrix::Zero(2 * reach * users, ends.size()), own(ends.size(), users);
+    const auto ends = std::min(2 * overlap, rows), reach = (rows - 1) / stride;
+    const auto row_of = [&](Eigen::Index end) { return end < overlap ? end : end + rows - ends; };
+    matrix neighbours = matrix::Zero(ends, 2 * reach * users), own(users, ends);
     for (Eigen::Index shift = -reach, at = 0; shift <= reach; at += shift++ ? users : 0)
-        for (std::size_t end = 0; shift && end < ends.size(); end++)
-            if (const auto row = ends[end] - shift * stride; row >= 0 && row < rows)
-                neighbours.col(end).segment(at, users) =
-                    (others.empty() ? responses : others[at / users]).row(row);
-    matrix covariance = inner_products(neighbours, neighbours);
-    covariance.diagonal().array() += noise;
-    for (std::size_t end = 0; end < ends.size(); end++)
-        own.row(end) = responses.row(ends[end]);
-    own = product(inverse(covariance), own);
-    for (std::size_t end = 0; end < ends.size(); end++)
-        result.row(ends[end]) = own.row(end);
+        for (Eigen::Index end = 0; shift && end < ends; end++)
+            if (const auto row = row_of(end) - shift * stride; row >= 0 && row < rows) {
+                auto leaks = neighbours.row(end).segment(at, users);
+                if (others.empty())
+                    leaks = responses.row(row);
+                else
+                    leaks = others[at / users].row(row);
+            }
+    matrix covariance = outer_products(neighbours, neighbours) / noise;
+    covariance.diagonal().array() += 1;
+    own << result.leftCols(overlap), result.rightCols(ends - overlap);
+    own = product(own, inverse(covariance));
+    result.leftCols(overlap) = own.leftCols(overlap);
+    result.rightCols(ends - overlap) = own.rightCols(ends - overlap);
     return result;
 }
 
@@ -58,33 +57,32 @@ filter_design
 design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
 {
     check_noise_variance(noise_variance);
-    matrix responses = model.stacked();
     const int users = model.users();
-    const real_vector energies = responses.colwise().squaredNorm();
-    double noise = std::max({noise_variance, least_noise * energies.maxCoeff(), 1e-70});
+    const real_vector energies = model.stacked().colwise().squaredNorm();
+    const double noise = std::max({noise_variance, least_noise * energies.maxCoeff(), 1e-70});
 
     if (kind == filter_kind::matched) {
         const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
-        return {responses * gains.asDiagonal(), {{}, model.powers}};
+        return {model.stacked() * gains.asDiagonal(), {{}, model.powers}};
     }
+    // A complex filter is the real one that takes each symbol to have a quadrature part too.
+    const bool complex = kind == filter_kind::strictly_linear || model.is_turning();
     std::vector<matrix> others;
-    for (const auto& neighbour : model.neighbours)
-        others.emplace_back(signatures{neighbour, model.stride}.stacked());
-    if (kind == filter_kind::strictly_linear || model.is_turning()) {
-        // A complex filter is the real one that takes each symbol to have a quadrature part too.
-        responses = with_quadrature(responses);
-        for (auto& other : others)
-            other = with_quadrature(other);
-    } else {
-        noise /= 2;
+    for (const auto& neighbour : model.neighbours) {
+        const signatures other{neighbour, model.stride};
+        others.push_back(complex ? with_quadrature(other.stacked()) : matrix(other.stacked()));
     }
-    const matrix white =
-        whitened(responses, others, with_isi ? 2 * model.stride : responses.rows(), noise);
-    matrix precision = inner_products(responses, white);
+    using view = Eigen::Ref<const matrix>;
+    const matrix doubled = complex ? with_quadrature(model.stacked()) : matrix();
+    const view responses = complex ? view(doubled) : view(model.stacked());
+    const matrix white = whitened(responses, others, with_isi ? 2 * model.stride : responses.rows(),
+                                  complex ? noise : noise / 2);
+    matrix precision = product(white, responses);
     precision.diagonal().array() += 1;
-    const matrix covariance = inverse(precision);
-    return {product(white, covariance.leftCols(users)),
-            {covariance.topLeftCorner(users, users), model.powers}};
+    matrix covariance = inverse(precision);
+    matrix_rows weights = transposed_product(covariance.topRows(users), white);
+    covariance.conservativeResize(users, users);
+    return {std::move(weights), {std::move(covariance), model.powers}};
 }
 
 feedforward::feedforward(filter_design design, int stride, real_vector turns)

@@ -21,6 +21,8 @@ std::vector<int> power_order(const real_vector& powers)
     const double alike = std::pow(10, -0.001);
     std::vector<int> order(powers.size());
     std::iota(order.begin(), order.end(), 0);
+    if (powers.minCoeff() >= alike * powers.maxCoeff())
+        return order;
     std::sort(order.begin(), order.end(), [&](int a, int b) { return powers[a] > powers[b]; });
     for (auto first = order.begin(); first != order.end();) {
         const double least = alike * powers[*first];

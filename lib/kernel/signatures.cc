@@ -33,19 +33,17 @@ signatures effective_signatures(const matrix& codes, const channel_state& channe
     const real_vector powers = taps.rowwise().squaredNorm();
     require(powers.allFinite() && channels.turns.allFinite(), "channels holds NaN or infinity");
     complex_matrix responses = complex_matrix::Zero((chips - 1) * antennas + taps.cols(), users);
-    Eigen::VectorXcd code = Eigen::VectorXcd::Zero((chips - 1) * antennas + 1);
+    const matrix by_user = transposed(codes);
     for (Eigen::Index user = 0; user < users; user++) {
         std::complex<double>* response = &responses(0, user);
-        // With each chip in both parts, a tap scales the two at once.
-        for (Eigen::Index chip = 0; chip < chips; chip++)
-            code[chip * antennas] = {codes(user, chip), codes(user, chip)};
-        const auto pairs =
-            Eigen::Array2Xd::Map(reinterpret_cast<double*>(code.data()), 2, code.size());
+        const double* code = &by_user(0, user);
         for (Eigen::Index column = 0; column < taps.cols(); column++)
-            if (const auto tap = taps(user, column); tap != 0.)
-                Eigen::Array2Xd::Map(reinterpret_cast<double*>(response + column), 2,
-                                     code.size()) +=
-                    pairs.colwise() * Eigen::Array2d(tap.real(), tap.imag());
+            if (const auto tap = taps(user, column); tap != 0.) {
+                const Eigen::Array2d parts(tap.real(), tap.imag());
+                auto* out = reinterpret_cast<double*>(response + column);
+                for (Eigen::Index chip = 0; chip < chips; chip++, out += 2 * antennas)
+                    Eigen::Array2d::Map(out) += code[chip] * parts;
+            }
         if (channels.turns.size() > 0)
             turn(response, responses.rows() / antennas, antennas, channels.turns[user] / chips);
     }

@@ -24,6 +24,14 @@ def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
     return array
 
 
+def _narrowed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """Values too large for `dtype` become infinite, with no warning."""
+    if array.dtype == dtype:
+        return array
+    with np.errstate(over="ignore"):
+        return array.astype(dtype, order="C")
+
+
 def reception(
     link: Link, chips: ArrayLike, knowledge: str, channels: Any, noise_variance: float | None
 ) -> Any:
@@ -34,16 +42,13 @@ def reception(
     if array.ndim != 1 if antennas == 1 else array.shape[1:] != (antennas,):
         wanted = f"be (chips, {antennas})" if antennas > 1 else "have one dimension"
         raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
-    if array.dtype != np.complex64:
-        with np.errstate(over="ignore"):
-            array = array.astype(np.complex64)
     for name, value in (("channels", channels), ("noise_variance", noise_variance)):
         if knowledge == "known" and value is None:
             raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
         if knowledge != "known" and value is not None:
             raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
     noise = 0 if noise_variance is None else _values.real("noise_variance", noise_variance)
-    return _native.reception(link, array, channels, noise)
+    return _native.reception(link, _narrowed(array, np.complex64), channels, noise)
 
 
 def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:
@@ -72,5 +77,4 @@ def code_blocks(link: Link, name: str, values: ArrayLike) -> NDArray[np.float32]
     check_link(link)
     array = numbers(name, values)
     _whole_blocks(name, array, 0, link.block_size)
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(array, np.float32)
+    return _narrowed(array, np.float32)

@@ -32,7 +32,8 @@ struct max_plus {
         return add_product(times(a, to_a), b, to_b);
     }
     static HWY_INLINE V odds_against(V magnitude) { return hn::Neg(magnitude); }
-    static HWY_INLINE V llr(V zero, V one) { return hn::Sub(zero, one); }
+    static HWY_INLINE V over(V a, V b) { return hn::Sub(a, b); }
+    static HWY_INLINE V llr(V odds) { return odds; }
 };
 
 //! Path metrics as probabilities, which makes the exact BCJR as cheap a step as max-log. A floor
@@ -54,15 +55,16 @@ struct sum_product {
         return hn::MulAdd(a, to_a, hn::MulAdd(b, to_b, hn::Set(tag(), 1e-120)));
     }
     static HWY_INLINE V odds_against(V magnitude) { return hn::Exp(tag(), hn::Neg(magnitude)); }
-    static HWY_INLINE V llr(V zero, V one)
+    static HWY_INLINE V over(V a, V b)
     {
         const auto least = hn::Set(tag(), 1e-280);
-        return hn::Log(tag(), hn::Div(hn::Max(zero, least), hn::Max(one, least)));
+        return hn::Div(hn::Max(a, least), hn::Max(b, least));
     }
+    static HWY_INLINE V llr(V odds) { return hn::Log(tag(), odds); }
 };
 
-//! One pass over the trellis for a vector of blocks. Generators is 0 where it is not a constant.
-template <class Ring, int Generators>
+//! One pass over the trellis for a vector of blocks.
+template <class Ring, bool Usual>
 class trellis_walk
 {
 public:
@@ -90,13 +92,18 @@ public:
             scale = forward(step, scale, metrics(step), metrics(step + 1));
 
         // Bits that only pad the block are known zeros.
-        std::fill_n(d_extrinsic, d_code.code_bits * width, Ring::surest);
+        const V known = Ring::over(Ring::certain(), Ring::odds_against(hn::Set(d, Ring::surest)));
+        std::fill_n(d_extrinsic, d_code.code_bits * width, hn::GetLane(known));
         T *later = metrics(d_code.steps), *earlier = metrics(d_code.steps + 1);
         start(later);
         scale = Ring::certain();
         for (int step = d_code.steps - 1; step >= 0; step--, std::swap(later, earlier))
             scale = backward(step, scale, metrics(step), later, earlier);
 
+        // Logarithms overlap each other here, where in the walk each step would wait for them.
+        for (T* odds = d_extrinsic; odds != d_information + d_code.information_bits * width;
+             odds += width)
+            hn::Store(Ring::llr(hn::Load(d, odds)), d, odds);
         group.scatter(d_information, d_code.information_bits, job.information);
         group.scatter(d_extrinsic, d_code.code_bits, job.extrinsic);
         for (int at = 0; job.posterior && at < d_code.code_bits * width; at += width)
@@ -106,7 +113,7 @@ public:
     }
 
 private:
-    HWY_INLINE int generators() const { return Generators ? Generators : d_code.generators; }
+    HWY_INLINE int generators() const { return with_constants<Usual>(d_code).generators; }
     HWY_INLINE T* metrics(std::size_t step) const
     {
         return d_metrics + step * d_code.states * width;
@@ -163,76 +170,72 @@ private:
         const std::size_t half = d_code.states / 2;
         V total = Ring::impossible();
         branch_metrics(step, scale);
-        each_group(d_code, generators(), d_branches,
-                   [&](int, const std::size_t* first, const std::size_t* last, V g00, V g10, V g01,
-                       V g11) HWY_ATTR {
-#pragma GCC unroll 2
-                       for (; first != last; first++) {
-                           const std::size_t j = *first;
-                           const V even = hn::Load(d, state_at<2 * width>(before, j)),
-                                   odd = hn::Load(d, state_at<2 * width>(before, j) + width);
-                           const V zero = Ring::merge(even, g00, odd, g10),
-                                   one = Ring::merge(even, g01, odd, g11);
-                           hn::Store(zero, d, state_at<width>(after, j));
-                           hn::Store(one, d, state_at<width>(after + half * width, j));
-                           total = Ring::plus(total, Ring::plus(zero, one));
-                       }
-                   });
+        each_group<Usual>(d_code, d_branches,
+                          [&](int, auto&& each_butterfly, V g00, V g10, V g01, V g11) HWY_ATTR {
+                              each_butterfly([&](std::size_t j) HWY_ATTR {
+                                  const V even = hn::Load(d, state_at<2 * width>(before, j)),
+                                          odd = hn::Load(d, state_at<2 * width>(before, j) + width);
+                                  const V zero = Ring::merge(even, g00, odd, g10),
+                                          one = Ring::merge(even, g01, odd, g11);
+                                  hn::Store(zero, d, state_at<width>(after, j));
+                                  hn::Store(one, d, state_at<width>(after + half * width, j));
+                                  total = Ring::plus(total, Ring::plus(zero, one));
+                              });
+                          });
         return rescaling(total);
     }
 
-    //! Steps the backward metrics and gives this step's LLRs. Returns the scale for the next step.
+    //! Steps the backward metrics and gives this step's odds. Returns the scale for the next step.
     HWY_INLINE V backward(int step, V scale, const T* forwards, const T* later, T* earlier)
     {
         const std::size_t half = d_code.states / 2;
-        const int odd_mask = d_code.odd_state_mask, input_mask = d_code.input_mask;
+        const int odd_mask = with_constants<Usual>(d_code).odd_state_mask,
+                  input_mask = with_constants<Usual>(d_code).input_mask;
         V total = Ring::impossible();
         for (int label = 0; label < 1 << generators(); label++)
             d_paths[0][label] = d_paths[1][label] = Ring::impossible();
         branch_metrics(step, scale);
-        each_group(d_code, generators(), d_branches,
-                   [&](int label, const std::size_t* first, const std::size_t* last, V g00, V g10,
-                       V g01, V g11) HWY_ATTR {
-                       V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
-#pragma GCC unroll 2
-                       for (; first != last; first++) {
-                           const std::size_t j = *first;
-                           const V zero = hn::Load(d, state_at<width>(later, j)),
-                                   one = hn::Load(d, state_at<width>(later + half * width, j));
-                           const V even = Ring::merge(zero, g00, one, g01),
-                                   odd = Ring::merge(zero, g10, one, g11);
-                           hn::Store(even, d, state_at<2 * width>(earlier, j));
-                           hn::Store(odd, d, state_at<2 * width>(earlier, j) + width);
-                           total = Ring::plus(total, Ring::plus(even, odd));
-                           const V to_even = hn::Load(d, state_at<2 * width>(forwards, j)),
-                                   to_odd = hn::Load(d, state_at<2 * width>(forwards, j) + width);
-                           p00 = Ring::add_product(p00, to_even, zero);
-                           p10 = Ring::add_product(p10, to_odd, zero);
-                           p01 = Ring::add_product(p01, to_even, one);
-                           p11 = Ring::add_product(p11, to_odd, one);
-                       }
-                       const auto add = [&](int input, int at, V paths) HWY_ATTR {
-                           d_paths[input][at] = Ring::plus(d_paths[input][at], paths);
-                       };
-                       add(0, label, p00);
-                       add(0, label ^ odd_mask, p10);
-                       add(1, label ^ input_mask, p01);
-                       add(1, label ^ odd_mask ^ input_mask, p11);
-                   });
-        give_llrs(step, scale);
+        each_group<Usual>(
+            d_code, d_branches,
+            [&](int label, auto&& each_butterfly, V g00, V g10, V g01, V g11) HWY_ATTR {
+                V p00 = Ring::impossible(), p10 = p00, p01 = p00, p11 = p00;
+                each_butterfly([&](std::size_t j) HWY_ATTR {
+                    const V zero = hn::Load(d, state_at<width>(later, j)),
+                            one = hn::Load(d, state_at<width>(later + half * width, j));
+                    const V even = Ring::merge(zero, g00, one, g01),
+                            odd = Ring::merge(zero, g10, one, g11);
+                    hn::Store(even, d, state_at<2 * width>(earlier, j));
+                    hn::Store(odd, d, state_at<2 * width>(earlier, j) + width);
+                    total = Ring::plus(total, Ring::plus(even, odd));
+                    const V to_even = hn::Load(d, state_at<2 * width>(forwards, j)),
+                            to_odd = hn::Load(d, state_at<2 * width>(forwards, j) + width);
+                    p00 = Ring::add_product(p00, to_even, zero);
+                    p10 = Ring::add_product(p10, to_odd, zero);
+                    p01 = Ring::add_product(p01, to_even, one);
+                    p11 = Ring::add_product(p11, to_odd, one);
+                });
+                const auto add = [&](int input, int at, V paths) HWY_ATTR {
+                    d_paths[input][at] = Ring::plus(d_paths[input][at], paths);
+                };
+                add(0, label, p00);
+                add(0, label ^ odd_mask, p10);
+                add(1, label ^ input_mask, p01);
+                add(1, label ^ odd_mask ^ input_mask, p11);
+            });
+        give_odds(step, scale);
         return rescaling(total);
     }
 
-    //! A bit's extrinsic LLR leaves its own weight out of the sums, rather than subtracting it
+    //! A bit's extrinsic odds leave its own weight out of the sums, rather than subtracting it
     //! afterwards, which a sure input would round to nothing.
-    HWY_INLINE void give_llrs(int step, V scale)
+    HWY_INLINE void give_odds(int step, V scale)
     {
         V sums[2] = {Ring::impossible(), Ring::impossible()};
         for (int label = 0; label < 1 << generators(); label++)
             for (int input = 0; input < 2; input++)
                 sums[input] =
                     Ring::add_product(sums[input], d_paths[input][label], d_branches[label]);
-        hn::Store(Ring::llr(sums[0], sums[1]), d, d_information + step * width);
+        hn::Store(Ring::over(sums[0], sums[1]), d, d_information + step * width);
         for (int output = 0; output < generators(); output++) {
             const int place = d_code.places[step * generators() + output];
             if (place < 0)
@@ -247,21 +250,21 @@ private:
                 sum = Ring::add_product(sum, Ring::plus(d_paths[0][label], d_paths[1][label]),
                                         others);
             }
-            hn::Store(Ring::llr(sums[0], sums[1]), d, d_extrinsic + place * width);
+            hn::Store(Ring::over(sums[0], sums[1]), d, d_extrinsic + place * width);
         }
     }
 
-    static constexpr int most_labels = 1 << (Generators ? Generators : most_generators);
+    static constexpr int most_labels = 1 << (Usual ? 2 : most_generators);
     const trellis d_code;
     T *const d_llrs, *const d_odds, *const d_extrinsic, *const d_information, *const d_metrics;
     V d_branches[most_labels];
     V d_paths[2][most_labels]; // forward times backward metrics, by input and label
 };
 
-template <class Ring, int Generators>
-HWY_NOINLINE void run_bcjr(const trellis& code, const decoding& job)
+template <class Ring, bool Usual>
+HWY_NOINLINE HWY_FLATTEN void run_bcjr(const trellis& code, const decoding& job)
 {
-    trellis_walk<Ring, Generators> walk(code, job.scratch);
+    trellis_walk<Ring, Usual> walk(code, job.scratch);
     for (std::size_t first = 0; first < job.blocks * job.users; first += walk.width)
         walk.bcjr(job, {job, first});
 }
@@ -269,10 +272,10 @@ HWY_NOINLINE void run_bcjr(const trellis& code, const decoding& job)
 void bcjr(const trellis& code, const decoding& job, bool max_log)
 {
     if (max_log)
-        return code.generators == 2 ? run_bcjr<max_plus, 2>(code, job)
-                                    : run_bcjr<max_plus, 0>(code, job);
-    code.generators == 2 ? run_bcjr<sum_product, 2>(code, job)
-                         : run_bcjr<sum_product, 0>(code, job);
+        return is_usual(code) ? run_bcjr<max_plus, true>(code, job)
+                              : run_bcjr<max_plus, false>(code, job);
+    is_usual(code) ? run_bcjr<sum_product, true>(code, job)
+                   : run_bcjr<sum_product, false>(code, job);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE

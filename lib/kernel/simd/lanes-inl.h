@@ -32,41 +32,70 @@ HWY_INLINE T* aligned(void* memory)
                                 size);
 }
 
-//! out[c * out_row + r] = in[r * in_row + c]
-HWY_MAYBE_UNUSED HWY_NOINLINE static void transpose(const float* HWY_RESTRICT in,
-                                                    std::ptrdiff_t in_row,
-                                                    int rows,
-                                                    int columns,
-                                                    float* HWY_RESTRICT out,
-                                                    std::ptrdiff_t out_row)
-{
-    int done_rows = 0, done_columns = 0;
 #if HWY_TARGET != HWY_SCALAR
-    const hn::Full128<float> d;
-    done_rows = rows / 4 * 4;
-    done_columns = columns / 4 * 4;
-    for (int r = 0; r < done_rows; r += 4)
-        for (int c = 0; c < done_columns; c += 4) {
-            const float* from = in + r * in_row + c;
-            float* to = out + c * out_row + r;
-            const auto r0 = hn::LoadU(d, from), r1 = hn::LoadU(d, from + in_row),
-                       r2 = hn::LoadU(d, from + 2 * in_row), r3 = hn::LoadU(d, from + 3 * in_row);
-            const auto low02 = hn::InterleaveLower(d, r0, r2),
-                       low13 = hn::InterleaveLower(d, r1, r3),
-                       high02 = hn::InterleaveUpper(d, r0, r2),
-                       high13 = hn::InterleaveUpper(d, r1, r3);
-            hn::StoreU(hn::InterleaveLower(d, low02, low13), d, to);
-            hn::StoreU(hn::InterleaveUpper(d, low02, low13), d, to + out_row);
-            hn::StoreU(hn::InterleaveLower(d, high02, high13), d, to + 2 * out_row);
-            hn::StoreU(hn::InterleaveUpper(d, high02, high13), d, to + 3 * out_row);
+//! Vectors are made of 16-byte blocks. Block b comes from row b * (the values in a block).
+template <class D, typename T>
+HWY_INLINE hn::Vec<D> load_blocks(D d, const T* from, std::ptrdiff_t row)
+{
+    if constexpr (hn::MaxLanes(d) * sizeof(T) == 16) {
+        return hn::LoadU(d, from);
+    } else {
+        const hn::Half<D> half;
+        return hn::Combine(d, load_blocks(half, from + hn::MaxLanes(half) * row, row),
+                           load_blocks(half, from, row));
+    }
+}
+
+//! Transposes as many rows as `d` has lanes, and as many columns as a block has.
+template <class D, typename T>
+HWY_INLINE void
+transpose_blocks(D d, const T* in, std::ptrdiff_t in_row, T* out, std::ptrdiff_t out_row)
+{
+    constexpr int size = 16 / sizeof(T);
+    hn::Vec<D> rows[size], mixed[size];
+    for (int r = 0; r < size; r++)
+        rows[r] = load_blocks(d, in + r * in_row, in_row);
+    for (int round = 1; round < size; round *= 2) {
+        for (int r = 0; r < size / 2; r++) {
+            mixed[2 * r] = hn::InterleaveLower(d, rows[r], rows[r + size / 2]);
+            mixed[2 * r + 1] = hn::InterleaveUpper(d, rows[r], rows[r + size / 2]);
         }
+        for (int r = 0; r < size; r++)
+            rows[r] = mixed[r];
+    }
+    for (int r = 0; r < size; r++)
+        hn::StoreU(rows[r], d, out + r * out_row);
+}
 #endif
-    for (int c = done_columns; c < columns; c++)
-        for (int r = 0; r < done_rows; r++)
+
+//! out[c * out_row + r] = in[r * in_row + c]. It takes Rows rows at once while it can.
+template <typename T, int Rows = hn::MaxLanes(hn::ScalableTag<T>())>
+HWY_INLINE void transpose(const T* HWY_RESTRICT in,
+                          std::ptrdiff_t in_row,
+                          std::ptrdiff_t rows,
+                          std::ptrdiff_t columns,
+                          T* HWY_RESTRICT out,
+                          std::ptrdiff_t out_row)
+{
+    constexpr int block = 16 / sizeof(T);
+    std::ptrdiff_t done = 0;
+    const auto whole = rows / Rows * Rows;
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (Rows >= block) {
+        done = columns / block * block;
+        for (std::ptrdiff_t r = 0; r < whole; r += Rows)
+            for (std::ptrdiff_t c = 0; c < done; c += block)
+                transpose_blocks(hn::CappedTag<T, Rows>(), in + r * in_row + c, in_row,
+                                 out + c * out_row + r, out_row);
+    }
+#endif
+    for (auto c = done; c < columns; c++)
+        for (std::ptrdiff_t r = 0; r < whole; r++)
             out[c * out_row + r] = in[r * in_row + c];
-    for (int r = done_rows; r < rows; r++)
-        for (int c = 0; c < columns; c++)
-            out[c * out_row + r] = in[r * in_row + c];
+    if constexpr (Rows > 1)
+        if (whole < rows)
+            transpose<T, (Rows > block ? Rows / 2 : 1)>(in + whole * in_row, in_row, rows - whole,
+                                                        columns, out + whole, out_row);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE

@@ -95,6 +95,14 @@ HWY_INLINE void multiply_any(const product<T>& whole)
 void multiply_floats(const product<float>& job) { multiply_any(job); }
 void multiply_doubles(const product<double>& job) { multiply_any(job); }
 
+void transpose_doubles(
+    operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out)
+{
+    transpose(in.data, in.row, rows, columns, out, rows);
+    for (std::ptrdiff_t n = 0; n < rows * columns; n++)
+        out[n] *= scale;
+}
+
 //! Takes from some columns of row `pivot` what the rows above explain of them, and scales the rest.
 //! The first columns hold the diagonal, which sets the scale.
 template <int Vectors, class D>
@@ -160,6 +168,13 @@ void multiply(const product<float>& job) { HWY_DYNAMIC_DISPATCH(multiply_floats)
 
 HWY_EXPORT(multiply_doubles);
 void multiply_doubles(const product<double>& job) { HWY_DYNAMIC_DISPATCH(multiply_doubles)(job); }
+
+HWY_EXPORT(transpose_doubles);
+void transpose_doubles(
+    operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out)
+{
+    HWY_DYNAMIC_DISPATCH(transpose_doubles)(in, rows, columns, scale, out);
+}
 
 HWY_EXPORT(eliminate);
 bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns)

@@ -34,6 +34,10 @@ struct product {
 void multiply(const product<float>& job);
 void multiply_doubles(const product<double>& job);
 
+//! out = scale * inᵀ, for `in` [rows x columns] with adjacent columns.
+void transpose_doubles(
+    operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out);
+
 //! Turns the rows [A B] into [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper triangle counts, and what
 //! is left below it means nothing. Returns whether A is positive definite.
 //! \param rows [size x columns]
@@ -80,7 +84,7 @@ struct stage_plan {
     float* scratch; //!< [stage_scratch(users)]
 };
 
-constexpr std::size_t stage_scratch(int users) { return (5 * 4 * users + 1) * most_lanes; }
+constexpr std::size_t stage_scratch(int users) { return (5 * 3 * users + 1) * most_lanes; }
 
 //! What a search by joint arbitration knows of each symbol interval, so that it can go on later.
 struct search_state {

@@ -12,7 +12,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-constexpr int vectors = 4;
+//! Four users by this many vectors fill the registers of AVX2.
+constexpr int vectors = 3;
 constexpr int width = vectors * lanes;
 
 HWY_INLINE vec decide(vec soft) { return hn::CopySignToAbs(hn::Set(df, 1.f), soft); }
@@ -20,11 +21,29 @@ HWY_INLINE vec decide(vec soft) { return hn::CopySignToAbs(hn::Set(df, 1.f), sof
 HWY_INLINE vec miss(vec soft) { return hn::Abs(hn::Sub(soft, decide(soft))); }
 
 //! Intervals past the end read as sure decisions, which start no work.
-HWY_INLINE void load_tile(const float* rows, int users, int count, float* tile)
+HWY_NOINLINE void load_tile(const float* rows, int users, int count, float* tile)
 {
     if (count < width)
         std::fill_n(tile, users * width, 1.f);
     transpose(rows, users, count, users, tile, width);
+}
+
+HWY_NOINLINE void store_tile(const float* tile, int users, int count, float* rows)
+{
+    transpose(tile, width, users, count, rows, users);
+}
+
+//! Calls visit(size, first) on runs of users, whose size is a constant.
+template <typename Visit>
+HWY_INLINE void in_runs(int users, Visit&& visit)
+{
+    int first = 0;
+    for (; first + 4 <= users; first += 4)
+        visit(std::integral_constant<int, 4>(), first);
+    if (users & 2)
+        visit(std::integral_constant<int, 2>(), first);
+    if (users & 1)
+        visit(std::integral_constant<int, 1>(), users - 1);
 }
 
 //! One branch's result, or the best so far.
@@ -35,35 +54,33 @@ struct candidate {
 };
 
 //! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
-HWY_INLINE void arbitrate(const stage_plan& plan,
-                          const candidate& branch,
-                          int index,
-                          candidate& best,
-                          float* winners,
-                          bool voting = false)
+HWY_INLINE void arbitrate(
+    const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners)
 {
-    const auto label = hn::Set(df, static_cast<float>(index));
+    const auto label = hn::Set(df, static_cast<float>(index)), one = hn::Set(df, 1.f);
     const int size = plan.users * width;
     for (int lane = 0; lane < width; lane += lanes) {
-        auto wins = hn::Lt(hn::Load(df, branch.metric + lane), hn::Load(df, best.metric + lane));
+        const auto metric = hn::Load(df, branch.metric + lane),
+                   least = hn::Load(df, best.metric + lane),
+                   rounding = hn::Mul(hn::Abs(least), hn::Set(df, 1e-5f));
+        auto wins = hn::Lt(metric, hn::Sub(least, rounding));
         if (plan.joint) {
-            if (!voting && hn::AllFalse(df, wins))
+            // Equal decisions are equally likely, in whatever order they were made.
+            const auto agrees =
+                hn::Lt(hn::AbsDiff(metric, least), hn::Add(rounding, hn::Set(df, 1e-3f)));
+            const auto votes =
+                hn::Add(hn::Load(df, best.votes + lane), hn::IfThenElseZero(agrees, one));
+            hn::Store(votes, df, best.votes + lane);
+            if (hn::AllFalse(df, wins))
                 continue;
-            // Equal decisions are equally likely; rounding must not choose between their branches.
+            // Where there is next to no noise, rounding is larger; it must not choose a branch.
             auto signs = hn::Zero(df);
             for (int at = lane; at < size; at += width)
                 signs = hn::Or(
                     signs, hn::Xor(hn::Load(df, branch.soft + at), hn::Load(df, best.soft + at)));
-            const auto differs = hn::Lt(decide(signs), hn::Zero(df));
-            wins = hn::And(wins, differs);
-            const auto votes = hn::Add(hn::Load(df, best.votes + lane),
-                                       hn::IfThenZeroElse(differs, hn::Set(df, 1.f)));
-            hn::Store(hn::IfThenElse(wins, hn::Set(df, 1.f), votes), df, best.votes + lane);
-            if (hn::AllFalse(df, wins))
-                continue;
-            hn::Store(hn::IfThenElse(wins, hn::Load(df, branch.metric + lane),
-                                     hn::Load(df, best.metric + lane)),
-                      df, best.metric + lane);
+            wins = hn::And(wins, hn::Lt(decide(signs), hn::Zero(df)));
+            hn::Store(hn::IfThenElse(wins, one, votes), df, best.votes + lane);
+            hn::Store(hn::IfThenElse(wins, metric, least), df, best.metric + lane);
         }
         for (int at = lane; at < size; at += width) {
             const auto theirs = hn::Load(df, branch.soft + at), ours = hn::Load(df, best.soft + at);
@@ -82,16 +99,20 @@ template <int Rows>
 HWY_INLINE void
 subtract_rows(const operand<float> weights, const float* tile, int depth, vec (&sum)[Rows][vectors])
 {
-    for (int i = 0; i < depth; i++)
+    const float* weight = weights.data;
+    for (const float* end = tile + depth * width; tile != end;
+         tile += width, weight += weights.column) {
+        vec values[vectors];
 #pragma GCC unroll 4
-        for (int v = 0; v < vectors; v++) {
-            const auto value = hn::Load(df, tile + i * width + v * lanes);
-#pragma GCC unroll 2
-            for (int r = 0; r < Rows; r++)
+        for (int v = 0; v < vectors; v++)
+            values[v] = hn::Load(df, tile + v * lanes);
+#pragma GCC unroll 4
+        for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+            for (int v = 0; v < vectors; v++)
                 sum[r][v] =
-                    hn::NegMulAdd(hn::Set(df, weights.data[r * weights.row + i * weights.column]),
-                                  value, sum[r][v]);
-        }
+                    hn::NegMulAdd(hn::Set(df, weight[r * weights.row]), values[v], sum[r][v]);
+    }
 }
 
 //! Detects the users at places first ... first + Rows - 1 of a branch's order.
@@ -103,32 +124,43 @@ HWY_INLINE void detect_next(const stage_plan& plan,
                             float* errors,
                             candidate& out)
 {
-    const auto place = static_cast<std::size_t>(index) * plan.users + first;
-    const int* order = plan.orders + place;
-    const float* predictor = plan.feedback + (place - first) * plan.users + first;
+    const std::ptrdiff_t users = plan.users, place = index * users + first;
+    const float* predictor = plan.feedback + index * users * users + first;
+    std::ptrdiff_t at[Rows];
     vec soft[Rows][vectors];
-#pragma GCC unroll 2
-    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++) {
+        at[r] = plan.orders[place + r] * width;
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
-            soft[r][v] = hn::Load(df, linear + order[r] * width + v * lanes);
-    subtract_rows({predictor, 1, plan.users}, errors, first, soft);
-#pragma GCC unroll 2
-    for (int r = 0; r < Rows; r++) {
-        const auto weight = hn::Set(df, plan.weights[place + r]);
-        float* user = out.soft + order[r] * width;
+            soft[r][v] = hn::Load(df, linear + at[r] + v * lanes);
+    }
+    subtract_rows({predictor, 1, users}, errors, first, soft);
+    predictor += first * users;
+    errors += first * width;
+    float* const tile = out.soft;
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++) {
-            const auto error = hn::Sub(soft[r][v], decide(soft[r][v]));
-            if (r + 1 < Rows)
-                soft[Rows - 1][v] = hn::NegMulAdd(hn::Set(df, predictor[first * plan.users + 1]),
-                                                  error, soft[Rows - 1][v]);
-            if (float* metric = out.metric + v * lanes; plan.branches > 1)
-                hn::Store(hn::MulAdd(hn::Mul(error, weight), error, hn::Load(df, metric)), df,
-                          metric);
-            hn::Store(error, df, errors + (first + r) * width + v * lanes);
-            hn::Store(soft[r][v], df, user + v * lanes);
+            hn::Store(soft[r][v], df, tile + at[r] + v * lanes);
+            const auto error = soft[r][v] = hn::Sub(soft[r][v], decide(soft[r][v]));
+            hn::Store(error, df, errors + r * width + v * lanes);
+#pragma GCC unroll 4
+            for (int later = r + 1; later < Rows; later++)
+                soft[later][v] =
+                    hn::NegMulAdd(hn::Set(df, predictor[r * users + later]), error, soft[later][v]);
         }
+    if (plan.branches == 1)
+        return;
+#pragma GCC unroll 4
+    for (int v = 0; v < vectors; v++) {
+        auto metric = hn::Load(df, out.metric + v * lanes);
+#pragma GCC unroll 4
+        for (int r = 0; r < Rows; r++)
+            metric = hn::MulAdd(hn::Mul(soft[r][v], hn::Set(df, plan.weights[place + r])),
+                                soft[r][v], metric);
+        hn::Store(metric, df, out.metric + v * lanes);
     }
 }
 
@@ -161,22 +193,21 @@ void successive(const stage_plan& shared,
         }
         for (int index = search.done; index < plan.branches; index++) {
             candidate& branch = index == 0 ? best : other;
-            std::fill_n(branch.metric, width, 0.f);
-            int place = 0;
-            for (; place + 2 <= users; place += 2)
-                detect_next<2>(plan, index, place, input, errors, branch);
-            if (place < users)
-                detect_next<1>(plan, index, place, input, errors, branch);
+            for (int v = 0; v < vectors; v++)
+                hn::Store(hn::Zero(df), df, branch.metric + v * lanes);
+            in_runs(users, [&](auto rows, int place) HWY_ATTR {
+                detect_next<rows>(plan, index, place, input, errors, branch);
+            });
             if (index > 0)
-                arbitrate(plan, other, index, best, labels, search.votes);
+                arbitrate(plan, other, index, best, labels);
         }
         if (search.votes) {
             std::copy_n(best.metric, filled, search.metrics + start);
             std::copy_n(best.votes, filled, search.votes + start);
         }
-        transpose(best.soft, width, users, filled, soft + start * users, users);
+        store_tile(best.soft, users, filled, soft + start * users);
         if (labels)
-            transpose(labels, width, users, filled, winners + start * users, users);
+            store_tile(labels, users, filled, winners + start * users);
     }
 }
 
@@ -186,13 +217,13 @@ HWY_INLINE void cancel_all(
     const stage_plan& plan, int first, const float* decisions, const float* errors, float* out)
 {
     vec soft[Rows][vectors];
-#pragma GCC unroll 2
+#pragma GCC unroll 4
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
             soft[r][v] = hn::Load(df, decisions + (first + r) * width + v * lanes);
     subtract_rows({plan.feedback + first * plan.users, plan.users}, errors, plan.users, soft);
-#pragma GCC unroll 2
+#pragma GCC unroll 4
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
@@ -252,11 +283,8 @@ void cancel(const stage_plan& shared,
             hn::Store(decision, df, decisions + at);
             hn::Store(hn::Sub(decision, hn::Load(df, errors + at)), df, errors + at);
         }
-        int user = 0;
-        for (; user + 2 <= users; user += 2)
-            cancel_all<2>(plan, user, decisions, errors, parallel);
-        if (user < users)
-            cancel_all<1>(plan, user, decisions, errors, parallel);
+        in_runs(users, [&](auto rows, int user)
+                           HWY_ATTR { cancel_all<rows>(plan, user, decisions, errors, parallel); });
 
         auto overturned = hn::FirstN(df, 0);
         for (int at = 0; at < size; at += lanes)
@@ -268,8 +296,7 @@ void cancel(const stage_plan& shared,
             if (index > 0)
                 arbitrate(plan, other, index, best, nullptr);
         }
-        transpose(branches ? best.soft : parallel, width, users, filled, soft + start * users,
-                  users);
+        store_tile(branches ? best.soft : parallel, users, filled, soft + start * users);
     }
 }
 

@@ -30,14 +30,16 @@ public:
     {
         if (d_count < Width)
             std::fill_n(rows, bits * Width, 0);
-        visit(bits, [&](std::size_t in_stream, int in_rows) { rows[in_rows] = stream[in_stream]; });
+        visit(bits, [&](std::size_t in_stream, std::size_t in_rows) {
+            rows[in_rows] = stream[in_stream];
+        });
     }
 
     template <typename T, typename Out>
     HWY_INLINE void scatter(const T* HWY_RESTRICT rows, int bits, Out* stream) const
     {
         if (stream)
-            visit(bits, [&](std::size_t in_stream, int in_rows) {
+            visit(bits, [&](std::size_t in_stream, std::size_t in_rows) {
                 stream[in_stream] = static_cast<Out>(rows[in_rows]);
             });
     }
@@ -53,7 +55,7 @@ private:
             for (std::size_t bit = 0, at = start(d_first); bit < std::size_t(bits);
                  bit++, at += d_users)
 #pragma GCC ivdep
-                for (int lane = 0; lane < Width; lane++)
+                for (std::size_t lane = 0; lane < Width; lane++)
                     move(at + lane, bit * Width + lane);
             return;
         }
@@ -76,18 +78,42 @@ HWY_INLINE T* state_at(T* states, std::size_t listed)
     return states + listed / 8 * Width;
 }
 
-//! Calls visit(label, first butterfly, last, metrics by [odd state][input]...) for each group.
-//! \param branches the metric of each label
-template <typename V, typename Visit>
-HWY_INLINE void each_group(const trellis& code, int generators, const V* branches, Visit&& visit)
+//! The usual good code has two generators that each tap both ends of the register, and at least 32
+//! states. Knowing that, a compiler can unroll a step and keep its branch metrics in registers.
+inline bool is_usual(const trellis& code)
 {
+    return code.generators == 2 && code.odd_state_mask == 3 && code.input_mask == 3 &&
+           code.states >= 32 && code.group_ends[0] == code.states / 8;
+}
+
+template <bool Usual>
+HWY_INLINE trellis with_constants(trellis code)
+{
+    if (Usual) {
+        code.generators = 2;
+        code.odd_state_mask = code.input_mask = 3;
+    }
+    return code;
+}
+
+//! Calls visit(label, each_butterfly, metrics by [odd state][input]...) for each group.
+//! \param branches the metric of each label
+template <bool Usual, typename V, typename Visit>
+HWY_INLINE void each_group(const trellis& given, const V* branches, Visit&& visit)
+{
+    const trellis code = with_constants<Usual>(given);
     const int odd = code.odd_state_mask, input = code.input_mask;
-    const std::size_t* first = code.butterflies;
-    for (int label = 0; label < 1 << generators; label++) {
-        const std::size_t* last = code.butterflies + code.group_ends[label];
-        visit(label, first, last, branches[label], branches[label ^ odd], branches[label ^ input],
-              branches[label ^ odd ^ input]);
-        first = last;
+    const std::size_t* next = code.butterflies;
+#pragma GCC unroll 4
+    for (int label = 0; label < 1 << code.generators; label++) {
+        const auto each_butterfly = [&](auto&& use) HWY_ATTR {
+            for (const auto* end = code.butterflies + code.group_ends[label]; next != end;)
+#pragma GCC unroll 4
+                for (int n = 0; n < (Usual ? 4 : 1); n++)
+                    use(*next++);
+        };
+        visit(label, each_butterfly, branches[label], branches[label ^ odd],
+              branches[label ^ input], branches[label ^ odd ^ input]);
     }
 }
 

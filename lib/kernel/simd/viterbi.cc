@@ -76,18 +76,17 @@ HWY_INLINE void store_choices(metrics on_zero, metrics on_one, std::uint8_t* out
 #endif
 }
 
-//! Generators is 0 where it is not a constant.
-template <int Generators>
-HWY_NOINLINE void find_survivors(const trellis code,
-                                 const std::int16_t* levels,
-                                 std::int16_t* before,
-                                 std::uint8_t* choices)
+template <bool Usual>
+HWY_NOINLINE HWY_FLATTEN void find_survivors(const trellis code,
+                                             const std::int16_t* levels,
+                                             std::int16_t* before,
+                                             std::uint8_t* choices)
 {
-    const int generators = Generators ? Generators : code.generators;
+    const int generators = with_constants<Usual>(code).generators;
     const std::size_t half = code.states / 2;
     std::int16_t* after = before + code.states * blocks_at_once;
     std::fill_n(std::fill_n(before, blocks_at_once, 0), (code.states - 1) * blocks_at_once, -32768);
-    metrics branches[1 << (Generators ? Generators : most_generators)];
+    metrics branches[1 << (Usual ? 2 : most_generators)];
     for (int step = 0; step < code.steps;
          step++, std::swap(before, after), choices += half * choice_bytes) {
         // Measuring from state 0 keeps the metrics in range.
@@ -100,27 +99,26 @@ HWY_NOINLINE void find_survivors(const trellis code,
                 branches[label + (1 << output)] = hn::Sub(branches[label], level);
         }
         std::int16_t* const upper = after + half * blocks_at_once;
-        each_group(code, generators, branches,
-                   [=](int, const std::size_t* first, const std::size_t* last, metrics g00,
-                       metrics g10, metrics g01, metrics g11) HWY_ATTR {
-#pragma GCC unroll 2
-                       for (; first != last; first++) {
-                           const std::size_t j = *first;
-                           const auto even = hn::Load(dm, state_at<2 * blocks_at_once>(before, j)),
-                                      odd = hn::Load(dm, state_at<2 * blocks_at_once>(before, j) +
-                                                             blocks_at_once);
-                           const auto keep = [=](metrics from_even, metrics from_odd,
-                                                 std::int16_t* states) HWY_ATTR {
-                               hn::Store(hn::Max(from_even, from_odd), dm,
-                                         state_at<blocks_at_once>(states, j));
-                               return hn::VecFromMask(dm, hn::Gt(from_odd, from_even));
-                           };
-                           store_choices(
-                               keep(hn::SaturatedAdd(even, g00), hn::SaturatedAdd(odd, g10), after),
-                               keep(hn::SaturatedAdd(even, g01), hn::SaturatedAdd(odd, g11), upper),
-                               choices + j * choice_bytes / 8);
-                       }
-                   });
+        each_group<Usual>(
+            code, branches,
+            [=](int, auto&& each_butterfly, metrics g00, metrics g10, metrics g01, metrics g11)
+                HWY_ATTR {
+                    each_butterfly([=](std::size_t j) HWY_ATTR {
+                        const auto even = hn::Load(dm, state_at<2 * blocks_at_once>(before, j)),
+                                   odd = hn::Load(dm, state_at<2 * blocks_at_once>(before, j) +
+                                                          blocks_at_once);
+                        const auto keep = [=](metrics from_even, metrics from_odd,
+                                              std::int16_t* states) HWY_ATTR {
+                            hn::Store(hn::Max(from_even, from_odd), dm,
+                                      state_at<blocks_at_once>(states, j));
+                            return hn::VecFromMask(dm, hn::Gt(from_odd, from_even));
+                        };
+                        store_choices(
+                            keep(hn::SaturatedAdd(even, g00), hn::SaturatedAdd(odd, g10), after),
+                            keep(hn::SaturatedAdd(even, g01), hn::SaturatedAdd(odd, g11), upper),
+                            choices + j * choice_bytes / 8);
+                    });
+                });
     }
 }
 
@@ -161,8 +159,8 @@ void viterbi(const trellis& code, const decoding& job, bool hamming)
         const lane_group<blocks_at_once> group(job, first);
         group.gather(job.llrs, code.code_bits, llrs);
         quantise(llrs, code.code_bits, 32000 / (memory + 2) / code.generators, hamming, levels);
-        (code.generators == 2 ? find_survivors<2> : find_survivors<0>)(code, levels, states,
-                                                                       choices);
+        (is_usual(code) ? find_survivors<true> : find_survivors<false>)(code, levels, states,
+                                                                        choices);
         trace_back(code, memory, std::min<std::size_t>(blocks_at_once, count - first), choices,
                    bits);
         group.scatter(bits, code.information_bits, job.decisions);

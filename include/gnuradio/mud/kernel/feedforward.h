@@ -18,7 +18,7 @@ struct statistics {
 };
 
 struct filter_design {
-    matrix weights; //!< W [2 * window x users]
+    matrix_rows weights; //!< W [2 * window x users]
     statistics of_output;
 };
 

@@ -18,6 +18,7 @@ using complex_matrix = Eigen::MatrixXcd;
 using real_vector = Eigen::VectorXd;
 using sample = std::complex<float>;
 
+using matrix_rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 //! Row-major, as streams are: a row is a symbol interval and a column a user.
 using float_rows = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
