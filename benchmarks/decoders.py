@@ -67,7 +67,7 @@ def itpp(llrs: Any, expected: Any) -> float:
 def bcjr() -> None:
     build: list[Any] = ["c++", "-O2", HERE / "itpp_peer.cc", "-litpp", "-o", BUILD / "itpp_peer"]
     check(subprocess.run(build).returncode == 0, "IT++ is missing; install libitpp-dev")
-    link, bits, llrs = noisy_blocks(["53", "75"], 384, 2)
+    link, bits, llrs = noisy_blocks(["53", "75"], 384, 4)
     for algorithm, theirs, peer, target in (
         ("max-log", siso_f, "gr-trellis siso_f", 100),
         ("exact", itpp, "IT++ logMAP", 200),

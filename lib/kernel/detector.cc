@@ -107,9 +107,10 @@ void detect(const detector_recipe& recipe,
         check_finite(received, count ? (count - 1) * model.stride + model.window() : 0);
         isi_canceller filter(model.users(), recipe,
                              [&](const statistics* fresh, const float* linear, std::size_t size) {
-                                 if (fresh)
+                                 auto* const designed = filter.fitting_stages();
+                                 if (fresh && !designed)
                                      stages.design(*fresh);
-                                 stages.apply(linear, size, soft);
+                                 (designed ? *designed : stages).apply(linear, size, soft);
                                  soft += size * model.users();
                              });
         filter.design(model, noise_variance);
@@ -120,14 +121,15 @@ void detect(const detector_recipe& recipe,
     stages.design(filter.output_statistics());
     // Batches this short pass from stage to stage in the cache.
     constexpr std::size_t batch = 96;
-    volk::vector<float> linear(batch * model.users());
+    Eigen::VectorXf room(batch * model.users() + simd::most_lanes);
+    float* const linear = simd::on_boundary(room.data());
     for (std::size_t first = 0; first < count; first += batch) {
         const auto size = std::min(batch, count - first);
-        filter.apply(received + first * model.stride, size, linear.data());
+        filter.apply(received + first * model.stride, size, linear);
         // Any NaN or infinity among the chips shows here, where there is less to look through.
-        if (simd::first_beyond(linear.data(), size * model.users(), 1e30f) < size * model.users())
+        if (simd::first_beyond(linear, size * model.users(), 1e30f) < size * model.users())
             check_finite(received, (count - 1) * model.stride + model.window());
-        stages.apply(linear.data(), size, soft + first * model.users());
+        stages.apply(linear, size, soft + first * model.users());
     }
 }
 

@@ -2,6 +2,7 @@
 #include "kernel/feedback_design.h"
 #include "kernel/algebra.h"
 #include "kernel/require.h"
+#include "kernel/simd/simd.h"
 
 namespace gr::mud::kernel {
 
@@ -11,7 +12,7 @@ void check_statistics(const statistics& given, int users)
     require(covariance.rows() == users && covariance.cols() == users &&
                 given.powers.size() == users,
             "the statistics are of ", given.powers.size(), " users, but this stage has ", users);
-    require(covariance.allFinite() && given.powers.allFinite(),
+    require(std::isfinite(covariance.sum() + given.powers.sum()),
             "the statistics hold NaN or infinity");
 }
 
@@ -33,21 +34,12 @@ void design_predictors(const matrix& error_covariance,
         return;
     weights.resize(wanted);
     predictors.resize(orders.size() * users); // room for all at once, which keeps those there
-    matrix factor = matrix::Zero(users, users);
-    for (std::size_t first = had; first < wanted; first += users) {
-        const int* order = &orders[first];
-        for (Eigen::Index column = 0; column < users; column++)
-            for (Eigen::Index row = column / 8 * 8; row < users; row++) // whole vectors
-                factor(row, column) = error_covariance(order[row], order[column]);
-        cholesky(factor); // U √D
-        for (Eigen::Index column = 0; column < users; column++) {
-            const double scale = 1 / factor(column, column);
-            weights[first + column] = scale * scale;
-            Eigen::Map<Eigen::VectorXf>(&predictors[(first + column) * users + column],
-                                        users - column) =
-                (scale * factor.col(column).tail(users - column)).cast<float>();
-        }
-    }
+    matrix scratch(users, users);
+    for (std::size_t first = had; first < wanted; first += users)
+        require(simd::factor_predictors(error_covariance.data(), &orders[first], users,
+                                        scratch.data(), &predictors[first * users],
+                                        &weights[first]),
+                "a covariance matrix is not positive definite");
 }
 
 void design_couplings(const matrix& error_covariance,

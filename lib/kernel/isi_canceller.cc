@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/algebra.h"
 #include "kernel/simd/simd.h"
 
 #include <gnuradio/mud/kernel/isi_canceller.h>
@@ -27,17 +26,18 @@ void isi_canceller::design(const signatures& model, double noise_variance)
     d_stages.design(d_plain->output_statistics());
     auto design = design_filters(model, noise_variance, d_kind, false);
     const auto responses = model.stacked();
-    for (auto& leaks : d_leaks)
-        leaks.resize(d_reach * d_users, d_users);
+    const auto overlap = responses.rows() - 2 * d_stride;
+    for (auto& echoes : d_echoes)
+        echoes.setZero(d_reach * d_users, overlap);
     for (Eigen::Index shift = 1; shift <= d_reach; shift++) {
-        const auto overlap = responses.rows() - 2 * shift * d_stride;
-        d_leaks[0].middleRows((d_reach - shift) * d_users, d_users) =
-            -inner_products(responses.bottomRows(overlap), design.weights.topRows(overlap))
-                 .cast<float>();
-        d_leaks[1].middleRows((shift - 1) * d_users, d_users) =
-            -inner_products(responses.topRows(overlap), design.weights.bottomRows(overlap))
-                 .cast<float>();
+        const auto size = responses.rows() - 2 * shift * d_stride;
+        d_echoes[0].block((d_reach - shift) * d_users, 0, d_users, size) =
+            -responses.bottomRows(size).transpose().cast<float>();
+        d_echoes[1].block((shift - 1) * d_users, overlap - size, d_users, size) =
+            -responses.topRows(size).transpose().cast<float>();
     }
+    d_end_weights[0] = design.weights.topRows(overlap).cast<float>();
+    d_end_weights[1] = design.weights.bottomRows(overlap).cast<float>();
     d_clean.emplace(std::move(design), model.stride);
 }
 
@@ -59,7 +59,7 @@ void isi_canceller::apply(const sample* received, std::size_t count)
         const Eigen::Index size = std::min(batch, count - first), start = d_held * users;
         d_held += size;
         for (auto* rows : {&d_plain_rows, &d_clean_rows, &d_decisions})
-            rows->resize(std::max<std::size_t>(rows->size(), d_held * users));
+            rows->conservativeResize(std::max(rows->size(), d_held * users));
         d_plain->apply(received + first * d_stride, size, &d_plain_rows[start]);
         if (d_reach == 0) {
             flush();
@@ -75,15 +75,25 @@ void isi_canceller::apply(const sample* received, std::size_t count)
         if (ready <= 0)
             continue;
         float* clean = &d_clean_rows[d_next * users];
-        for (int side = 0; side < 2; side++)
+        const auto overlap = d_echoes[0].cols();
+        float_rows ends(ready, overlap);
+        for (int side = 0; side < 2; side++) {
             simd::multiply({{&d_decisions[(side ? d_next + 1 : d_next - d_reach) * users], users},
-                            {d_leaks[side].data(), users},
+                            {d_echoes[side].data(), overlap},
+                            ends.data(),
+                            overlap,
+                            ready,
+                            d_reach * users,
+                            overlap});
+            simd::multiply({{ends.data(), overlap},
+                            {d_end_weights[side].data(), users},
                             clean,
                             users,
                             ready,
-                            d_reach * users,
+                            overlap,
                             users,
                             true});
+        }
         emit(*d_clean, clean, ready);
         for (auto* rows : {&d_plain_rows, &d_clean_rows, &d_decisions})
             std::copy(rows->data() + (d_next - d_reach) * users, rows->data() + d_held * users,

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/require.h"
+#include "kernel/simd/simd.h"
 
 #include <gnuradio/mud/kernel/orders.h>
 
@@ -34,7 +35,7 @@ std::vector<int> power_order(const real_vector& powers)
     return order;
 }
 
-std::vector<int> sinr_order(matrix error_covariance)
+std::vector<int> sinr_order(const matrix& error_covariance)
 {
     const auto users = error_covariance.rows();
     real_vector variances = error_covariance.diagonal();
@@ -42,10 +43,15 @@ std::vector<int> sinr_order(matrix error_covariance)
     std::vector<int> order(users);
     for (Eigen::Index place = 0; place < users; place++) {
         const double least = variances.minCoeff(&order[place]);
-        auto column = error_covariance.col(order[place]);
-        for (Eigen::Index earlier = 0; earlier < place; earlier++)
-            column -= explained(order[place], earlier) * explained.col(earlier);
-        explained.col(place) = column * (least > 0 ? 1 / std::sqrt(least) : 0);
+        simd::multiply_doubles({{&explained(order[place], 0), 0, users},
+                                {explained.data(), users},
+                                &explained(0, place),
+                                0,
+                                1,
+                                place,
+                                users});
+        explained.col(place) = (error_covariance.col(order[place]) - explained.col(place)) *
+                               (least > 0 ? 1 / std::sqrt(least) : 0);
         variances -= explained.col(place).cwiseAbs2();
         variances[order[place]] = INFINITY;
     }
@@ -81,6 +87,7 @@ std::vector<int> branch_orders(const std::vector<int>& base, int branches, bool 
     const int users = static_cast<int>(base.size());
     check_branches(branches, users);
     std::vector<int> orders, places(users);
+    orders.reserve(std::max(branches, 1) * users);
     const auto append = [&] {
         for (int n = 0; n < users; n++)
             orders.push_back(base[places[reversed ? users - 1 - n : n]]);

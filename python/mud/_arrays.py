@@ -83,7 +83,7 @@ def detect(
         step_size,
     )
     given = _checks.reception(link, chips, knowledge, channels, noise_variance)
-    return given.detect(options)
+    return _native.detect(given, options)
 
 
 def encode(link: Link, bits: ArrayLike) -> NDArray[np.float32]:
@@ -151,18 +151,20 @@ def decode(
         step_size,
     )
     given = _checks.reception(link, chips, knowledge, channels, noise_variance)
-    if given.symbols % link.block_size:
+    if (symbols := _native.count_symbols(given)) % link.block_size:
         raise ValueError(
-            f"chips holds {given.symbols} data symbols ({np.shape(chips)[0]} chips), but the "
+            f"chips holds {symbols} data symbols ({np.shape(chips)[0]} chips), but the "
             f"link's code takes blocks of {link.block_size} "
             f"({link.block_size * link.chips_per_symbol} chips each, "
             f"and {link.paths - 1} at the end)"
         )
     if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "viterbi":
-        bits = given.viterbi(options, link._interleavers, metric).T[None]
+        bits = _native.receive_viterbi(given, options, link._interleavers, metric).T[None]
     else:
         count = _values.whole("iterations", iterations)
-        rows = given.turbo(options, link._interleavers, count, bool(early_stopping))
+        rows = _native.receive_turbo(
+            given, options, link._interleavers, count, bool(early_stopping)
+        )
         blocks = rows.reshape(-1, count, link.bits_per_block, link.users)
         bits = blocks.transpose(1, 3, 0, 2).reshape(count, link.users, -1)
     return bits if each_iteration else bits[-1]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, _values
+from . import _values
 from ._link import Link
 
 
@@ -34,7 +34,7 @@ def _narrowed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
 
 def reception(
     link: Link, chips: ArrayLike, knowledge: str, channels: Any, noise_variance: float | None
-) -> Any:
+) -> tuple[Link, NDArray[np.complex64], Any, float]:
     """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
     array = numbers("chips", chips, "iufc")
@@ -42,13 +42,15 @@ def reception(
     if array.ndim != 1 if antennas == 1 else array.shape[1:] != (antennas,):
         wanted = f"be (chips, {antennas})" if antennas > 1 else "have one dimension"
         raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
-    for name, value in (("channels", channels), ("noise_variance", noise_variance)):
-        if knowledge == "known" and value is None:
-            raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
-        if knowledge != "known" and value is not None:
+    if knowledge != "known":
+        if channels is not None or noise_variance is not None:
+            name = "noise_variance" if channels is None else "channels"
             raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
+    elif channels is None or noise_variance is None:
+        name = "channels" if channels is None else "noise_variance"
+        raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
     noise = 0 if noise_variance is None else _values.real("noise_variance", noise_variance)
-    return _native.reception(link, _narrowed(array, np.complex64), channels, noise)
+    return link, _narrowed(array, np.complex64), channels, noise
 
 
 def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:

@@ -176,7 +176,8 @@ def imperfect_feedback_mmse(
         (users,)
     """
     _check_plain(link)
-    count, chips = reception(link, chips, "known", channels, 0).symbols, np.asarray(chips)
+    count = _native.count_symbols(reception(link, chips, "known", channels, 0))
+    chips = np.asarray(chips)
     if not np.isfinite(chips).all():
         raise ValueError("chips holds NaN or infinity")
     form = _values.choice("form", form, ["exact", "appendix", "approximate"])

@@ -75,7 +75,7 @@ public:
 
     HWY_INLINE trellis_walk(const trellis& code, double* scratch)
         : d_code(code),
-          d_llrs(aligned<T>(scratch)),
+          d_llrs(reinterpret_cast<T*>(on_boundary(scratch))),
           d_odds(d_llrs + code.code_bits * width),
           d_extrinsic(d_odds + 2 * code.code_bits * width),
           d_information(d_extrinsic + code.code_bits * width),

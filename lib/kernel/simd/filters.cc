@@ -76,12 +76,13 @@ void decimate(const float* in, const float* taps, int size, int step, std::size_
 std::size_t first_beyond(const float* values, std::size_t count, float limit)
 {
     std::size_t n = 0;
-    for (; n + 4 * lanes <= count; n += 4 * lanes) {
-        auto within = hn::FirstN(df, lanes);
-        for (int v = 0; v < 4; v++)
-            within = hn::And(
-                within, hn::Lt(hn::Abs(hn::LoadU(df, values + n + v * lanes)), hn::Set(df, limit)));
-        if (!hn::AllTrue(df, within))
+    // As whole numbers, magnitudes keep their order, and NaN is the greatest.
+    const hn::RebindToSigned<floats> di;
+    for (; n + 16 * lanes <= count; n += 16 * lanes) {
+        auto most = hn::Zero(di);
+        for (int v = 0; v < 16; v++)
+            most = hn::Max(most, hn::BitCast(di, hn::Abs(hn::LoadU(df, values + n + v * lanes))));
+        if (!hn::AllTrue(di, hn::Lt(most, hn::BitCast(di, hn::Set(df, limit)))))
             break;
     }
     while (n < count && std::abs(values[n]) < limit)

@@ -23,15 +23,6 @@ using vec = hn::Vec<floats>;
 constexpr floats df;
 constexpr int lanes = hn::MaxLanes(df);
 
-//! The first address at or after `memory` that suits whole vectors.
-template <typename T>
-HWY_INLINE T* aligned(void* memory)
-{
-    constexpr std::uintptr_t size = lanes * sizeof(float);
-    return reinterpret_cast<T*>((reinterpret_cast<std::uintptr_t>(memory) + size - 1) / size *
-                                size);
-}
-
 #if HWY_TARGET != HWY_SCALAR
 //! Vectors are made of 16-byte blocks. Block b comes from row b * (the values in a block).
 template <class D, typename T>

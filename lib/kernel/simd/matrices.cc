@@ -11,7 +11,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 //! One patch of the product, Rows by Vectors, held in registers.
-template <int Rows, int Vectors, class D, typename T>
+template <int Rows, int Vectors, bool Negated = false, class D, typename T>
 HWY_INLINE void patch(D d, const product<T>& job, std::ptrdiff_t row, std::ptrdiff_t column)
 {
     constexpr int width = hn::MaxLanes(d);
@@ -35,7 +35,8 @@ HWY_INLINE void patch(D d, const product<T>& job, std::ptrdiff_t row, std::ptrdi
             const auto value = hn::Set(d, left[r * job.left.row]);
 #pragma GCC unroll 3
             for (int v = 0; v < Vectors; v++)
-                sum[r][v] = hn::MulAdd(value, weights[v], sum[r][v]);
+                sum[r][v] = Negated ? hn::NegMulAdd(value, weights[v], sum[r][v])
+                                    : hn::MulAdd(value, weights[v], sum[r][v]);
         }
     }
 #pragma GCC unroll 8
@@ -103,56 +104,95 @@ void transpose_doubles(
         out[n] *= scale;
 }
 
-//! Takes from some columns of row `pivot` what the rows above explain of them, and scales the rest.
-//! The first columns hold the diagonal, which sets the scale.
-template <int Vectors, class D>
-HWY_INLINE void reduce_columns(D d,
-                               double* rows,
-                               std::ptrdiff_t stride,
-                               std::ptrdiff_t pivot,
-                               std::ptrdiff_t column,
-                               double& scale)
+//! Takes from some columns of Rows rows, the first of which is `pivot`, what all the rows above
+//! those explain of them.
+template <int Rows, int Vectors, class D>
+HWY_INLINE void subtract_above(
+    D d, double* rows, std::ptrdiff_t stride, std::ptrdiff_t pivot, std::ptrdiff_t column)
 {
+    patch<Rows, Vectors, true>(
+        d, product<double>{{rows, 1, stride}, {rows, stride}, rows, stride, 0, pivot, 0, true},
+        pivot, column);
+}
+
+//! Finishes a vector of columns in each of Rows rows, given their own triangle's factor.
+template <int Rows, class D>
+HWY_INLINE void
+substitute(D d, const double (&factor)[Rows][Rows], double* first, std::ptrdiff_t stride)
+{
+    hn::Vec<D> done[Rows];
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++) {
+        auto sum = hn::LoadU(d, first + r * stride);
+#pragma GCC unroll 4
+        for (int above = 0; above < r; above++)
+            sum = hn::NegMulAdd(hn::Set(d, factor[above][r]), done[above], sum);
+        hn::StoreU(done[r] = hn::Mul(sum, hn::Set(d, factor[r][r])), d, first + r * stride);
+    }
+}
+
+//! Finishes Rows rows from `pivot` on. One row at a time would mostly wait for its square root.
+template <int Rows>
+bool eliminate_rows(double* rows, std::ptrdiff_t columns, std::ptrdiff_t pivot)
+{
+    const hn::CappedTag<double, 4> d;
+    const hn::CappedTag<double, 1> single;
     constexpr int width = hn::MaxLanes(d);
-    double* own = rows + pivot * stride + column;
-    hn::Vec<D> sum[Vectors];
-#pragma GCC unroll 6
-    for (int v = 0; v < Vectors; v++)
-        sum[v] = hn::LoadU(d, own + v * width);
-    for (const double* above = rows; above < rows + pivot * stride; above += stride) {
-        const auto weight = hn::Set(d, above[pivot]);
-#pragma GCC unroll 6
-        for (int v = 0; v < Vectors; v++)
-            sum[v] = hn::NegMulAdd(weight, hn::LoadU(d, above + column + v * width), sum[v]);
-    }
-    if (column <= pivot) {
-        hn::StoreU(sum[0], d, own);
-        scale = 1 / std::sqrt(own[pivot - column]);
-    }
-#pragma GCC unroll 6
-    for (int v = 0; v < Vectors; v++)
-        hn::StoreU(hn::Mul(sum[v], hn::Set(d, scale)), d, own + v * width);
+    auto column = pivot / 4 * 4;
+    const auto start = column, whole = columns / width * width;
+    for (; column + 3 * width <= whole; column += 3 * width)
+        subtract_above<Rows, 3>(d, rows, columns, pivot, column);
+    for (; column < whole; column += width)
+        subtract_above<Rows, 1>(d, rows, columns, pivot, column);
+    for (; column < columns; column++)
+        subtract_above<Rows, 1>(single, rows, columns, pivot, column);
+
+    double* const first = rows + pivot * columns;
+    double factor[Rows][Rows]; // with the diagonal's reciprocals
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+        for (int c = r; c < Rows; c++) {
+            double sum = first[r * columns + pivot + c];
+            for (int above = 0; above < r; above++)
+                sum -= factor[above][r] * factor[above][c];
+            if (c == r && !(sum > 0 && sum < INFINITY))
+                return false;
+            factor[r][c] = c == r ? std::sqrt(sum) * (1 / sum) : sum * factor[r][r];
+        }
+    for (column = start; column < whole; column += width)
+        substitute(d, factor, first + column, columns);
+    for (; column < columns; column++)
+        substitute(single, factor, first + column, columns);
+    return true;
 }
 
 bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns)
 {
-    const hn::ScalableTag<double> d;
-    constexpr int width = hn::MaxLanes(d);
-    for (std::ptrdiff_t pivot = 0; pivot < size; pivot++) {
-        double scale = 0;
-        auto column = pivot / width * width;
-        for (; column + 6 * width <= columns; column += 6 * width)
-            reduce_columns<6>(d, rows, columns, pivot, column, scale);
-        for (; column + 3 * width <= columns; column += 3 * width)
-            reduce_columns<3>(d, rows, columns, pivot, column, scale);
-        for (; column + 2 * width <= columns; column += 2 * width)
-            reduce_columns<2>(d, rows, columns, pivot, column, scale);
-        for (; column + width <= columns; column += width)
-            reduce_columns<1>(d, rows, columns, pivot, column, scale);
-        for (column = std::max(column, pivot); column < columns; column++)
-            reduce_columns<1>(hn::CappedTag<double, 1>(), rows, columns, pivot, column, scale);
-        if (!(scale > 0 && std::isfinite(scale)))
+    for (std::ptrdiff_t pivot = 0; pivot < size; pivot += size - pivot < 4 ? 1 : 4)
+        if (!(size - pivot < 4 ? eliminate_rows<1> : eliminate_rows<4>)(rows, columns, pivot))
             return false;
+    return true;
+}
+
+bool factor_predictors(const double* covariance,
+                       const int* order,
+                       std::ptrdiff_t users,
+                       double* HWY_RESTRICT scratch,
+                       float* HWY_RESTRICT predictors,
+                       float* weights)
+{
+    for (std::ptrdiff_t row = 0; row < users; row++)
+#pragma GCC unroll 4
+        for (auto column = row / 8 * 8; column < users; column++)
+            scratch[row * users + column] = covariance[order[row] * users + order[column]];
+    if (!eliminate(scratch, users, users))
+        return false;
+    for (std::ptrdiff_t row = 0; row < users; row++) {
+        const double scale = 1 / scratch[row * users + row];
+        weights[row] = scale * scale;
+        for (auto at = row * users + row / 8 * 8; at < (row + 1) * users; at++)
+            predictors[at] = scale * scratch[at];
     }
     return true;
 }
@@ -174,6 +214,18 @@ void transpose_doubles(
     operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out)
 {
     HWY_DYNAMIC_DISPATCH(transpose_doubles)(in, rows, columns, scale, out);
+}
+
+HWY_EXPORT(factor_predictors);
+bool factor_predictors(const double* covariance,
+                       const int* order,
+                       std::ptrdiff_t users,
+                       double* scratch,
+                       float* predictors,
+                       float* weights)
+{
+    return HWY_DYNAMIC_DISPATCH(factor_predictors)(covariance, order, users, scratch, predictors,
+                                                   weights);
 }
 
 HWY_EXPORT(eliminate);

@@ -12,6 +12,15 @@ namespace gr::mud::simd {
 //! No instruction set has more floats in a vector than this.
 constexpr int most_lanes = 16;
 
+//! The first address at or after `memory` that suits whole vectors of any instruction set.
+template <typename T>
+T* on_boundary(T* memory)
+{
+    constexpr std::uintptr_t size = most_lanes * sizeof(float);
+    return reinterpret_cast<T*>((reinterpret_cast<std::uintptr_t>(memory) + size - 1) / size *
+                                size);
+}
+
 //! A matrix whose element (r, c) is data[r * row + c * column]. Rows may overlap.
 template <typename T>
 struct operand {
@@ -42,6 +51,16 @@ void transpose_doubles(
 //! is left below it means nothing. Returns whether A is positive definite.
 //! \param rows [size x columns]
 bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns);
+
+//! Factors covariance[order, order] = U D Uᵀ, and returns whether that is positive definite.
+//! \param predictors U below its diagonal, by columns; this and `scratch` are [users x users]
+//! \param weights    1 / D [users]
+bool factor_predictors(const double* covariance,
+                       const int* order,
+                       std::ptrdiff_t users,
+                       double* scratch,
+                       float* predictors,
+                       float* weights);
 
 //! out[n] = sum_j taps[j] * in[n * step + j] on interleaved complex floats.
 //! \param doubled_taps each real tap twice in a row [2 * taps]

@@ -173,7 +173,7 @@ void successive(const stage_plan& shared,
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
-    float* input = aligned<float>(plan.scratch);
+    float* input = on_boundary(plan.scratch);
     float* errors = input + size;
     float* labels = winners ? input + 2 * size : nullptr;
     candidate best{input + 3 * size}, other{input + 4 * size};
@@ -270,7 +270,7 @@ void cancel(const stage_plan& shared,
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
-    float* errors = aligned<float>(plan.scratch);
+    float* errors = on_boundary(plan.scratch);
     float* decisions = errors + size;
     float* parallel = errors + 2 * size;
     candidate best{errors + 3 * size}, other{errors + 4 * size};

@@ -47,6 +47,7 @@ HWY_INLINE void
 quantise(const float* llrs, int count, int most, bool signs_only, std::int16_t* levels)
 {
     const hn::Rebind<std::int16_t, floats> narrow;
+    const hn::RebindToSigned<floats> di;
     const auto limit = hn::Set(df, static_cast<float>(most));
     for (int lane = 0; lane < blocks_at_once; lane += lanes) {
         const auto scale = hn::Div(limit, hn::MulAdd(usual_magnitude(llrs + lane, count),
@@ -56,7 +57,11 @@ quantise(const float* llrs, int count, int most, bool signs_only, std::int16_t* 
             const auto size = signs_only ? limit : hn::Min(hn::Mul(hn::Abs(llr), scale), limit);
             const auto level = hn::CopySignToAbs(
                 hn::IfThenElseZero(hn::Gt(hn::Abs(llr), hn::Zero(df)), size), llr);
-            hn::Store(hn::DemoteTo(narrow, hn::NearestInt(level)), narrow, levels + at);
+            // Adding this rounds, and leaves the whole number in the lowest bits.
+            const auto shift = hn::Set(df, 0x1.8p23f);
+            const auto whole =
+                hn::Sub(hn::BitCast(di, hn::Add(level, shift)), hn::BitCast(di, shift));
+            hn::Store(hn::DemoteTo(narrow, whole), narrow, levels + at);
         }
     }
 }
@@ -122,34 +127,37 @@ HWY_NOINLINE HWY_FLATTEN void find_survivors(const trellis code,
     }
 }
 
-HWY_INLINE void trace_back(const trellis& code,
-                           int memory,
-                           int blocks,
-                           const std::uint8_t* HWY_RESTRICT choices,
-                           std::uint8_t* HWY_RESTRICT bits)
+HWY_NOINLINE void trace_back(const trellis& code,
+                             int memory,
+                             const std::uint8_t* HWY_RESTRICT choices,
+                             std::uint8_t* HWY_RESTRICT bits)
 {
-    const std::size_t half = code.states / 2;
-    constexpr int together = std::min(blocks_at_once, 8); // each step waits on a load
-    for (int first = 0; first < blocks; first += together) {
-        std::size_t states[together] = {};
-        for (int step = code.steps - 1; step >= 0; step--) {
-            const std::uint8_t* row = choices + step * half * choice_bytes + first / 4;
-#pragma GCC unroll 8
-            for (int lane = 0; lane < together; lane++) {
-                const std::size_t input = states[lane] >> (memory - 1),
-                                  j = states[lane] & (half - 1);
-                bits[step * blocks_at_once + first + lane] = input;
-                states[lane] =
-                    2 * j + (row[j * choice_bytes + lane / 4] >> input >> 2 * (lane % 4) & 1);
-            }
+    const hn::RebindToSigned<floats> di;
+    const hn::Rebind<std::uint8_t, floats> bytes;
+    const int half = code.states / 2;
+    constexpr int parts = blocks_at_once / lanes;
+    hn::Vec<decltype(di)> states[parts];
+    for (auto& state : states)
+        state = hn::Zero(di);
+    for (std::ptrdiff_t step = code.steps - 1; step >= 0; step--)
+        for (int part = 0; part < parts; part++) {
+            const auto block = hn::Iota(di, part * lanes),
+                       input = hn::ShiftRightSame(states[part], memory - 1),
+                       j = hn::And(states[part], hn::Set(di, half - 1));
+            hn::StoreU(hn::DemoteTo(bytes, input), bytes,
+                       bits + step * blocks_at_once + part * lanes);
+            const auto word = hn::GatherOffset(
+                di, reinterpret_cast<const std::int32_t*>(choices + step * half * choice_bytes),
+                hn::Add(hn::ShiftLeft<hwy::FloorLog2(choice_bytes)>(j), hn::ShiftRight<2>(block)));
+            const auto place = hn::Add(hn::ShiftLeft<1>(hn::And(block, hn::Set(di, 3))), input);
+            states[part] = hn::Or(hn::Add(j, j), hn::And(hn::Shr(word, place), hn::Set(di, 1)));
         }
-    }
 }
 
 void viterbi(const trellis& code, const decoding& job, bool hamming)
 {
     const int memory = hwy::Num0BitsBelowLS1Bit_Nonzero32(code.states);
-    auto* const llrs = aligned<float>(job.scratch);
+    auto* const llrs = reinterpret_cast<float*>(on_boundary(job.scratch));
     auto* const levels = reinterpret_cast<std::int16_t*>(llrs + code.code_bits * blocks_at_once);
     auto* const states = levels + code.code_bits * blocks_at_once;
     auto* const bits = reinterpret_cast<std::uint8_t*>(states + 2 * code.states * blocks_at_once);
@@ -161,8 +169,7 @@ void viterbi(const trellis& code, const decoding& job, bool hamming)
         quantise(llrs, code.code_bits, 32000 / (memory + 2) / code.generators, hamming, levels);
         (is_usual(code) ? find_survivors<true> : find_survivors<false>)(code, levels, states,
                                                                         choices);
-        trace_back(code, memory, std::min<std::size_t>(blocks_at_once, count - first), choices,
-                   bits);
+        trace_back(code, memory, choices, bits);
         group.scatter(bits, code.information_bits, job.decisions);
     }
 }

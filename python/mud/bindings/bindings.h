@@ -24,6 +24,14 @@ void bind_despreading(py::module_& module);
 template <typename T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+//! Converts only if it must, which is slow even to find out the usual way. Null if it cannot.
+template <typename T>
+array<T> as_array(const py::object& value)
+{
+    return array<T>::check_(value) ? py::reinterpret_borrow<array<T>>(value)
+                                   : array<T>::ensure(value);
+}
+
 //! A whole number, or "all".
 inline int to_branches(const py::object& value)
 {
@@ -42,7 +50,7 @@ inline kernel::complex_matrix to_channels(const py::object& value, int antennas)
         return {};
     const auto layout =
         antennas > 1 ? "(users, paths, " + std::to_string(antennas) + ")" : "(users, paths)";
-    const auto taps = array<std::complex<double>>::ensure(value);
+    const auto taps = as_array<std::complex<double>>(value);
     if (!taps)
         throw py::value_error("channels must be an array of numbers, shaped " + layout);
     if (taps.size() == 0 ||

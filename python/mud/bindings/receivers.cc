@@ -13,12 +13,19 @@ using namespace kernel;
 
 //! One frame's chips, and what the receiver is told of them.
 struct reception {
-    reception(const link_spec& link, array<sample> given, py::object told, double noise_variance)
-        : link(link), chips(std::move(given)), noise_variance(noise_variance)
+    //! \param given the link, the chips, the channels or None, and the noise variance. A bound
+    //! class
+    //!              would take a twentieth as long to make as a thousand symbols take to detect.
+    explicit reception(const py::tuple& given)
+        : link(given[0].cast<const link_spec&>()),
+          chips(as_array<sample>(given[1])),
+          noise_variance(given[3].cast<double>())
     {
+        if (!chips)
+            throw py::value_error("chips must be an array of numbers");
         std::size_t length = 0;
-        if (!told.is_none())
-            channels = to_channel_run(link, told, length);
+        if (!given[2].is_none())
+            channels = to_channel_run(link, given[2], length);
         const py::ssize_t tail =
             (channels ? channels->at(0).taps.cols() / link.antennas : link.paths) - 1;
         const py::ssize_t step = link.chips_per_symbol(), count = chips.size() / link.antennas,
@@ -66,24 +73,26 @@ struct reception {
     }
 
     const link_spec& link;
-    array<sample> chips;
+    const array<sample> chips;
     std::optional<channel_run> channels;
     double noise_variance;
     py::ssize_t pilots, symbols;
 };
 
-array<float> detect_all(const reception& given, feedforward_options options)
+array<float> detect_all(const py::tuple& told, const feedforward_options& asked)
 {
+    const reception given(told);
     const auto& link = given.link;
     array<float> soft({given.symbols, py::ssize_t{link.users()}});
     float* out = soft.mutable_data();
     const py::gil_scoped_release unlocked;
     if (given.channels && !given.channels->fades && !link.long_codes)
         if (const auto state = given.channels->at(0); state.turns.size() == 0) {
-            detect(options.decisions, effective_signatures(link.unit_codes(), state),
+            detect(asked.decisions, effective_signatures(link.unit_codes(), state),
                    given.noise_variance, given.chips.data(), given.symbols, out);
             return soft;
         }
+    auto options = asked;
     feedback_stages stages(link.users(), options.decisions);
     options.cancel_isi = options.decisions.searches && !is_adaptive(options.source);
     given.filter(options, [&](const statistics* fresh, const float* linear, std::size_t first,
@@ -96,8 +105,10 @@ array<float> detect_all(const reception& given, feedforward_options options)
 }
 
 //! The linear output, and its statistics by the symbol from which they hold.
-auto filter_all(const reception& given, const feedforward_options& options)
+auto filter_all(const py::tuple& told, const feedforward_options& options)
 {
+    const reception given(told);
+    const py::gil_scoped_release unlocked;
     std::pair<float_rows, std::vector<std::pair<std::size_t, statistics>>> result{
         float_rows(given.symbols, given.link.users()), {}};
     given.filter(options, [&](const statistics* fresh, const float* linear, std::size_t first,
@@ -110,11 +121,13 @@ auto filter_all(const reception& given, const feedforward_options& options)
 }
 
 //! Returns (bits, users).
-byte_rows receive_viterbi(const reception& given,
+byte_rows receive_viterbi(const py::tuple& told,
                           const feedforward_options& options,
                           std::shared_ptr<interleaver_bank> interleavers,
                           const std::string& metric)
 {
+    const reception given(told);
+    const py::gil_scoped_release unlocked;
     const convolutional_code code(given.link.fec);
     const std::size_t size = code.block_size(), users = given.link.users();
     viterbi_receiver receiver(given.link.fec, interleavers, options.decisions, is_hamming(metric));
@@ -141,12 +154,14 @@ byte_rows receive_viterbi(const reception& given,
 }
 
 //! Returns (blocks * iterations * bits, users).
-byte_rows receive_turbo(const reception& given,
+byte_rows receive_turbo(const py::tuple& told,
                         const feedforward_options& options,
                         std::shared_ptr<interleaver_bank> interleavers,
                         int iterations,
                         bool early_stopping)
 {
+    const reception given(told);
+    const py::gil_scoped_release unlocked;
     const convolutional_code code(given.link.fec);
     byte_rows bits;
     Eigen::Index done = 0;
@@ -170,7 +185,7 @@ channel_run to_channel_run(const link_spec& link, const py::object& value, std::
     length = 0;
     if (!py::isinstance<py::array>(value) && py::isinstance<channel_run>(value))
         return value.cast<channel_run>();
-    const auto taps = array<std::complex<double>>::ensure(value);
+    const auto taps = as_array<std::complex<double>>(value);
     if (!taps || taps.ndim() != (link.antennas > 1 ? 4 : 3) || taps.size() == 0) {
         channel_state steady{to_channels(value, link.antennas), link.antennas};
         link.check_channels(steady.taps);
@@ -211,19 +226,15 @@ void bind_receivers(py::module_& m)
     py::class_<statistics>(m, "statistics")
         .def_readonly("error_covariance", &statistics::error_covariance);
 
-    using unlocked = py::call_guard<py::gil_scoped_release>;
-    py::class_<reception>(m, "reception")
-        .def(py::init<const link_spec&, array<sample>, py::object, double>(),
-             py::keep_alive<1, 2>())
-        .def_readonly("symbols", &reception::symbols)
-        .def("detect", &detect_all)
-        .def("filter", &filter_all, unlocked())
-        .def("viterbi", &receive_viterbi, unlocked())
-        .def("turbo", &receive_turbo, unlocked());
+    m.def("count_symbols", [](const py::tuple& told) { return reception(told).symbols; });
+    m.def("detect", &detect_all);
+    m.def("filter", &filter_all);
+    m.def("receive_viterbi", &receive_viterbi);
+    m.def("receive_turbo", &receive_turbo);
     m.def("check_noise_variance", &check_noise_variance);
     m.def("estimate_channels", [](const link_spec& link, array<sample> chips) {
-        const auto [channels, noise_variance] =
-            pilot_estimator(link).estimate(reception(link, chips, py::none(), 0).chips.data());
+        const auto [channels, noise_variance] = pilot_estimator(link).estimate(
+            reception(py::make_tuple(link, chips, py::none(), 0)).chips.data());
         return std::pair(channels.taps, noise_variance);
     });
 }

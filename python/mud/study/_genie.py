@@ -27,7 +27,7 @@ def genie_bound(
     )
     told = observed.get("channels"), observed.get("noise_variance")
     given = reception(observed["link"], observed["chips"], point.knowledge, *told)
-    linear, designs = given.filter(options)
+    linear, designs = _native.filter(given, options)
     ends = [first for first, _ in designs[1:]] + [len(linear)]
     return np.concatenate(
         [

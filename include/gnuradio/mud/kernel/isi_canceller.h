@@ -27,6 +27,12 @@ public:
     //! Ends the run.
     void flush();
 
+    //! For a sink: the stages of the first detection, if they fit the rows that it is being given.
+    feedback_stages* fitting_stages()
+    {
+        return d_reach > 0 && d_announced == &*d_plain ? &d_stages : nullptr;
+    }
+
 private:
     void emit(const feedforward& from, const float* rows, Eigen::Index count);
 
@@ -37,9 +43,11 @@ private:
     std::optional<feedforward> d_plain, d_clean;
     const feedforward* d_announced = nullptr;
     Eigen::Index d_stride = 0, d_reach = 0;
-    float_rows d_leaks[2]; // negated, of the symbols before and after [reach * users x users]
+    //! For the symbols before, then after: what they put into the window's end, negated [reach *
+    //! users x overlap], and the filters' weights there [overlap x users].
+    float_rows d_echoes[2], d_end_weights[2];
     //! The run's latest symbols, a row each; those from d_next on have not come out yet.
-    std::vector<float> d_plain_rows, d_clean_rows, d_decisions;
+    Eigen::VectorXf d_plain_rows, d_clean_rows, d_decisions;
     Eigen::Index d_held = 0, d_next = 0;
 };
 

@@ -15,7 +15,7 @@ MUD_API void check_branches(int branches, int users);
 MUD_API std::vector<int> power_order(const real_vector& powers);
 
 //! Users in the order that gives each next one the least error, those before it being cancelled.
-MUD_API std::vector<int> sinr_order(matrix error_covariance);
+MUD_API std::vector<int> sinr_order(const matrix& error_covariance);
 
 enum class ordering { power, sinr };
 MUD_API ordering ordering_named(const std::string& name);
