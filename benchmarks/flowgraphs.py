@@ -21,11 +21,7 @@ def row(work: str, rate: float, target: float) -> None:
 
 
 def uncoded(folder: Path) -> None:
-    link, count, repeats = (
-        mud.Link({"users": 24, "length": 32}, samples_per_chip=2, pilots=0),
-        100_000,
-        20,
-    )
+    link, count = mud.Link({"users": 24, "length": 32}, samples_per_chip=2, pilots=0), 1_000_000
     channels = mud.multipath_channel(link).channels(0)
     graph, sink = gr.top_block(), blocks.file_sink(8, str(folder / "uncoded"))
     uplink = mud.uplink(link, symbols=count, profile="given", channels=channels)
@@ -34,35 +30,25 @@ def uncoded(folder: Path) -> None:
     sink.close()
     sink.do_update()
 
-    graph, counter = gr.top_block(), mud.ber_counter(link)
-    samples = blocks.file_source(8, str(folder / "uncoded"), True)
-    head = blocks.head(8, 64 * count * repeats)
-    for stock in (samples, head):  # with their default 8192 items, switching threads dominates
-        stock.set_min_output_buffer(0, 2**17)
-    detector = mud.detector(link, channels=channels, noise_variance=0.1)
-    graph.connect(
-        samples,
-        head,
-        mud.chip_matched_filter(link),
-        detector,
-        blocks.null_sink(96),
-    )
-    start = time.perf_counter()
-    graph.run()
-    row(
-        "samples to ISPASPA-DF decisions, K=24",
-        32 * count * repeats / (time.perf_counter() - start),
-        40,
-    )
+    def decisions(graph: gr.top_block) -> mud.detector:
+        detector = mud.detector(link, channels=channels, noise_variance=0.1)
+        samples = blocks.file_source(8, str(folder / "uncoded"))
+        graph.connect(samples, mud.chip_matched_filter(link), detector)
+        return detector
 
-    graph, detector = gr.top_block(), mud.detector(link, channels=channels, noise_variance=0.1)
+    def seconds() -> float:
+        graph = gr.top_block()
+        graph.connect(decisions(graph), blocks.null_sink(96))
+        start = time.perf_counter()
+        graph.run()
+        return time.perf_counter() - start
+
+    median = float(np.median([seconds() for _ in range(5)]))
+    row("samples to ISPASPA-DF decisions, K=24", 32 * count / median, 40)
+
+    graph, counter = gr.top_block(), mud.ber_counter(link)
     graph.connect(mud.random_source(link, count), counter)
-    graph.connect(
-        blocks.file_source(8, str(folder / "uncoded")),
-        mud.chip_matched_filter(link),
-        detector,
-        (counter, 1),
-    )
+    graph.connect(decisions(graph), (counter, 1))
     graph.run()
     check(counter.bits_per_user() > count - 2 and counter.ber() < 1e-3, "the flowgraph errs")
 

@@ -7,9 +7,8 @@ import time
 
 import air
 import numpy as np
-import pmt
 from gnuradio import blocks, gr, mud
-from gr_mud._messages import Mailbox
+from gnuradio.mud import _native
 
 link = mud.Link({"users": 4, "length": 32}, max_frequency_offset=2000)
 samples, sent = air.recording(link, 1, 1, 15, offset_hz=1500)
@@ -18,7 +17,7 @@ samples = np.pad(samples, (0, 200_001 - len(samples)))
 repeats = int(float(sys.argv[1]) if len(sys.argv) > 1 else 1e9) // len(samples) + 1
 with tempfile.NamedTemporaryFile() as file:
     samples.tofile(file.name)
-    graph, receiver, mailbox = gr.top_block(), mud.receiver(link), Mailbox()
+    graph, receiver, mailbox = gr.top_block(), mud.receiver(link), _native.mailbox()
     graph.connect(
         blocks.file_source(8, file.name, True), blocks.head(8, repeats * len(samples)), receiver
     )
@@ -27,8 +26,7 @@ with tempfile.NamedTemporaryFile() as file:
     counts, offsets, peaks = np.zeros(4, int), np.zeros((repeats, 4)), []
     while counts.sum() < 4 * repeats and not sum(receiver.failed()):
         time.sleep(0.1)
-        for pdu in mailbox.take():
-            metadata = pmt.to_python(pmt.car(pdu))
+        for metadata, _ in mailbox.take():
             user = metadata["user"]
             offsets[counts[user], user] = metadata["time"] * link.sample_rate - counts[user] * len(
                 samples

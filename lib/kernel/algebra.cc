@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/algebra.h"
 #include "kernel/require.h"
+#include "kernel/simd/complex_rows.h"
 #include "kernel/simd/simd.h"
 
 namespace gr::mud::kernel {
@@ -83,6 +84,12 @@ matrix inverse(const matrix& symmetric)
     return outer_products(stacked.bottomRows(size), stacked.bottomRows(size));
 }
 
+std::complex<double> correlation(const Eigen::Ref<const Eigen::VectorXcf>& a,
+                                 const Eigen::Ref<const Eigen::VectorXcf>& b)
+{
+    return simd::conjugate_dot(a.data(), b.data(), a.size());
+}
+
 matrix quarter_turned(const Eigen::Ref<const matrix>& stacked)
 {
     matrix turned(stacked.rows(), stacked.cols());
@@ -102,10 +109,15 @@ matrix with_quadrature(const Eigen::Ref<const matrix>& stacked)
 
 void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width, double angle)
 {
+    // The standard product also checks for NaN, which takes most of its time.
+    const auto times = [](std::complex<double> a, std::complex<double> b) {
+        return std::complex(a.real() * b.real() - a.imag() * b.imag(),
+                            a.real() * b.imag() + a.imag() * b.real());
+    };
     const auto step = std::polar(1., angle);
-    for (std::complex<double> phasor = 1; groups > 0; groups--, phasor *= step)
-        for (Eigen::Index n = 0; n < width; n++)
-            *values++ *= phasor;
+    for (std::complex<double> phasor = 1; groups > 0; groups--, phasor = times(phasor, step))
+        for (Eigen::Index n = 0; n < width; n++, values++)
+            *values = times(*values, phasor);
 }
 
 } // namespace gr::mud::kernel

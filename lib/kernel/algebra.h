@@ -3,7 +3,7 @@
 
 #include <gnuradio/mud/kernel/types.h>
 
-//! The dense algebra of filter design, in double precision.
+//! The dense algebra of filter design and estimation.
 namespace gr::mud::kernel {
 
 //! scale * Aᵀ
@@ -30,6 +30,14 @@ matrix inverse(const matrix& symmetric);
 
 //! A⁻¹ B
 matrix solve(const matrix& symmetric, const matrix& b);
+
+//! aᴴ b, and aᴴ a, for rows of samples.
+std::complex<double> correlation(const Eigen::Ref<const Eigen::VectorXcf>& a,
+                                 const Eigen::Ref<const Eigen::VectorXcf>& b);
+inline double energy_of(const Eigen::Ref<const Eigen::VectorXcf>& a)
+{
+    return correlation(a, a).real();
+}
 
 //! Each stacked column [re, im, re, im, ...] times j.
 matrix quarter_turned(const Eigen::Ref<const matrix>& stacked);

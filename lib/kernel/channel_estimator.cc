@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/algebra.h"
 #include "kernel/require.h"
+#include "kernel/simd/complex_rows.h"
 #include "kernel/simd/simd.h"
 
 #include <gnuradio/mud/kernel/channel_estimator.h>
@@ -93,17 +94,21 @@ complex_matrix channel_estimator::gradient(const float_rows& symbols,
     complex_matrix folded = fold(symbols, residual, channels),
                    result = complex_matrix::Zero(channels.taps.rows(), channels.taps.cols());
     const auto chips = d_codes.cols();
+    Eigen::VectorXcd sums(result.cols());
     for (Eigen::Index user = 0; user < d_codes.rows(); user++) {
         if (channels.turns.size() > 0)
             turn(&folded(0, user), folded.rows() / d_antennas, d_antennas,
                  -channels.turns[user] / chips);
         const int first = d_windows[user].first * d_antennas,
                   count = d_windows[user].count * d_antennas;
-        Eigen::VectorXcd sums = Eigen::VectorXcd::Zero(count);
-        for (Eigen::Index chip = 0; chip < chips; chip++)
-            sums +=
-                d_codes(user, chip) * folded.col(user).segment(first + chip * d_antennas, count);
-        result.row(user).segment(first, count) = sums;
+        simd::multiply_doubles({{&d_codes(user, 0), 0, d_codes.rows()},
+                                {reinterpret_cast<double*>(&folded(first, user)), 2 * d_antennas},
+                                reinterpret_cast<double*>(sums.data()),
+                                0,
+                                1,
+                                chips,
+                                2 * count});
+        result.row(user).segment(first, count) = sums.head(count);
     }
     return result;
 }
@@ -131,14 +136,14 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
     const auto first = seen.first * d_antennas, rows = (seen.end - seen.first) * d_antennas;
     const double unknowns = d_unknowns;
     const float_rows symbols = turned_symbols(seen.symbols, channels.turns);
-    Eigen::VectorXcf residual = -predict(seen, channels);
+    Eigen::VectorXcf residual = predict(seen, channels);
     const Eigen::Map<const Eigen::VectorXcf> received(seen.chips + first, rows);
-    residual.segment(first, rows) += received;
-    const double rounding = 1e-13 * received.squaredNorm();
+    residual.segment(first, rows) = received - residual.segment(first, rows);
+    const double rounding = 1e-13 * energy_of(received);
 
     channel_state direction = channels;
     direction.taps.setZero();
-    double energy = residual.squaredNorm(), last_slope = INFINITY;
+    double energy = energy_of(residual), last_slope = INFINITY;
     for (int step = 0; step < 100; step++) {
         const complex_matrix uphill = gradient(symbols, residual, channels),
                              scaled = precondition(uphill);
@@ -147,12 +152,12 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
             break;
         direction.taps = scaled + slope / std::exchange(last_slope, slope) * direction.taps;
         const Eigen::VectorXcf change = predict(seen, direction);
-        const double length = slope / change.squaredNorm();
+        const double length = slope / energy_of(change);
         if (!std::isfinite(length))
             break;
         channels.taps += length * direction.taps;
-        residual -= static_cast<float>(length) * change;
-        energy = residual.squaredNorm();
+        simd::add_multiple(-length, change.data(), change.size(), residual.data());
+        energy = energy_of(residual);
     }
     const double noise = energy / std::max(rows - unknowns, 1.);
     return {std::move(residual), noise, noise * (1 + unknowns / rows)};

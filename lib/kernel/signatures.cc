@@ -32,20 +32,28 @@ signatures effective_signatures(const matrix& codes, const channel_state& channe
             users, " users");
     const real_vector powers = taps.rowwise().squaredNorm();
     require(powers.allFinite() && channels.turns.allFinite(), "channels holds NaN or infinity");
-    complex_matrix responses = complex_matrix::Zero((chips - 1) * antennas + taps.cols(), users);
-    const matrix by_user = transposed(codes);
+    const Eigen::Index span = taps.cols() / antennas, length = chips + span - 1;
+    // Each code lies between zeros, which its neighbours share.
+    matrix padded = matrix::Zero(length, users + 2 + simd::convolved_at_once / length);
+    padded.block(0, 1, chips, users) = transposed(codes);
+    complex_matrix responses(length * antennas, users);
+    Eigen::VectorXcd own(span), response(length + simd::convolved_at_once);
     for (Eigen::Index user = 0; user < users; user++) {
-        std::complex<double>* response = &responses(0, user);
-        const double* code = &by_user(0, user);
-        for (Eigen::Index column = 0; column < taps.cols(); column++)
-            if (const auto tap = taps(user, column); tap != 0.) {
-                const Eigen::Array2d parts(tap.real(), tap.imag());
-                auto* out = reinterpret_cast<double*>(response + column);
-                for (Eigen::Index chip = 0; chip < chips; chip++, out += 2 * antennas)
-                    Eigen::Array2d::Map(out) += code[chip] * parts;
-            }
+        for (Eigen::Index antenna = 0; antenna < antennas; antenna++) {
+            Eigen::Index first = span, end = 0; // of the taps that are not zero
+            for (Eigen::Index tap = 0; tap < span; tap++)
+                if ((own[tap] = taps(user, tap * antennas + antenna)) != 0.) {
+                    first = std::min(first, tap);
+                    end = tap + 1;
+                }
+            simd::convolve(&padded(0, user + 1) - first,
+                           reinterpret_cast<double*>(own.data() + first), end - first, length,
+                           reinterpret_cast<double*>(response.data()));
+            for (Eigen::Index n = 0; n < length; n++)
+                responses(n * antennas + antenna, user) = response[n];
+        }
         if (channels.turns.size() > 0)
-            turn(response, responses.rows() / antennas, antennas, channels.turns[user] / chips);
+            turn(&responses(0, user), length, antennas, channels.turns[user] / chips);
     }
     return {std::move(responses), static_cast<int>(chips * antennas), powers, channels.turns};
 }

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/slot_acquisition.h"
 #include "kernel/require.h"
+#include "kernel/simd/complex_rows.h"
 #include "kernel/simd/simd.h"
 #include "kernel/sync_search.h"
 #include "kernel/thresholds.h"
+
+#include <volk/volk.h>
 
 namespace gr::mud::kernel {
 namespace {
@@ -98,7 +101,7 @@ std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& sample
             own.second > strongest.second)
             strongest = own;
     if (!(strongest.second > d_slot_threshold * colouring(chips, d_antennas, d_gathered) *
-                                 chips.squaredNorm() / chips.size()))
+                                 energy_of(chips) / chips.size()))
         return {};
 
     acquired_slot slot{
@@ -131,7 +134,7 @@ void slot_acquisition::choose_timing(acquired_slot& slot,
         const auto chips =
             pilot_chips(samples, sampler, sampler.from(slot.clock, (third - 1) / 3.), d_lags);
         const Eigen::ArrayXXf powers = tap_powers(chips, d_lags);
-        noise += chips.squaredNorm() / chips.size() / 3;
+        noise += energy_of(chips) / chips.size() / 3;
         for (int user = 0; user < d_users; user++)
             caught(user, third) = best_window(powers.col(user), d_taps).second;
     }
@@ -170,20 +173,29 @@ std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel
                     turned.cols()});
 
     std::vector<sighting> best(count);
-    Eigen::ArrayXf powers(d_lags);
-    for (int bin = -d_most_bins; bin <= d_most_bins; bin++)
-        for (Eigen::Index n = 0; n < count; n++) {
-            const float *cosine = &turned(std::abs(bin), n * row),
-                        *sine = cosine + bins * turned.cols();
-            const float sign = bin < 0 ? -1 : 1;
-            powers.setZero();
-            for (int lag = 0, at = 0; lag < d_lags; lag++)
-                for (int antenna = 0; antenna < d_antennas; antenna++, at += 2)
-                    powers[lag] += std::norm(
-                        sample(cosine[at] + sign * sine[at + 1], cosine[at + 1] - sign * sine[at]));
-            if (const auto [lag, power] = best_window(powers, d_gathered); power > best[n].power)
-                best[n] = {lag, sign * turns[std::abs(bin)], power};
-        }
+    const Eigen::Index size = count * d_lags * d_antennas, starts = count * d_lags - d_gathered + 1;
+    const auto values = [&](Eigen::Index n) {
+        return reinterpret_cast<const sample*>(&turned(n, 0));
+    };
+    Eigen::VectorXcf undone(size);
+    Eigen::ArrayXf powers(size), sums(starts);
+    for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
+        std::copy_n(values(std::abs(bin)), size, undone.data());
+        simd::add_multiple({0, bin < 0 ? 1.f : -1.f}, values(bins + std::abs(bin)), size,
+                           undone.data());
+        volk_32fc_magnitude_squared_32f(powers.data(), undone.data(), size);
+        for (Eigen::Index n = 0; d_antennas > 1 && n < count * d_lags; n++)
+            powers[n] = powers.segment(n * d_antennas, d_antennas).sum();
+        sums = powers.head(starts);
+        for (int tap = 1; tap < d_gathered; tap++)
+            sums += powers.segment(tap, starts);
+        for (Eigen::Index n = 0; n < count; n++)
+            if (const auto own = sums.segment(n * d_lags, d_lags - d_gathered + 1);
+                own.maxCoeff() > best[n].power) {
+                best[n].power = own.maxCoeff(&best[n].lag);
+                best[n].turn = std::copysign(turns[std::abs(bin)], bin);
+            }
+    }
     for (auto& seen : best)
         seen.lag = std::clamp(seen.lag - (d_taps - d_gathered) / 2, 0, d_lags - d_taps);
     return best;
@@ -227,7 +239,7 @@ channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::Vector
                            d_pilot_chips.cols()};
     const auto counted =
         chips.segment(seen.first * d_antennas, (seen.end - seen.first) * d_antennas);
-    const double power = counted.squaredNorm() / counted.size();
+    const double power = energy_of(counted) / counted.size();
     channel_fit fit{Eigen::VectorXcf::Zero(chips.size()), power, power};
     if (slot.users.empty()) {
         fit.residual.segment(seen.first * d_antennas, counted.size()) = counted;

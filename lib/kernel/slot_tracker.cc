@@ -118,11 +118,11 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
     const auto expected = model.segment(before * stride, size),
                received = d_chips.segment(first * stride, size);
     const Eigen::VectorXcf residual = received - expected;
-    const double energy = expected.squaredNorm();
+    const double energy = energy_of(expected);
     if (!(energy > 0))
         return;
-    const std::complex<double> gain = std::complex<double>(expected.dot(received)) / energy;
-    const double left_over = residual.squaredNorm(),
+    const std::complex<double> gain = correlation(expected, received) / energy;
+    const double left_over = energy_of(residual),
                  noise = std::max(d_noise_variance, left_over / size);
     d_residual_energy += left_over;
     if (gain.real() < 0.7 || left_over > 1.5 * d_noise_variance * size + 0.1 * energy)
@@ -137,8 +137,9 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
     const auto inner = size - 2 * d_antennas;
     const Eigen::VectorXcf slope = model.segment(before * stride + 2 * d_antennas, inner) -
                                    model.segment(before * stride, inner);
-    if (const double steepness = 0.9 * slope.squaredNorm(); steepness > 0) {
-        const double late = -slope.dot(residual.segment(d_antennas, inner)).real() / steepness;
+    if (const double steepness = 0.9 * energy_of(slope); steepness > 0) {
+        const double late =
+            -correlation(slope, residual.segment(d_antennas, inner)).real() / steepness;
         const auto [chips, drift] =
             d_timing.correct(std::clamp(late, -0.5, 0.5), noise / steepness + squared(0.01));
         d_clock.start = d_sampler.sample_of(d_clock, chips);

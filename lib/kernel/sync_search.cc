@@ -32,6 +32,7 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
       d_forward(d_size),
       d_inverse(d_size),
       d_spectra(2 * d_size, d_antennas),
+      d_chip_powers(Eigen::ArrayXf::Zero((d_size + 1) * d_antennas)),
       d_weights(d_starts),
       d_powers(d_starts + d_taps - 1),
       d_more(d_powers.size()),
@@ -47,22 +48,26 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
 sync_search::peak sync_search::best(const sample* chips)
 {
     const Eigen::Map<const Eigen::VectorXcf> all(chips, d_size * d_antennas);
-    const double total = all.squaredNorm();
+    const double total = energy_of(all);
     if (!(total > 1e-30))
         return {};
     // What a correlation's power is in white noise of the local level, the whole being at 1.
     const int span = (d_length + d_taps - 1) * d_antennas;
-    double energy = all.head(span).cast<std::complex<double>>().squaredNorm() + 1e-7 * total;
-    for (int start = 0, n = 0; start < d_starts; start++)
-        for (d_weights[start] = energy; n < (start + 1) * d_antennas && n + span < all.size(); n++)
-            energy += std::norm(std::complex<double>(chips[n + span])) -
-                      std::norm(std::complex<double>(chips[n]));
+    volk_32fc_magnitude_squared_32f(d_chip_powers.data(), chips, all.size());
+    const float* leaving = d_chip_powers.data();
+    double energy = d_chip_powers.head(span).cast<double>().sum() + 1e-7 * total;
+    for (int start = 0; start < d_starts; start++) {
+        d_weights[start] = energy;
+        for (int antenna = 0; antenna < d_antennas; antenna++, leaving++)
+            energy += static_cast<double>(leaving[span]) - *leaving;
+    }
     const float mean_energy = d_weights.mean() / total * d_antennas;
     d_weights = float(total) / d_weights;
     for (int antenna = 0; antenna < d_antennas; antenna++) {
         const float scale = std::sqrt(d_antennas / total);
-        for (int n = 0; n < d_size; n++)
-            d_forward.get_inbuf()[n] = scale * chips[n * d_antennas + antenna];
+        sample* const scaled = d_forward.get_inbuf();
+        for (std::ptrdiff_t n = 0, size = d_size, step = d_antennas; n < size; n++)
+            scaled[n] = scale * chips[n * step + antenna];
         d_forward.execute();
         std::copy_n(d_forward.get_outbuf(), d_size,
                     std::copy_n(d_forward.get_outbuf(), d_size, &d_spectra(0, antenna)));

@@ -34,7 +34,7 @@ private:
     fft::fft_complex_rev d_inverse;
     Eigen::VectorXcf d_reference; // the sequence's conjugate spectrum
     Eigen::MatrixXcf d_spectra;   // of each antenna, twice over so that any shift is contiguous
-    Eigen::ArrayXf d_weights, d_powers, d_more, d_best_powers;
+    Eigen::ArrayXf d_chip_powers, d_weights, d_powers, d_more, d_best_powers;
 };
 
 //! Neighbouring taps over which a burst's energy is gathered to detect it.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/mud/kernel/types.h>
+#include "kernel/algebra.h"
 
 #include <boost/math/special_functions/gamma.hpp>
 
@@ -17,12 +17,12 @@ inline double energy_threshold(double terms, double probability)
 //! chips are not white: narrowband interference makes those neighbours large together.
 inline double colouring(const Eigen::Ref<const Eigen::VectorXcf>& chips, int antennas, int taps)
 {
-    const double energy = chips.squaredNorm();
+    const double energy = energy_of(chips);
     double factor = 1;
     for (int lag = 1; lag < taps && energy > 0; lag++) {
         const auto size = chips.size() - lag * antennas;
         factor += 2. * (taps - lag) / taps *
-                  std::pow(std::abs(chips.head(size).dot(chips.tail(size))) / energy, 2);
+                  std::norm(correlation(chips.head(size), chips.tail(size)) / energy);
     }
     return factor;
 }

@@ -10,8 +10,6 @@ from gnuradio import gr, mud
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from ._messages import Mailbox
-
 _BINS = 1024
 _MOST_PEAKS = 4000
 
@@ -29,11 +27,14 @@ class _Spectrum(gr.sync_block):
         return len(inputs[0])
 
 
-class _Peaks(Mailbox):
+class _Peaks(gr.basic_block):
     """Of neighbouring search results it keeps the best, over ever longer spans."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__("peaks", None, None)
+        self._port = pmt.intern("in")
+        self.message_port_register_in(self._port)
+        self.set_msg_handler(self._port, self.hold)
         self.peaks: list[dict[str, float]] = []
         self._span, self._seen = 1, 0
 
@@ -46,6 +47,11 @@ class _Peaks(Mailbox):
             pairs = (self.peaks[n : n + 2] for n in range(0, len(self.peaks), 2))
             self.peaks = [max(pair, key=lambda peak: peak["score"]) for pair in pairs]
             self._span *= 2
+
+    def collect(self) -> None:
+        """A flowgraph can end with messages undelivered."""
+        while not self.empty_p(self._port):
+            self.hold(self.delete_head_nowait(self._port))
 
 
 class _LastSlot(gr.sync_block):
@@ -83,7 +89,7 @@ class Diagnosis:
         receiver._tap(self._peaks, self._chips, mud.detector(link), self._soft)
 
     def save(self) -> None:
-        list(self._peaks.take(ended=True))
+        self._peaks.collect()
         figure = Figure(figsize=(12, 8), layout="constrained")
         (spectrum, search), (channels, soft) = figure.subplots(2, 2)
         self._draw_spectrum(spectrum)

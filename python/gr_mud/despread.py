@@ -8,14 +8,14 @@ import warnings
 from pathlib import Path
 from typing import Any, TextIO
 
-import pmt
+import numpy as np
 from gnuradio import blocks, gr, mud
+from gnuradio.mud._native import mailbox
 from gnuradio.mud._recordings import open_recording
 from gnuradio.mud.despreading import Joiner, Track
 from tqdm import tqdm
 
 from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
-from ._messages import Mailbox
 from ._output import results_only
 
 _SYMBOLS_A_WRITE = 4096
@@ -63,8 +63,8 @@ def _working_rate(args: argparse.Namespace, link: mud.Link) -> float:
     return rate if rate <= 32 * link.chip_rate else 8 * link.chip_rate
 
 
-def _piece(pdu: Any) -> dict[str, Any]:
-    return pmt.to_python(pmt.car(pdu)) | {"symbols": pmt.f32vector_elements(pmt.cdr(pdu))}
+def _piece(metadata: dict[str, Any], symbols: bytes) -> dict[str, Any]:
+    return metadata | {"symbols": np.frombuffer(symbols, np.float32)}
 
 
 def _write_json(track: Track, out: TextIO) -> None:
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
     with results_only() as results:
         rate = _working_rate(args, link)
         despreader = mud.despreader(link, rate, args.detector, min_snr_db=args.min_snr)
-        graph, source, pieces = gr.top_block(), open_input(args, rate), Mailbox()
+        graph, source, pieces = gr.top_block(), open_input(args, rate), mailbox()
         connect_antennas(graph, source, despreader)
         graph.connect(despreader, blocks.null_sink(gr.sizeof_gr_complex))
         graph.msg_connect(despreader, "symbols", pieces, "in")
@@ -115,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
                     print(f"user {track.user} lost at {seconds:.6f} s", file=sys.stderr)
 
         def report(ended: bool = False) -> None:
-            for track in joiner.add(map(_piece, pieces.take(ended))):
+            for track in joiner.add(_piece(*pdu) for pdu in pieces.take(ended)):
                 show(track)
             progress.update(source.seconds_read() - progress.n)
 

@@ -7,15 +7,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import pmt
 from gnuradio import gr, mud
+from gnuradio.mud._native import mailbox
 from tqdm import tqdm
 
 from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
-from ._messages import Mailbox
 from ._output import results_only
-
-_KEYS = [pmt.intern(key) for key in ("user", "time", "snr_db", "frequency_offset_hz")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,15 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=4, metavar="N", help="of turbo, at most (default: 4)")
 
 
-def _fields(pdu: Any) -> dict[str, Any]:
-    # pmt.to_python takes longer than the receiver does to decode the packet.
-    user, time, snr_db, offset = (pmt.dict_ref(pmt.car(pdu), key, pmt.PMT_NIL) for key in _KEYS)
+def _fields(metadata: dict[str, Any], payload: bytes) -> dict[str, Any]:
     return {
-        "user": pmt.to_long(user),
-        "payload": bytes(pmt.u8vector_elements(pmt.cdr(pdu))).hex(),
-        "time": round(pmt.to_double(time), 9),
-        "snr_db": round(pmt.to_double(snr_db), 1),
-        "frequency_offset_hz": round(pmt.to_double(offset), 1),
+        "user": metadata["user"],
+        "payload": payload.hex(),
+        "time": round(metadata["time"], 9),
+        "snr_db": round(metadata["snr_db"], 1),
+        "frequency_offset_hz": round(metadata["frequency_offset_hz"], 1),
     }
 
 
@@ -75,7 +70,7 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], seconds: float) -> s
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     with results_only() as results:
-        graph, source, packets = gr.top_block(), open_input(args, link.sample_rate), Mailbox()
+        graph, source, packets = gr.top_block(), open_input(args, link.sample_rate), mailbox()
         receiver = mud.receiver(
             link, args.detector, decoder=args.decoder, iterations=args.iterations
         )
@@ -88,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         snr_sums = [0.0] * link.users
 
         def report(ended: bool = False) -> None:
-            fresh = [_fields(pdu) for pdu in packets.take(ended)]
+            fresh = [_fields(*pdu) for pdu in packets.take(ended)]
             for packet in fresh:
                 snr_sums[packet["user"]] += packet["snr_db"]
             if fresh:

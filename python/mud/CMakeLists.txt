@@ -5,6 +5,7 @@ pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-mud)
 # Bindings do no per-sample work, and optimising them is most of their compile time.
 target_compile_options(_native PRIVATE -O1)
+set_source_files_properties(bindings/receivers.cc PROPERTIES COMPILE_OPTIONS -O2) # per channel
 
 # The build folder holds an importable package whose Python files are links to the sources.
 set(package ${PROJECT_BINARY_DIR}/python/gnuradio/mud)

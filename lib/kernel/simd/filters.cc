@@ -73,6 +73,26 @@ void decimate(const float* in, const float* taps, int size, int step, std::size_
 #endif
 }
 
+void convolve(
+    const double* code, const double* taps, std::ptrdiff_t size, std::ptrdiff_t count, double* out)
+{
+    const hn::ScalableTag<double> d;
+    constexpr int width = hn::MaxLanes(d);
+    for (std::ptrdiff_t n = 0; n < count; n += 3 * width) {
+        hn::Vec<decltype(d)> real[3], imaginary[3];
+        for (int v = 0; v < 3; v++)
+            real[v] = imaginary[v] = hn::Zero(d);
+        for (std::ptrdiff_t j = 0; j < size; j++)
+            for (int v = 0; v < 3; v++) {
+                const auto chips = hn::LoadU(d, code + n + v * width - j);
+                real[v] = hn::MulAdd(chips, hn::Set(d, taps[2 * j]), real[v]);
+                imaginary[v] = hn::MulAdd(chips, hn::Set(d, taps[2 * j + 1]), imaginary[v]);
+            }
+        for (int v = 0; v < 3; v++)
+            hn::StoreInterleaved2(real[v], imaginary[v], d, out + 2 * (n + v * width));
+    }
+}
+
 std::size_t first_beyond(const float* values, std::size_t count, float limit)
 {
     std::size_t n = 0;
@@ -152,6 +172,13 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::mud::simd {
+
+HWY_EXPORT(convolve);
+void convolve(
+    const double* code, const double* taps, std::ptrdiff_t size, std::ptrdiff_t count, double* out)
+{
+    HWY_DYNAMIC_DISPATCH(convolve)(code, taps, size, count, out);
+}
 
 HWY_EXPORT(first_beyond);
 std::size_t first_beyond(const float* values, std::size_t count, float limit)

@@ -47,6 +47,12 @@ void multiply_doubles(const product<double>& job);
 void transpose_doubles(
     operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out);
 
+//! out[n] = sum_j taps[j] * code[n - j], for complex taps and outputs. It works in whole groups of
+//! `convolved_at_once` outputs, for which `out` and `code` must have room.
+void convolve(
+    const double* code, const double* taps, std::ptrdiff_t size, std::ptrdiff_t count, double* out);
+constexpr int convolved_at_once = 3 * most_lanes / 2;
+
 //! Turns the rows [A B] into [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper triangle counts, and what
 //! is left below it means nothing. Returns whether A is positive definite.
 //! \param rows [size x columns]

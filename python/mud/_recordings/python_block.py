@@ -27,6 +27,7 @@ class PythonBlock(gr.basic_block):
         for port in range(outputs):
             # Without a port, this would write a line of log to standard output.
             self.set_min_output_buffer(port, 4 * self.call_samples)
+        self.set_min_noutput_items(self.call_samples)
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE if inputs else gr.TPP_DONT)
         self._stopped = False
         self._in_use.difference_update([block for block in list(self._in_use) if block._stopped])

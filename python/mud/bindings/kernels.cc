@@ -95,4 +95,5 @@ PYBIND11_MODULE(_native, module)
     gr::mud::bindings::bind_blocks(module);
     gr::mud::bindings::bind_simulation(module);
     gr::mud::bindings::bind_despreading(module);
+    gr::mud::bindings::bind_mailbox(module);
 }
