@@ -1,15 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the air and a pair of radios do to a slot, for gr_mud transmit."""
+"""The impairments of gr_mud transmit: their options, and slots at a recording's level."""
 
 import argparse
 import math
 
 import numpy as np
 from gnuradio import mud
-from numpy.typing import NDArray
-from scipy import ndimage
-
-Samples = NDArray[np.complex64]
+from gnuradio.mud._air import Air, Samples, burst_bit_energy, noise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-class Air:
+class Slots:
     def __init__(self, link: mud.Link, args: argparse.Namespace, rng: np.random.Generator) -> None:
         limits = {
             "ebn0": 100,
@@ -47,56 +44,31 @@ class Air:
                     f"but must be within ±{limit:g}"
                 )
         self._link, self._rng = link, rng
-        self._paths = (
-            mud.multipath_channel(link, "complex", seed=args.seed) if args.multipath else None
+        self._air = Air(
+            link,
+            rng,
+            profile="complex" if args.multipath else None,
+            seed=args.seed,
+            frequency_offset_hz=args.frequency_offset,
+            clock_error_ppm=args.clock_error,
+            separate_radios=args.separate_radios,
+            power_spread_db=args.power_spread,
         )
-        own = (
-            rng.uniform(-1, 1, (2, link.users))
-            if args.separate_radios
-            else np.ones((2, link.users))
-        )
-        self._cycles = own[0] * args.frequency_offset / link.sample_rate
-        self._clocks = 1 + own[1] * args.clock_error / 1e6
-        self._gains = 10 ** (np.linspace(0, args.power_spread, link.users) / 20)
-        burst = mud.modulate(link, 0, b"")
-        self.length = math.ceil(
-            (len(burst) + (link.max_delay + link.paths) * link.samples_per_chip)
-            / self._clocks.min()
-        )
-        energy = float(np.sum(np.abs(burst) ** 2))
-        bit_energy = energy * self._gains.min() ** 2 / (8 * link.payload_bytes)
-        self._noise_variance = 0 if args.ebn0 is None else bit_energy / 10 ** (args.ebn0 / 10)
+        burst, powers = mud.modulate(link, 0, b""), self._air.gains**2
+        self.length = self._air.length(len(burst))
+        bit_energy = burst_bit_energy(link) * powers.min()
+        noise_variance = 0 if args.ebn0 is None else bit_energy / 10 ** (args.ebn0 / 10)
         # An RMS of 0.2 with all users on leaves integer formats room for the peaks.
-        self._scale = 0.2 / math.sqrt(
-            energy / len(burst) * np.sum(self._gains**2) + self._noise_variance
-        )
+        scale = 0.2 / math.sqrt(np.mean(np.abs(burst) ** 2) * powers.sum() + noise_variance)
+        self._scale, self._noise_scale = scale, scale * math.sqrt(noise_variance)
 
     def silence(self, length: int) -> Samples:
         """(length, antennas)"""
-        parts = self._rng.standard_normal((length, 2 * self._link.antennas), np.float32)
-        return parts.view(np.complex64) * np.float32(
-            self._scale * math.sqrt(self._noise_variance / 2)
-        )
+        return noise(self._rng, length, self._link.antennas) * self._noise_scale
 
     def slot(self, index: int, start: int, packets: dict[int, bytes]) -> Samples:
         """The slot of that index, which begins at sample `start`: (self.length, antennas)."""
-        link, total = self._link, self.silence(self.length)
-        times, rate = np.arange(self.length), link.samples_per_chip
-        channels = (
-            self._paths.channels(index) if self._paths else np.ones((link.users, link.antennas))
+        bursts = ((user, mud.modulate(self._link, user, packets[user]).real) for user in packets)
+        return self.silence(self.length) + self._scale * self._air.carry(
+            bursts, self.length, index, start
         )
-        for user, payload in packets.items():
-            burst = mud.modulate(link, user, payload).real
-            delay = self._rng.uniform(0, link.max_delay * rate) if self._paths else 0
-            if delay or self._clocks[user] != 1:
-                burst = ndimage.map_coordinates(
-                    burst, [times * self._clocks[user] - delay], order=5
-                )
-            arriving = np.zeros_like(total)
-            for path, taps in enumerate(channels[user].reshape(-1, link.antennas)):
-                echo = burst[: self.length - path * rate]
-                arriving[path * rate : path * rate + len(echo)] += np.outer(echo, taps)
-            if self._cycles[user]:
-                arriving *= np.exp(2j * np.pi * self._cycles[user] * (start + times))[:, None]
-            total += arriving * (self._scale * self._gains[user])
-        return total

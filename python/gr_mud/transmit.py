@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     listed = _listed_slots(link, args.packets) if args.packets else None
     slots = _random_slots(link, users, args.slots, args.seed) if listed is None else listed
     count = args.slots if listed is None else len(listed)
-    air = _impairments.Air(link, args, np.random.default_rng([args.seed, 1]))
+    air = _impairments.Slots(link, args, np.random.default_rng([args.seed, 1]))
     gap = round(args.gap * link.sample_rate)
 
     description = f"gr-mud bursts, format 1: {link.users} users, {link.chips_per_symbol} chips"
