@@ -124,6 +124,7 @@ class receiver(gr.hier_block2):
                 (stages[0], antenna),
             )
         self.connect(*stages, self._deframer)
+        self._decoder = stages[-1]
 
     def _tap(self, peaks: Any, chips: Any, detector: Any, soft: Any) -> None:
         """Shows sinks the search's peaks, the slots' chips, and a detector's soft symbols."""
@@ -132,6 +133,10 @@ class receiver(gr.hier_block2):
         for antenna in range(detector.input_signature().min_streams()):
             self.connect((self._synchronizer, antenna), (detector, antenna))
         self.connect(detector, soft)
+
+    def _tap_bits(self, sink: Any) -> None:
+        """Shows a sink the decoded bits, also of packets that fail their CRC."""
+        self.connect(self._decoder, sink)
 
     def slots(self) -> int:
         """How many slots were found."""
