@@ -285,6 +285,7 @@ despreader::despreader(const link_spec& link,
     require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
             ", but finding a user without pilots needs at least 7 chips");
     require(link.antennas == 1, "antennas is ", link.antennas, ", but the despreader takes one");
+    require(!link.long_codes, "the link has long codes, which the despreader cannot search for");
     require(recipe.branches != all_orders, "branches is 'all', but the despreader needs a number");
     require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
             "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
