@@ -72,6 +72,14 @@ delayed(const link_spec& link, const complex_matrix& paths, const real_vector& d
     return result;
 }
 
+//! The delays at `symbol`, going to and fro between 0 and `most`. \param drifts chips a symbol
+real_vector drifted(real_vector delays, const real_vector& drifts, std::int64_t symbol, double most)
+{
+    for (Eigen::Index user = 0; user < drifts.size(); user++)
+        delays[user] = std::abs(std::remainder(delays[user] + drifts[user] * symbol, 2 * most));
+    return delays;
+}
+
 } // namespace
 
 void channel_run::transmit(const link_spec& link,
@@ -93,7 +101,8 @@ channel_model::channel_model(const link_spec& link, channel_options options)
       d_profile(static_cast<kind>(
           choose("profile", d_options.profile, {"real", "complex", "rayleigh", "given"})))
 {
-    const auto& [profile, channels, amplitudes, doppler, separate_radios, seed] = d_options;
+    const auto& [profile, channels, amplitudes, doppler, separate_radios, seed, clock_error_ppm] =
+        d_options;
     if (d_profile == kind::given)
         link.check_channels(channels, !separate_radios);
     else
@@ -107,6 +116,10 @@ channel_model::channel_model(const link_spec& link, channel_options options)
     require_range("doppler", doppler, 0, 0.1);
     require(doppler == 0 || d_profile == kind::rayleigh, "doppler is ", doppler,
             ", but only profile 'rayleigh' fades");
+    require_range("clock_error_ppm", clock_error_ppm, 0, 1000);
+    require(clock_error_ppm == 0 || (separate_radios && link.max_delay > 0), "clock_error_ppm is ",
+            clock_error_ppm,
+            ", but only separate_radios with a max_delay over 0 have room to drift");
 }
 
 channel_run channel_model::draw(std::uint64_t run) const
@@ -122,7 +135,7 @@ channel_run channel_model::draw(std::uint64_t run) const
             tap = d_profile == kind::real ? 2 * random.uniform() - 1 : gaussian(random);
         own /= d_profile == kind::rayleigh ? std::sqrt(paths) : own.norm();
     }
-    real_vector gains = real_vector::Ones(users), delays, turns;
+    real_vector gains = real_vector::Ones(users), delays, turns, drifts;
     for (int user = 0; user < users && !d_options.amplitudes.empty(); user++)
         gains[user] = d_options.amplitudes[user % d_options.amplitudes.size()];
     if (d_options.separate_radios) {
@@ -133,22 +146,31 @@ channel_run channel_model::draw(std::uint64_t run) const
         if (most_turn > 0)
             turns = real_vector::NullaryExpr(
                 users, [&] { return most_turn * (2 * random.uniform() - 1); });
+        const double most_drift = d_options.clock_error_ppm / 1e6 * d_link.chips_per_symbol();
+        if (most_drift > 0)
+            drifts = real_vector::NullaryExpr(
+                users, [&] { return most_drift * (2 * random.uniform() - 1); });
     }
-    const auto finished = [gains, delays, turns, antennas,
-                           link = delays.size() ? d_link : link_spec{}](complex_matrix taps) {
+    const auto finished = [gains, delays, turns, drifts, antennas,
+                           link = delays.size() ? d_link : link_spec{}](complex_matrix taps,
+                                                                        std::int64_t symbol) {
         taps = gains.asDiagonal() * taps;
-        const Eigen::MatrixXcf rounded =
-            (delays.size() ? delayed(link, taps, delays) : taps).cast<sample>();
-        return channel_state{rounded.cast<std::complex<double>>(), antennas, turns};
+        if (delays.size() > 0)
+            taps = delayed(link, taps, drifted(delays, drifts, symbol, link.max_delay));
+        const Eigen::MatrixXcf rounded = taps.cast<sample>();
+        return channel_state{rounded.cast<std::complex<double>>(), antennas, turns}.advanced(
+            symbol);
     };
-    if (d_options.doppler == 0)
-        return {[steady = finished(taps)](std::int64_t symbol) { return steady.advanced(symbol); }};
-    return {[=, waves = scatterers(taps.size(), d_options.doppler, random)](std::int64_t symbol) {
-                return finished(waves.at(symbol).reshaped(users, Eigen::AutoSize) /
-                                std::sqrt(paths))
-                    .advanced(symbol);
+    if (d_options.doppler > 0)
+        return {
+            [=, waves = scatterers(taps.size(), d_options.doppler, random)](std::int64_t symbol) {
+                return finished(
+                    waves.at(symbol).reshaped(users, Eigen::AutoSize) / std::sqrt(paths), symbol);
             },
             true};
+    if (drifts.size() > 0)
+        return {[=](std::int64_t symbol) { return finished(taps, symbol); }, true};
+    return {[steady = finished(taps, 0)](std::int64_t symbol) { return steady.advanced(symbol); }};
 }
 
 } // namespace gr::mud::kernel

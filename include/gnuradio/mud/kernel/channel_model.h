@@ -12,7 +12,7 @@ namespace gr::mud::kernel {
 struct MUD_API channel_run {
     //! Those of a symbol, with the phases that they have there.
     std::function<channel_state(std::int64_t symbol)> at;
-    //! If not, at(0) and its turns tell all.
+    //! Whether the taps change, by fading or drift. If not, at(0) and its turns tell all.
     bool fades = false;
 
     //! Adds the noiseless chips of eq. (3) to `out`, antennas in turn.
@@ -37,6 +37,9 @@ struct channel_options {
     //! offset within its max_frequency_offset.
     bool separate_radios = false;
     std::uint64_t seed = 1;
+    //! Of separate radios: each user's clock errs by up to this, so that its arrival drifts. It
+    //! turns back at either end of max_delay, as under a timing control.
+    double clock_error_ppm = 0;
 };
 
 //! Where a simulated uplink's channels come from.
