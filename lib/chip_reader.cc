@@ -117,6 +117,22 @@ void chip_reader::update_channel()
     d_receiver.set_channel(channels, *noise, d_tagged_symbol);
 }
 
+//! Tells the receiver of the channel tags inside the next symbols, which it takes all at once.
+void chip_reader::announce_channels(const item_queue<gr_complex>& chips, std::size_t symbols)
+{
+    if (const std::lock_guard lock(d_mutex); d_given.channels.taps.size() > 0)
+        return;
+    for (const auto& tag : chips.tags) {
+        const auto since = tag.offset - chips.position(), from = (since + d_length - 1) / d_length;
+        if (from >= symbols)
+            break;
+        if (pmt::eq(tag.key, tags::channel_key))
+            d_receiver.announce_channel(
+                tags::read_channels(tag.value, d_link).advanced(from - since / d_length),
+                d_symbol + from);
+    }
+}
+
 bool chip_reader::step(item_queue<gr_complex>& chips)
 {
     if (chips.size() == 0)
@@ -147,6 +163,8 @@ bool chip_reader::step(item_queue<gr_complex>& chips)
         count = d_quantum * std::min<std::uint64_t>(
                                 {std::min(in_frame, chips.size() - d_tail) / unit,
                                  (chips.untagged() + unit - 1) / unit, d_left.symbols / d_quantum});
+        if (d_quantum > 1 && is_told())
+            announce_channels(chips, count);
         d_receiver.receive(chips.data(), count, d_symbol);
         if ((d_left.symbols -= count) == 0)
             d_receiver.flush();

@@ -32,6 +32,7 @@ private:
     void read_tag(const tag_t& tag, std::uint64_t position);
     bool step(item_queue<gr_complex>& chips);
     void update_channel();
+    void announce_channels(const item_queue<gr_complex>& chips, std::size_t symbols);
 
     const link_spec d_link;
     kernel::chip_stream& d_receiver;

@@ -10,18 +10,16 @@ class turbo_receiver_impl : public chip_block<turbo_receiver, kernel::turbo_stre
 {
 public:
     turbo_receiver_impl(const link_spec& link,
-                        const kernel::detector_recipe& detector,
+                        const kernel::feedforward_options& options,
                         int iterations,
-                        bool early_stopping,
-                        kernel::knowledge source)
+                        bool early_stopping)
         : block("turbo_receiver",
                 ports<gr_complex>(1, link.antennas),
                 ports<std::uint8_t>(link.users(), 1, std::clamp(iterations - 1, 0, 63))),
           chip_block(
               link,
-              source,
+              options,
               std::make_shared<kernel::interleaver_bank>(link),
-              detector,
               iterations,
               early_stopping,
               [this, iterations, count = kernel::convolutional_code(link.fec).information_bits()](
@@ -41,10 +39,12 @@ turbo_receiver::sptr turbo_receiver::make(const link_spec& link,
                                           const kernel::detector_recipe& detector,
                                           int iterations,
                                           bool early_stopping,
-                                          kernel::knowledge source)
+                                          kernel::knowledge source,
+                                          const kernel::adaptation& how)
 {
-    return gnuradio::make_block_sptr<turbo_receiver_impl>(link.checked(), detector, iterations,
-                                                          early_stopping, source);
+    return gnuradio::make_block_sptr<turbo_receiver_impl>(
+        link.checked(), kernel::feedforward_options{source, detector, how}, iterations,
+        early_stopping);
 }
 
 } // namespace gr::mud

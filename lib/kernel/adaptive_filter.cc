@@ -121,6 +121,14 @@ filter_design adaptive_filter::from_averages() const
     return {weights, {error, cross.colwise().squaredNorm()}};
 }
 
+signatures adaptive_filter::model() const
+{
+    require(d_responses.size() > 0, "an adaptive filter has signatures only after train()");
+    const auto responses = complex_matrix::Map(
+        reinterpret_cast<const std::complex<double>*>(d_responses.data()), d_window, d_users);
+    return {responses, d_stride, d_responses.colwise().squaredNorm()};
+}
+
 void adaptive_filter::design()
 {
     d_served = 0;
@@ -129,24 +137,32 @@ void adaptive_filter::design()
     } else {
         if (d_source == knowledge::averages)
             d_responses = d_moments.topRightCorner(2 * d_window, d_users) / d_count;
-        const auto responses = complex_matrix::Map(
-            reinterpret_cast<const std::complex<double>*>(d_responses.data()), d_window, d_users);
-        d_filter.emplace(signatures{responses, d_stride, d_responses.colwise().squaredNorm()},
-                         d_noise_variance, d_kind);
+        d_filter.emplace(model(), d_noise_variance, d_kind);
     }
     d_stages.design(d_filter->output_statistics());
 }
 
-void adaptive_filter::apply(const sample* received, std::size_t count, float* linear)
+void adaptive_filter::check_room(std::size_t count) const
 {
     require(d_filter && count <= symbols_left(),
             "an adaptive filter needs train() first, and takes symbols_left() at a time");
+}
+
+void adaptive_filter::apply(const sample* received, std::size_t count, float* linear)
+{
+    check_room(count);
     d_filter->apply(received, count, linear);
     d_stages.apply(linear, count, d_soft.data());
+    learn(received, count, d_soft.data());
+}
+
+void adaptive_filter::learn(const sample* received, std::size_t count, const float* soft)
+{
+    check_room(count);
     auto observed = d_pending.middleCols(d_served, count);
     observe(received, count, observed);
     observed.bottomRows(d_users) =
-        Eigen::MatrixXf::Map(d_soft.data(), d_users, count).unaryExpr([](float z) {
+        Eigen::MatrixXf::Map(soft, d_users, count).unaryExpr([](float z) {
             return z < 0 ? -1. : 1.;
         });
     d_served += count;

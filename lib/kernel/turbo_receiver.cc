@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/algebra.h"
 #include "kernel/require.h"
 #include "kernel/simd/simd.h"
 
@@ -14,6 +15,51 @@ namespace {
 constexpr int successive_groups = 4;
 //! A user is sure once no information bit's LLR is under this.
 constexpr float sure_llr = 13;
+
+//! The squares of what each user's symbol, `shift` later, adds to each output [filters x users].
+matrix leaks(const matrix& filters, const signatures& model, int shift)
+{
+    const auto reach = model.neighbours.size() / 2;
+    const auto& other =
+        shift && reach ? model.neighbours[reach + shift - (shift > 0)] : model.responses;
+    const auto responses =
+        matrix::Map(reinterpret_cast<const double*>(other.data()), filters.rows(), other.cols());
+    const auto rows = filters.rows() - 2 * std::abs(shift) * model.stride;
+    return (shift < 0 ? inner_products(filters.topRows(rows), responses.bottomRows(rows))
+                      : inner_products(filters.bottomRows(rows), responses.topRows(rows)))
+        .cwiseAbs2();
+}
+
+//! Turns one user's soft outputs into LLRs, by one model for the block, (35)-(38).
+//! \param extra variances that add to the model's, at `edge` symbols from either end
+soft_model steady_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
+                       const Eigen::Ref<const Eigen::RowVectorXf>& extra,
+                       Eigen::Index edge)
+{
+    const auto model = fit_soft_model(&soft[edge], soft.size() - 2 * edge);
+    soft *= model.llr_scale();
+    for (Eigen::Index n = 0; n < edge; n++)
+        for (const auto at : {n, soft.size() - 1 - n})
+            soft[at] *= model.variance / (model.variance + extra[at]);
+    return model;
+}
+
+//! The same where each output has its own variance. Those predicted rest on the decoders' doubts,
+//! so only their ratios are trusted, and a common factor is fitted by EM. The model returned has
+//! the mean precision.
+soft_model varying_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
+                        const Eigen::Ref<const Eigen::RowVectorXf>& variances)
+{
+    const Eigen::ArrayXf outputs = soft, precisions = variances.cwiseMax(1e-5f).cwiseInverse();
+    float factor = 1;
+    for (int round = 0; round < 4; round++) {
+        const Eigen::ArrayXf means = (outputs * precisions / factor).tanh();
+        factor =
+            std::max((precisions * ((outputs - means).square() + 1 - means.square())).mean(), 0.1f);
+    }
+    soft = 2 / factor * outputs * precisions;
+    return {1, factor / precisions.mean(), 2.f / soft.size()};
+}
 
 } // namespace
 
@@ -47,22 +93,35 @@ turbo_receiver::turbo_receiver(const code_spec& code,
     std::iota(d_everyone.begin(), d_everyone.end(), 0);
 }
 
-void turbo_receiver::decode(const signatures& model,
-                            double noise_variance,
-                            const sample* received,
-                            std::uint8_t* bits)
+float_rows turbo_receiver::decode(std::vector<stretch> stretches,
+                                  double noise_variance,
+                                  const sample* received,
+                                  std::uint8_t* bits)
 {
     const int users = d_decoders.users(), size = d_decoders.code().block_size();
-    require(model.users() == users, "the signatures are of ", model.users(),
-            " users, but the receiver has ", users);
-    d_model = model;
+    d_stretches = std::move(stretches);
     d_noise_variance = noise_variance;
+    d_fixed_weights.clear();
+    real_vector powers = real_vector::Zero(users);
+    int covered = 0;
+    for (const auto& [model, symbols] : d_stretches) {
+        require(model.users() == users, "the signatures are of ", model.users(),
+                " users, but the receiver has ", users);
+        require(symbols > 0 && model.window() == d_stretches[0].model.window() &&
+                    model.stride == d_stretches[0].model.stride,
+                "a block's stretches must each have symbols, and all the same window and stride");
+        powers += model.powers;
+        covered += symbols;
+        if (d_recipe.first_branches == 0 && !d_recipe.second)
+            d_fixed_weights.push_back(
+                design_filters(model, noise_variance, d_recipe.filter).weights);
+    }
+    require(covered == size, "the stretches have ", covered, " symbols, but a block has ", size);
+    const signatures& model = d_stretches[d_stretches.size() / 2].model;
     d_base_order = d_recipe.order == ordering::power
-                       ? power_order(model.powers)
+                       ? power_order(powers)
                        : sinr_order(design_filters(model, noise_variance, d_recipe.filter)
                                         .of_output.error_covariance);
-    if (d_recipe.first_branches == 0 && !d_recipe.second)
-        d_fixed_weights = design_filters(model, noise_variance, d_recipe.filter).weights;
 
     const float_rows zeros = float_rows::Zero(users, size);
     beliefs state{zeros,
@@ -73,7 +132,7 @@ void turbo_receiver::decode(const signatures& model,
                   byte_rows::Zero(d_decoders.code().information_bits(), users),
                   std::vector<bool>(users)};
     for (int user = 0; user < users; user++)
-        state.settled[user] = model.powers[user] == 0;
+        state.settled[user] = powers[user] == 0;
     bool stalled = false;
     for (int iteration = 0; iteration < d_iterations; iteration++) {
         if (!stalled) {
@@ -85,6 +144,7 @@ void turbo_receiver::decode(const signatures& model,
         }
         bits = std::copy_n(state.bits.data(), state.bits.size(), bits);
     }
+    return std::move(state.posterior);
 }
 
 //! \param branches 0 for one parallel pass
@@ -124,66 +184,84 @@ void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
             renew(state, {edge(group), edge(group + 1)});
 }
 
-//! The group's soft outputs [group x block_size], each with all but its own estimate cancelled.
-//! \param edge_variances what the neighbouring blocks' unknown symbols add to the outputs at the
-//!                       block's two ends [group x symbols that they reach x 2]
-float_rows turbo_receiver::detect(const beliefs& state,
-                                  const std::vector<int>& group,
-                                  std::vector<float>& edge_variances) const
+//! The group's unbiased filters for one stretch, against the doubt that is left [2 * window x
+//! group].
+matrix
+turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const
 {
+    const signatures& model = d_stretches[part].model;
     matrix weights;
-    if (d_fixed_weights.size() > 0) {
-        weights = d_fixed_weights(Eigen::all, group);
-    } else {
+    if (d_fixed_weights.empty()) {
         const real_vector doubts = state.variances.cwiseMax(1e-4).cwiseSqrt();
-        const signatures doubtful{
-            d_model.responses * doubts.asDiagonal(), d_model.stride, {}, d_model.turns};
+        signatures doubtful{model.responses * doubts.asDiagonal(), model.stride, {}, model.turns};
+        for (const auto& neighbour : model.neighbours)
+            doubtful.neighbours.emplace_back(neighbour * doubts.asDiagonal());
         weights =
             design_filters(doubtful, d_noise_variance, d_recipe.filter).weights(Eigen::all, group);
+    } else {
+        weights = d_fixed_weights[part](Eigen::all, group);
     }
-    const auto responses = d_model.stacked();
-    const Eigen::Index rows = responses.rows(), step = 2 * d_model.stride;
-    edge_variances.clear();
     for (std::size_t n = 0; n < group.size(); n++) {
-        auto filter = weights.col(n);
-        const double gain = filter.dot(responses.col(group[n]));
-        filter *= gain > 0 ? 1 / gain : 0;
-        const auto first = edge_variances.size();
-        for (auto shift = step; shift < rows; shift += step) {
-            edge_variances.push_back(filter.head(rows - shift)
-                                         .transpose()
-                                         .lazyProduct(responses.bottomRows(rows - shift))
-                                         .squaredNorm());
-            edge_variances.push_back(filter.tail(rows - shift)
-                                         .transpose()
-                                         .lazyProduct(responses.topRows(rows - shift))
-                                         .squaredNorm());
-        }
-        for (auto at = edge_variances.size(); at-- > first + 2;)
-            edge_variances[at - 2] += edge_variances[at];
+        const double gain = weights.col(n).dot(model.stacked().col(group[n]));
+        weights.col(n) *= gain > 0 ? 1 / gain : 0;
     }
-    float_rows filtered(state.estimates.cols(), group.size());
-    feedforward({weights, {}}, d_model.stride, d_model.of(group).turns)
-        .apply(state.residual.data(), filtered.rows(), filtered.data());
+    return weights;
+}
+
+//! The group's soft outputs [group x block_size], each with all but its own estimate cancelled.
+//! \param variances of those, as the filters predict them. In a block of one stretch, only what the
+//!                  neighbouring blocks' unknown symbols add at its ends.
+float_rows turbo_receiver::detect(const beliefs& state,
+                                  const std::vector<int>& group,
+                                  float_rows& variances) const
+{
+    const int size = state.estimates.cols(), members = group.size();
+    float_rows filtered(size, members);
+    variances.setZero(members, size);
+    int first = 0;
+    for (std::size_t part = 0; part < d_stretches.size(); part++) {
+        const auto& [model, symbols] = d_stretches[part];
+        const matrix weights = filters(state, part, group);
+        feedforward({weights, {}}, model.stride, model.of(group).turns)
+            .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
+                   &filtered(first, 0));
+
+        const bool varies = symbols < size;
+        const int reach = (model.window() - 1) / model.stride;
+        real_vector inside = weights.colwise().squaredNorm() * (d_noise_variance / 2);
+        for (int shift = -reach; shift <= reach; shift++) {
+            if (shift == 0 && !varies)
+                continue;
+            matrix leaked = leaks(weights, model, shift);
+            for (int n = 0; n < members && shift == 0; n++)
+                leaked(n, group[n]) = 0;
+            inside += leaked.lazyProduct(state.variances);
+            const int from = std::max(first, shift < 0 ? 0 : size - shift),
+                      to = std::min(first + symbols, shift < 0 ? -shift : size);
+            for (int n = from; n < to; n++)
+                variances.col(n) += leaked.rowwise().sum().cast<float>();
+        }
+        // A user that is absent from the stretch has no filter, and its outputs there say nothing.
+        for (int n = 0; n < members && varies; n++)
+            variances.row(n).segment(first, symbols).array() +=
+                weights.col(n).isZero(0) ? 1e12 : std::min(inside[n], 1e12);
+        first += symbols;
+    }
     return filtered.transpose() + state.estimates(group, Eigen::all);
 }
 
 void turbo_receiver::renew(beliefs& state, const std::vector<int>& group)
 {
-    std::vector<float> edge_variances;
-    float_rows llrs = detect(state, group, edge_variances);
+    float_rows variances, llrs = detect(state, group, variances);
+    const signatures& shape = d_stretches[0].model;
     const Eigen::Index members = llrs.rows(), size = llrs.cols(),
-                       reach = edge_variances.size() / members / 2;
-    const auto edge = std::min(reach, size / 4);
+                       edge = std::min<Eigen::Index>((shape.window() - 1) / shape.stride, size / 4);
     std::vector<soft_model> models;
     float_rows means(members, size), information;
     for (Eigen::Index n = 0; n < members; n++) {
-        const auto model = models.emplace_back(fit_soft_model(&llrs(n, edge), size - 2 * edge));
-        llrs.row(n) *= model.llr_scale();
-        for (Eigen::Index at = 0; at < 2 * edge; at++)
-            llrs(n, at % 2 ? size - 1 - at / 2 : at / 2) *=
-                model.variance / (model.variance + edge_variances[2 * n * reach + at]);
-        means.row(n) = model.calibrated(llrs.row(n).array());
+        models.push_back(d_stretches.size() == 1 ? steady_llrs(llrs.row(n), variances.row(n), edge)
+                                                 : varying_llrs(llrs.row(n), variances.row(n)));
+        means.row(n) = models[n].calibrated(llrs.row(n).array());
     }
     d_decoders.bcjr(group, false, means, information);
     simd::symbol_means(means.data(), means.size(), means.data());
@@ -214,14 +292,17 @@ void turbo_receiver::subtract(const float_rows& symbols,
                               Eigen::VectorXcf& from) const
 {
     const float_rows negated = -symbols.transpose();
-    superposer(d_model.of(group)).add(negated.data(), negated.rows(), from.data());
+    Eigen::Index first = 0;
+    for (const auto& [model, count] : d_stretches) {
+        superposer(model.of(group)).add(&negated(first, 0), count, &from[first * model.stride]);
+        first += count;
+    }
 }
 
 //! Eq. (39), among the branches' soft estimates.
 void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& state) const
 {
     const auto users = state.estimates.rows(), size = state.estimates.cols();
-    const Eigen::RowVectorXf energies = d_model.responses.colwise().squaredNorm().cast<float>();
     float_rows picked = state.estimates, least = float_rows::Constant(users, size, INFINITY),
                cost = least;
     state.variances.setZero();
@@ -232,9 +313,15 @@ void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& st
         } else { // the expected squared distance from the received window
             Eigen::VectorXcf left = branch.residual;
             subtract(branch.posterior - branch.estimates, d_everyone, left);
-            Eigen::RowVectorXf distances = energies.lazyProduct(doubts);
-            for (Eigen::Index n = 0; n < size; n++)
-                distances[n] += left.segment(n * d_model.stride, d_model.window()).squaredNorm();
+            Eigen::RowVectorXf distances(size);
+            Eigen::Index n = 0;
+            for (const auto& [model, symbols] : d_stretches) {
+                const Eigen::RowVectorXf energies =
+                    model.responses.colwise().squaredNorm().cast<float>();
+                distances.segment(n, symbols) = energies.lazyProduct(doubts.middleCols(n, symbols));
+                for (const auto end = n + symbols; n < end; n++)
+                    distances[n] += left.segment(n * model.stride, model.window()).squaredNorm();
+            }
             cost.rowwise() = distances;
         }
         picked = (cost.array() < least.array()).select(branch.estimates, picked);

@@ -2,26 +2,26 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/kernel/detector.h>
-#include <gnuradio/mud/kernel/knowledge.h>
+#include <gnuradio/mud/kernel/adaptive_filter.h>
 #include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
 
-//! Detection and MAP decoding in a loop: kernel::turbo_receiver. A code block is decoded under
-//! the channel of its first symbol.
+//! Detection and MAP decoding in a loop: kernel::turbo_receiver.
 //! In: complex chips from each antenna. Out: information bits, a byte vector an item. Port 0 has
 //! the last iteration's, and the optional port i > 0 those after iteration i.
 class MUD_API turbo_receiver : virtual public block
 {
 public:
     using sptr = std::shared_ptr<turbo_receiver>;
-    //! \param source knowledge::known or knowledge::pilots
+    //! \param source any but knowledge::averages
+    //! \param how    of knowledge::rls and nlms
     static sptr make(const link_spec& link,
                      const kernel::detector_recipe& detector = {"ispaspa-df"},
                      int iterations = 4,
                      bool early_stopping = true,
-                     kernel::knowledge source = kernel::knowledge::known);
+                     kernel::knowledge source = kernel::knowledge::known,
+                     const kernel::adaptation& how = {});
 
     //! As in mmse_feedforward.
     virtual void set_channels(const kernel::complex_matrix& channels) = 0;

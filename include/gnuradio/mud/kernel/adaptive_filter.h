@@ -45,8 +45,15 @@ public:
     //! Filters at most symbols_left() symbols, and learns from their decisions.
     //! \param linear [count x users]
     void apply(const sample* received, std::size_t count, float* linear);
+    //! Learns as apply() does, but from the signs of `soft` [count x users].
+    void learn(const sample* received, std::size_t count, const float* soft);
+
+    //! What knowledge::rls or nlms has learnt.
+    signatures model() const;
+    double noise_variance() const { return d_noise_variance; }
 
 private:
+    void check_room(std::size_t count) const;
     void observe(const sample* received, Eigen::Index count, Eigen::Ref<matrix> into) const;
     void average(const matrix& observed);
     void descend(const matrix& observed, double step_size);

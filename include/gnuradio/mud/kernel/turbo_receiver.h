@@ -23,22 +23,30 @@ public:
 
     int iterations() const { return d_iterations; }
 
-    //! Decodes one block. Users whose responses are zero are not decoded, and get zeros.
-    //! \param received [(block_size - 1) * stride + window]
-    //! \param bits     after each iteration [iterations x information_bits x users]
-    void decode(const signatures& model,
-                double noise_variance,
-                const sample* received,
-                std::uint8_t* bits);
+    //! So many symbols with the same signatures. Where these turn, they do from the first on.
+    struct stretch {
+        signatures model;
+        int symbols;
+    };
+
+    //! Decodes one block, and returns the decoders' means of its symbols [users x block_size].
+    //! Users whose responses are zero are not decoded, and get zeros.
+    //! \param stretches those that make the block, in order; each has filters of its own
+    //! \param received  [(block_size - 1) * stride + window]
+    //! \param bits      after each iteration [iterations x information_bits x users]
+    float_rows decode(std::vector<stretch> stretches,
+                      double noise_variance,
+                      const sample* received,
+                      std::uint8_t* bits);
 
 private:
     struct beliefs;
     void run_stage(beliefs& state, int branches, bool reversed);
     void sweep(beliefs& state, const int* order, int groups);
     void renew(beliefs& state, const std::vector<int>& group);
-    float_rows detect(const beliefs& state,
-                      const std::vector<int>& group,
-                      std::vector<float>& edge_variances) const;
+    matrix filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const;
+    float_rows
+    detect(const beliefs& state, const std::vector<int>& group, float_rows& variances) const;
     void arbitrate(const std::vector<beliefs>& branches, beliefs& state) const;
     void subtract(const float_rows& symbols,
                   const std::vector<int>& group,
@@ -48,10 +56,10 @@ private:
     const detector_recipe d_recipe;
     const int d_iterations;
     const bool d_early_stopping;
-    signatures d_model{};
+    std::vector<stretch> d_stretches;
     double d_noise_variance = 0;
     std::vector<int> d_everyone, d_base_order;
-    matrix d_fixed_weights; // of the detectors that never redesign
+    std::vector<matrix> d_fixed_weights; // for each stretch, of the detectors that never redesign
 };
 
 } // namespace gr::mud::kernel
