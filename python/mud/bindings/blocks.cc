@@ -78,16 +78,17 @@ void bind_uplink(py::module_& m)
                                   "Sums the users' chips through their channels.")
         .def(py::init([](link_ref link, text profile, py::object channels,
                          std::optional<array<double>> amplitudes, std::uint64_t seed,
-                         double doppler, bool separate_radios) {
+                         double doppler, bool separate_radios, double clock_error_ppm) {
                  std::vector<double> listed;
                  if (amplitudes)
                      listed.assign(amplitudes->data(), amplitudes->data() + amplitudes->size());
-                 return multipath_channel::make(link,
-                                                {profile, to_channels(channels, link.antennas),
-                                                 listed, doppler, separate_radios, seed});
+                 return multipath_channel::make(
+                     link, {profile, to_channels(channels, link.antennas), listed, doppler,
+                            separate_radios, seed, clock_error_ppm});
              }),
              "link"_a, "profile"_a = "real", "channels"_a = py::none(), "amplitudes"_a = py::none(),
-             "seed"_a = 1, py::kw_only(), "doppler"_a = 0, "separate_radios"_a = false)
+             "seed"_a = 1, py::kw_only(), "doppler"_a = 0, "separate_radios"_a = false,
+             "clock_error_ppm"_a = 0)
         .def(
             "channels",
             [](const multipath_channel& self, std::uint64_t run, std::int64_t symbol) {
@@ -183,16 +184,21 @@ void bind_decoding(py::module_& m)
         bind_block<turbo_receiver>(m, "turbo_receiver", "Detection and MAP decoding in a loop."))
         .def(py::init([](link_ref link, text detector, int iterations, bool early_stopping,
                          py::object branches, text arbitration, text filter, text knowledge,
-                         py::object channels, std::optional<double> noise_variance) {
+                         py::object channels, std::optional<double> noise_variance,
+                         int update_interval, double forgetting, double step_size) {
+                 kernel::adaptation how{update_interval, forgetting};
+                 how.step_size = step_size;
                  return told(turbo_receiver::make(
                                  link, {detector, to_branches(branches), arbitration, filter},
-                                 iterations, early_stopping, kernel::knowledge_named(knowledge)),
+                                 iterations, early_stopping, kernel::knowledge_named(knowledge),
+                                 how),
                              to_channels(channels, link.antennas), noise_variance);
              }),
              "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "iterations"_a = 4,
              "early_stopping"_a = true, "branches"_a = 4, "arbitration"_a = "joint",
              "filter"_a = "widely-linear", "knowledge"_a = "known", "channels"_a = py::none(),
-             "noise_variance"_a = py::none());
+             "noise_variance"_a = py::none(), "update_interval"_a = 32, "forgetting"_a = 0.994,
+             "step_size"_a = 0.1);
 }
 
 void bind_packets(py::module_& m)

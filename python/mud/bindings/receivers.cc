@@ -46,6 +46,8 @@ struct reception {
         for (auto first = pilots; first < pilots + symbols; first += step) {
             if (channels)
                 receiver.set_channel(channels->at(first), noise_variance, first);
+            for (auto n = first + 1; channels && channels->fades && n < first + step; n++)
+                receiver.announce_channel(channels->at(n), n);
             receiver.receive(chips.data() + first * link.chips_per_symbol() * link.antennas, step,
                              first);
         }
@@ -151,8 +153,8 @@ byte_rows receive_turbo(const reception& given,
     byte_rows bits;
     Eigen::Index done = 0;
     const Eigen::Index rows = Eigen::Index{iterations} * code.information_bits();
-    turbo_stream stream(given.link, options.source, interleavers, options.decisions, iterations,
-                        early_stopping, [&](const std::uint8_t* block) {
+    turbo_stream stream(given.link, options, interleavers, iterations, early_stopping,
+                        [&](const std::uint8_t* block) {
                             bits.middleRows(rows * done++, rows) =
                                 byte_rows::Map(block, rows, bits.cols());
                         });
