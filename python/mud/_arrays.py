@@ -129,7 +129,7 @@ def decode(
 
     Args:
         decoder: "turbo" exchanges soft estimates with MAP decoders; "viterbi" feeds back the
-            decisions of Viterbi decoders, and alone can take adaptive filters or long codes
+            decisions of Viterbi decoders, and alone can take knowledge "averages"
         iterations: of the turbo receiver, each running all the detector's stages
         early_stopping: leave users alone once their bits are sure
         each_iteration: return the bits after each iteration, on a new first axis
