@@ -146,7 +146,8 @@ def test_long_codes_restart_with_each_frame_in_a_coded_flowgraph(knowledge):
 def test_what_cannot_take_long_codes_says_so():
     link = mud.Link({"users": 2, "length": 8}, long_codes=True)
     for make in (
-        mud.turbo_receiver,
+        lambda link: mud.turbo_receiver(link, knowledge="rls"),
+        lambda link: mud.despreader(link, link.sample_rate),
         mud.receiver,
         lambda link: mud.detector(link, knowledge="averages"),
     ):

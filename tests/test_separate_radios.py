@@ -6,6 +6,7 @@ import pytest
 from cli_support import gr_mud, lines, packets
 from gnuradio import mud
 from gnuradio.mud import study
+from scipy import stats
 from support import channel_tags, gaussian, run, send, source
 
 LINK = mud.Link(
@@ -127,3 +128,18 @@ def test_a_study_of_separate_radios_stays_near_the_bound():
         progress=False,
     )
     assert bound.ber < ours.ber < 2 * bound.ber
+
+
+def test_simulated_clocks_move_the_arrivals_at_their_own_rates_within_max_delay():
+    link = mud.Link({"users": 200, "length": 32}, paths=1, max_delay=8, pulse="rectangular")
+    uplink = mud.uplink(link, separate_radios=True, clock_error_ppm=50)
+
+    def arrivals(symbol):
+        """A triangular pulse's two taps have their centre of mass at its peak."""
+        taps = np.abs(uplink.channels(0, symbol))
+        return taps @ np.arange(taps.shape[1]) - 3
+
+    ppm = (arrivals(10) - arrivals(0)) / 320 * 1e6
+    assert stats.kstest(ppm, "uniform", (-50, 100)).pvalue > 0.01
+    assert np.median(np.abs(arrivals(300) - arrivals(0) - 9600e-6 * ppm)) < 1e-3
+    assert stats.kstest(arrivals(10**6), "uniform", (0, 8)).pvalue > 0.01

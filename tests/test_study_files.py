@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.mud import study
+from gnuradio.mud.study import _results_file
+from gnuradio.mud.study._scenario import OPTIONS
 from gr_mud import main
 from gr_mud.ber import listed
 
@@ -50,14 +52,31 @@ def test_a_file_that_a_spreadsheet_saved_loads_and_resumes(path, how):
     assert study.run(**STUDY | {"runs": 8}, out=path) == study.run(**STUDY | {"runs": 8})
 
 
+FORMAT_1 = (
+    "detector,branches,arbitration,signal,ebn0_db,users,chips,codes,paths,profile,doppler,antennas,"
+    "long_codes,max_delay,max_offset,clock_error_ppm,power_spread_db,filter,knowledge,pilots,"
+    "received,update_interval,forgetting,reduction,rank,step_size,decoder,fec,metric,iterations,"
+    "symbols,payload_bytes,seed,user,runs,errors,errors_squared,block_errors,block_errors_squared,"
+    "missing_runs,format_version\n"
+    "s-df,,,chips,6.0,20,32,random,3,real,,1,no,0,0,0,0,widely-linear,known,,,,,,,,turbo,conv-3/4,,"
+    "2,512,,7,all,10,374,20000,40,200,3..4,1\n"
+)
+
+
+def test_a_later_release_gives_its_new_option_the_default(tmp_path, monkeypatch):
+    """That release is this one, with antennas taken to be new."""
+    monkeypatch.setitem(OPTIONS, "antennas", replace(OPTIONS["antennas"], since=2))
+    monkeypatch.setattr(_results_file, "FORMAT_VERSION", 2)
+    path, text = tmp_path / "old.csv", FORMAT_1.replace("antennas,", "").replace(",1,no", ",no")
+    path.write_text(text)
+    assert study.load(path)[0].scenario.antennas == 1
+    path.write_text(text.replace(",1\n", ",2\n"))
+    with pytest.raises(ValueError, match="the column 'antennas' is missing"):
+        study.load(path)
+
+
 def test_a_file_of_format_1_loads(tmp_path):
-    (tmp_path / "old.csv").write_text(
-        "detector,branches,arbitration,ebn0_db,users,chips,codes,paths,profile,filter,knowledge,"
-        "pilots,received,update_interval,decoder,fec,metric,iterations,symbols,seed,user,runs,"
-        "errors,errors_squared,block_errors,block_errors_squared,missing_runs,format_version\n"
-        "s-df,,,6.0,20,32,random,3,real,widely-linear,known,,,,turbo,conv-3/4,,2,512,7,all,10,"
-        "374,20000,40,200,3..4,1\n"
-    )
+    (tmp_path / "old.csv").write_text(FORMAT_1)
     (result,) = study.load(tmp_path / "old.csv")
     assert result.scenario == study.Scenario(
         detector="s-df", ebn0_db=6, decoder="turbo", iterations=2, symbols=512, seed=7
@@ -99,11 +118,11 @@ def test_a_sweep_can_be_extended(path):
     ("damage", "message"),
     [
         (lambda text: text[:-9], "line 7: the row is cut short"),
-        (lambda text: text.replace(",2\n", ",99\n"), "line 2: format_version is 99"),
+        (lambda text: text.replace(",1\n", ",99\n"), "line 2: format_version is 99"),
         (lambda text: text.replace("seed", "sed"), "the column 'seed' is missing"),
         (lambda text: text.replace(",4.0,", ",,"), "line 3: ebn0_db is empty"),
         (lambda text: text.replace(",4.0,", ",-1.5,"), "line 3: it repeats the point of line 2"),
-        (lambda text: text.replace(",,2\n", ",9..20,2\n"), "missing_runs is '9..20'"),
+        (lambda text: text.replace(",,1\n", ",9..20,1\n"), "missing_runs is '9..20'"),
         (lambda _: "name,age\nAnn,3\n", "not results of 'gr_mud ber'"),
     ],
 )

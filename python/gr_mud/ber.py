@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, option in OPTIONS.items():
         default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]})"
         scenario.add_argument(
-            "--" + name.removesuffix("_db").replace("_", "-"),
+            "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-"),
             dest=name,
             action="append",
             metavar="LIST",

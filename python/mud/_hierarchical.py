@@ -41,6 +41,7 @@ class uplink(gr.hier_block2):
         amplitudes: ArrayLike | None = None,
         doppler: float = 0,
         separate_radios: bool = False,
+        clock_error_ppm: float = 0,
         code_rate: float = 1,
         seed: int = 1,
     ) -> None:
@@ -53,6 +54,7 @@ class uplink(gr.hier_block2):
             seed,
             doppler=doppler,
             separate_radios=separate_radios,
+            clock_error_ppm=clock_error_ppm,
         )
         self.connect(self, _native.framer(link, symbols), _native.spreader(link), self._channel)
         self._noises = [

@@ -60,13 +60,36 @@ class Joiner:
         return [self._open[user] for user in sorted(self._open)]
 
 
+def wrong_symbols(
+    tracks: Iterable[Track], sent: NDArray[Any], starts: ArrayLike, periods: ArrayLike
+) -> NDArray[np.bool_]:
+    """For simulations: which of the symbols `sent`, ±1 (T, users), the tracks have wrong.
+
+    Each track takes the sign that agrees better. A symbol that none covers is guessed to be +1.
+
+    Args:
+        starts: the sample at which each user's symbol 0 arrives, to within half a symbol
+        periods: samples a symbol, for each user or for all
+    """
+    starts, periods = (np.broadcast_to(each, sent.shape[1]) for each in (starts, periods))
+    wrong = sent < 0
+    for track in tracks:
+        user = track.user
+        first = round((track.start_sample - starts[user]) / periods[user])
+        places = first + np.arange(len(track.symbols))
+        inside = (places >= 0) & (places < len(sent))
+        differ = (track.symbols[inside] < 0) != (sent[places[inside], user] < 0)
+        wrong[places[inside], user] = differ ^ (2 * differ.sum() > len(differ))
+    return wrong
+
+
 def despread(
     link: Link,
     samples: ArrayLike,
     *,
     sample_rate: float | None = None,
     detector: str = "ispaspa-df",
-    branches: int = 4,
+    branches: int | str = 4,
     arbitration: str = "joint",
     min_snr_db: float = 7.5,
 ) -> list[Track]:

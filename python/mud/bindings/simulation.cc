@@ -3,6 +3,7 @@
 #include "bindings.h"
 
 #include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/pulse.h>
 #include <gnuradio/mud/kernel/simulation.h>
 
 namespace gr::mud::bindings {
@@ -128,8 +129,10 @@ void bind_simulation(py::module_& m)
     py::class_<channel_run>(m, "channel_run")
         .def(py::init([](const link_spec& link, const std::string& profile,
                          std::vector<double> amplitudes, double doppler, bool separate_radios,
-                         std::uint64_t seed) {
-            return channel_model(link, {profile, {}, amplitudes, doppler, separate_radios, seed})
+                         std::uint64_t seed, double clock_error_ppm) {
+            return channel_model(
+                       link,
+                       {profile, {}, amplitudes, doppler, separate_radios, seed, clock_error_ppm})
                 .draw(0);
         }))
         .def_property_readonly("taps", [](const channel_run& run) {
@@ -141,6 +144,7 @@ void bind_simulation(py::module_& m)
         return effective_signatures(link.unit_codes(), {taps, link.antennas}).responses;
     });
     m.def("symbol_energies", &symbol_energies);
+    m.def("pulse_taps", &pulse_taps);
     m.def("draw_symbols", &draw_data<float>);
     m.def("draw_bits", &draw_data<std::uint8_t>);
     m.def("noise_variance", &noise_variance);

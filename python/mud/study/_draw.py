@@ -20,11 +20,12 @@ _FIRST_DATA_CHIP = 2**32
 def signal_of(point: Scenario) -> Hashable:
     """Equal for points whose receivers are given the same signal and, but for its level, noise."""
     shaping = (point.setting(name) for name, option in OPTIONS.items() if option.shapes_signal)
-    return (*shaping, point.training)
+    # The despreader looks ahead, so a longer signal would change what it finds.
+    return (*shaping, point.skipped if point.signal == "continuous" else point.training)
 
 
 @lru_cache(64)
-def _link(point: Scenario) -> Link:
+def link_of(point: Scenario) -> Link:
     codes = {"family": point.codes, "users": point.users, "length": point.chips}
     # An untrained receiver is not shown its one pilot, which gives the first symbol its ISI.
     return Link(
@@ -37,6 +38,8 @@ def _link(point: Scenario) -> Link:
         max_delay=point.max_delay,
         max_frequency_offset=point.max_offset * 1e6 / point.chips,
         chip_rate=1e6,
+        samples_per_chip=2,
+        payload_bytes=point.payload_bytes,
     )
 
 
@@ -50,11 +53,17 @@ class Draw:
     def __init__(self, point: Scenario, run: int, symbols: int) -> None:
         self._point, self._symbols = point, symbols
         self.seed = point.seed << 32 | run
-        self.link = _link(point)._reseeded(self.seed)
+        self.link = link_of(point)._reseeded(self.seed)
         spread = point.power_spread_db
         amplitudes: Any = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
         self.channels = _native.channel_run(
-            self.link, point.profile, amplitudes, point.doppler, point.separate_radios, self.seed
+            self.link,
+            point.profile,
+            amplitudes,
+            point.doppler,
+            point.separate_radios,
+            self.seed,
+            point.clock_error_ppm,
         )
         self._tail = self.channels.taps - 1
         self._code_rate = self.link.code_rate if point.coded else 1

@@ -36,7 +36,7 @@ class Result:
 
     @property
     def bits(self) -> int:
-        return self._user_runs * self.scenario.bits_in(self.scenario.symbols)
+        return self._user_runs * self.scenario.bits
 
     @property
     def blocks(self) -> int:

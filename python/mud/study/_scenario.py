@@ -84,6 +84,10 @@ def _arbitrates(s: "Scenario") -> bool:
     return _receives(s) and _has_branches(s.detector)
 
 
+def _on_chips(s: "Scenario") -> bool:
+    return s.signal == "chips"
+
+
 def _trains(s: "Scenario") -> bool:
     return s.knowledge != "known"
 
@@ -112,6 +116,12 @@ class Scenario:
     arbitration: str = _option(
         "joint", _one_of("joint", "nearest", GENIE), f"joint, nearest or {GENIE}", _arbitrates
     )
+    signal: str = _option(
+        "chips",
+        _one_of("chips", "bursts", "continuous"),
+        "of a run: chips, or samples of bursts or of continuous users with no pilots",
+        shapes_signal=True,
+    )
     ebn0_db: float = _option(8.0, _decibels, "Eb/N0 in dB", axis="$E_b/N_0$ (dB)")
     users: int = _option(20, _whole(1, 512), "users", shapes_signal=True, axis="Users")
     chips: int = _option(
@@ -137,22 +147,15 @@ class Scenario:
         lambda s: s.profile == "rayleigh",
         shapes_signal=True,
         axis="$f_d T$",
-        since=2,
     )
     antennas: int = _option(
-        1,
-        _whole(1, 64),
-        "antennas, each at the Eb/N0",
-        shapes_signal=True,
-        axis="Antennas",
-        since=2,
+        1, _whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
     )
     long_codes: str = _option(
         "no",
         _one_of("no", "yes"),
         "yes scrambles the codes anew at each symbol",
         shapes_signal=True,
-        since=2,
     )
     max_delay: float = _option(
         0.0,
@@ -160,7 +163,6 @@ class Scenario:
         "chips within which the users arrive",
         shapes_signal=True,
         axis="Delay spread (chips)",
-        since=2,
     )
     max_offset: float = _option(
         0.0,
@@ -168,7 +170,13 @@ class Scenario:
         "cycles a symbol within which each user's carrier lies",
         shapes_signal=True,
         axis="Carrier offsets (cycles a symbol)",
-        since=2,
+    )
+    clock_error_ppm: float = _option(
+        0.0,
+        _between(0, 1000),
+        "ppm within which each user's clock lies",
+        shapes_signal=True,
+        axis="Clock errors (ppm)",
     )
     power_spread_db: float = _option(
         0.0,
@@ -176,19 +184,18 @@ class Scenario:
         "from the first user, who has the Eb/N0, up to the last",
         shapes_signal=True,
         axis="Power spread (dB)",
-        since=2,
     )
     filter: str = _option(
         "widely-linear",
         _one_of("widely-linear", "strictly-linear"),
         "widely-linear or strictly-linear",
-        lambda s: _receives(s) and s.detector != "matched-filter",
+        lambda s: _on_chips(s) and _receives(s) and s.detector != "matched-filter",
     )
     knowledge: str = _option(
         "known",
         _one_of("known", "pilots", "averages", "rls", "nlms"),
         "known, pilots, averages, rls or nlms",
-        _receives,
+        lambda s: _on_chips(s) and _receives(s),
     )
     pilots: int = _option(
         256, _whole(1, 8192), "known symbols that start a run", _trains, axis="Pilots"
@@ -197,7 +204,7 @@ class Scenario:
         None,
         _whole(1, 2**24),
         "symbols received before errors count, pilots included (default: the pilots)",
-        _trains,
+        lambda s: _trains(s) or s.signal == "continuous",
         axis="Symbols received",
     )
     update_interval: int = _option(
@@ -208,32 +215,26 @@ class Scenario:
         axis="Symbols between designs",
     )
     forgetting: float = _option(
-        0.994,
-        _between(0.5, 1),
-        "of rls",
-        lambda s: s.knowledge == "rls",
-        axis="Forgetting factor",
-        since=2,
+        0.994, _between(0.5, 1), "of rls", lambda s: s.knowledge == "rls", axis="Forgetting factor"
     )
     reduction: str = _option(
         "none",
         _one_of("none", "multistage", "interpolated"),
         "of the averages' rank: none, multistage or interpolated",
         lambda s: s.knowledge == "averages",
-        since=2,
     )
     rank: int = _option(
-        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank", since=2
+        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank"
     )
     step_size: float = _option(
-        0.1,
-        _between(1e-6, 1),
-        "of nlms",
-        lambda s: s.knowledge == "nlms",
-        axis="Step size",
-        since=2,
+        0.1, _between(1e-6, 1), "of nlms", lambda s: s.knowledge == "nlms", axis="Step size"
     )
-    decoder: str = _option("none", _one_of("none", "viterbi", "turbo"), "none, viterbi or turbo")
+    decoder: str = _option(
+        "none",
+        _one_of("none", "viterbi", "turbo"),
+        "none, viterbi or turbo",
+        lambda s: s.signal != "continuous",
+    )
     fec: str = _option(
         "conv-3/4",
         _one_of("conv-3/4", "conv-1/2"),
@@ -245,7 +246,7 @@ class Scenario:
         "soft",
         _one_of("soft", "hamming"),
         "of the Viterbi decoders: soft or hamming",
-        lambda s: _receives(s) and s.decoder == "viterbi",
+        lambda s: _on_chips(s) and _receives(s) and s.decoder == "viterbi",
     )
     iterations: int = _option(
         4,
@@ -255,7 +256,19 @@ class Scenario:
         axis="Iterations",
     )
     symbols: int = _option(
-        1024, _whole(1, 2**24), "symbols of each user that count in a run", shapes_signal=True
+        1024,
+        _whole(1, 2**24),
+        "symbols of each user that count in a run",
+        lambda s: s.signal != "bursts",
+        shapes_signal=True,
+    )
+    payload_bytes: int = _option(
+        64,
+        _whole(1, 4096),
+        "of a burst",
+        lambda s: s.signal == "bursts",
+        shapes_signal=True,
+        axis="Payload (bytes)",
     )
     seed: int = _option(1, _whole(0, 2**32 - 1), "names all draws", shapes_signal=True)
 
@@ -264,20 +277,39 @@ class Scenario:
             given = getattr(self, name)
             value = DEFAULTS[name] if given is None else option.parse(name, given)
             object.__setattr__(self, name, value if option.applies(self) else DEFAULTS[name])
-        if (self.skipped + self.symbols) * max(
-            self.chips * self.antennas, self.users
-        ) > _MOST_VALUES_A_RUN:
+        # Making samples takes several arrays of them at once.
+        size = max(self.chips * self.antennas, self.users) * (
+            8 if self.signal == "continuous" else 1
+        )
+        if (self.skipped + self.symbols) * size > _MOST_VALUES_A_RUN:
             raise ValueError(
                 f"a run of {self.skipped + self.symbols} symbols is too large to hold; "
                 "take more runs of fewer symbols"
             )
         if self.separate_radios and _trains(self):
             raise ValueError(
-                "max_delay and max_offset need knowledge 'known'; to estimate them, "
-                "pass gr_mud transmit's bursts to gr_mud receive"
+                "max_delay, max_offset and clock_error_ppm need knowledge 'known'; "
+                "to estimate them, set signal to 'bursts' or 'continuous'"
             )
-        if self.coded:
+        if not _on_chips(self):
+            self._check_sampled()
+        elif self.coded:
             self._check_coded()
+
+    def _check_sampled(self) -> None:
+        for name, refused in (
+            ("detector", self.detector == SINGLE_USER),
+            ("arbitration", self.arbitration == GENIE),
+            ("doppler", self.doppler > 0),
+            ("long_codes", self.long_codes == "yes"),
+        ):
+            if refused:
+                raise ValueError(
+                    f"{name} is {getattr(self, name)!r}, which needs signal 'chips', "
+                    f"not '{self.signal}'"
+                )
+        if self.signal == "bursts" and not self.coded:
+            raise ValueError("signal 'bursts' is coded; set decoder to 'turbo' or 'viterbi'")
 
     def _check_coded(self) -> None:
         size = _block(self.fec)[0]
@@ -290,16 +322,14 @@ class Scenario:
             )
         if self.arbitration == GENIE:
             raise ValueError(f"arbitration '{GENIE}' is for uncoded studies; set decoder to 'none'")
-        if self.decoder == "turbo" and self.knowledge not in ("known", "pilots"):
+        if self.decoder == "turbo" and self.knowledge == "averages":
             raise ValueError(
-                f"decoder 'turbo' needs knowledge 'known' or 'pilots', not '{self.knowledge}'"
+                "decoder 'turbo' needs signatures, so knowledge 'rls' or 'nlms' and not 'averages'"
             )
-        if self.decoder == "turbo" and self.long_codes == "yes" and _receives(self):
-            raise ValueError("decoder 'turbo' does not take long codes; use 'viterbi'")
 
     @property
     def separate_radios(self) -> bool:
-        return bool(self.max_delay or self.max_offset)
+        return bool(self.max_delay or self.max_offset or self.clock_error_ppm)
 
     def setting(self, name: str) -> Any:
         """A field's value, or None if it has no bearing on this point."""
@@ -325,9 +355,14 @@ class Scenario:
         return symbols // size * bits
 
     @property
+    def bits(self) -> int:
+        """Of each user that count in a run."""
+        return 8 * self.payload_bytes if self.signal == "bursts" else self.bits_in(self.symbols)
+
+    @property
     def blocks(self) -> int:
-        """Of each user in a run. Uncoded, all its symbols are one block."""
-        return self.symbols // _block(self.fec)[0] if self.coded else 1
+        """Of each user in a run. A packet is one block, and so are all uncoded symbols."""
+        return self.symbols // _block(self.fec)[0] if self.coded and _on_chips(self) else 1
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Scenario)}

@@ -13,6 +13,7 @@ from .. import _native, theory
 from .._arrays import decode, detect
 from ._draw import Draw
 from ._genie import genie_bound
+from ._sampled import RUNS
 from ._scenario import GENIE, SINGLE_USER, Scenario
 
 Counts = NDArray[Any]
@@ -40,6 +41,9 @@ def _detector_options(point: Scenario) -> dict[str, Any]:
 def check(points: Sequence[Scenario]) -> None:
     """Raises now whatever the kernels would refuse later, by receiving no data at all."""
     for point in dict.fromkeys(replace(p, ebn0_db=0, iterations=1, seed=0) for p in points):
+        if point.signal in RUNS:
+            RUNS[point.signal].check(point)
+            continue
         draw = Draw(point, 0, 0)
         if point.detector == SINGLE_USER:
             continue
@@ -117,8 +121,12 @@ def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Co
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         errors = []
         for run in runs[first : first + _RUNS_AT_ONCE]:
-            draw = Draw(points[0], run, symbols)
-            errors.append([e for served in receivers.values() for e in _errors(served, draw)])
+            if points[0].signal in RUNS:
+                sampled = RUNS[points[0].signal](points[0], run)
+                errors.append([sampled.errors(point)[None] for point in order])
+            else:
+                draw = Draw(points[0], run, symbols)
+                errors.append([e for served in receivers.values() for e in _errors(served, draw)])
         for point, own in zip(order, zip(*errors, strict=True), strict=True):
             totals[point] += _sums(np.array(own))
     return totals, time.perf_counter() - start
