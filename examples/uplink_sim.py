@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a simulated DS-CDMA uplink through the multiuser detectors, and prints each one's bit error
-rate beside the single-user bound. The scenario is that of the paper's Section VI."""
+rate beside the single-user bound. By default the scenario is the paper's, of Section VI."""
 
 from _interpreter import hand_over
 
@@ -13,44 +13,79 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from gnuradio import gr, mud
-from gnuradio.mud import theory
+import numpy as np
+from gnuradio import blocks, gr, mud
+from gnuradio.mud import despreading, theory
 from tqdm import tqdm
 
 BOUND = "single-user bound"
 BITS = "bits"
 RUNS_PER_CODE_SET = 10
+CHIP_RATE = 1e6
+PULSE_DELAY_CHIPS = 5
+BLOCK_SIZE = 256
 
 # For each Eb/N0 and receiver, the number of errors; and under BITS, how many bits were sent.
 Errors = dict[float, Counter[str]]
 
 
+def chosen(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names}
+
+
 def receiver(
-    graph: gr.top_block, chips: gr.basic_block, link: mud.Link, name: str, args: argparse.Namespace
-) -> dict[str, tuple[gr.basic_block, int]]:
-    """Connects a receiver to `chips`, and returns its outputs by their labels."""
-    options = {"branches": args.branches, "arbitration": args.arbitration}
+    link: mud.Link, name: str, args: argparse.Namespace
+) -> tuple[list[gr.basic_block], dict[str, int]]:
+    """A receiver's blocks in a row, and the last one's ports by their labels."""
+    stages = chosen(args, "branches", "arbitration")
+    options = stages | chosen(args, "knowledge", "update_interval", "forgetting", "step_size")
     if args.decoder == "turbo":
-        last = mud.turbo_receiver(
-            link, name, iterations=args.iterations, knowledge=args.knowledge, **options
-        )
-        graph.connect(chips, last)
-        return {
-            f"{name}, iteration {n}": (last, n % args.iterations)
-            for n in range(1, args.iterations + 1)
-        }
+        count = args.iterations
+        ports = {f"{name}, iteration {n}": n % count for n in range(1, count + 1)}
+        return [mud.turbo_receiver(link, name, iterations=count, **options)], ports
+    options |= chosen(args, "reduction", "rank")
     if args.decoder == "viterbi":
-        last = mud.viterbi_receiver(link, name, metric=args.metric, **options)
-        graph.connect(
-            chips,
-            mud.mmse_feedforward(link, knowledge=args.knowledge, decisions=name, **options),
-            last,
-        )
-    else:
-        last = mud.detector(link, name, knowledge=args.knowledge, **options)
-        graph.connect(chips, last)
-    return {name: (last, 0)}
+        decoder = mud.viterbi_receiver(link, name, metric=args.metric, **stages)
+        return [mud.mmse_feedforward(link, decisions=name, **options), decoder], {name: 0}
+    return [mud.detector(link, name, **options)], {name: 0}
+
+
+def simulated_uplink(
+    link: mud.Link, ebn0_db: float, seed: int, args: argparse.Namespace
+) -> mud.uplink:
+    return mud.uplink(
+        link,
+        ebn0_db=ebn0_db,
+        amplitudes=10 ** (np.linspace(0, args.power_spread, link.users) / 20),
+        separate_radios=args.separate_radios,
+        clock_error_ppm=args.clock_error,
+        code_rate=link.code_rate,
+        seed=seed,
+        **chosen(args, "symbols", "profile", "doppler"),
+    )
+
+
+def bound(
+    link: mud.Link,
+    uplink: mud.uplink,
+    run: int,
+    ebn0_db: float,
+    seed: int,
+    args: argparse.Namespace,
+) -> float:
+    """The BER of each user alone, under the channels of that run."""
+    channels, count = uplink.channels(run), 4
+    if args.doppler or args.clock_error:
+        channels = np.array([uplink.channels(run, link.pilots + n) for n in range(args.symbols)])
+        count = args.symbols // link.block_size
+    if args.separate_radios:  # only a link with delays of over a chip takes their longer channels
+        link = link.replace(max_delay=link.chips_per_symbol)
+    alone = link, channels, 10 ** (-ebn0_db / 10) / link.code_rate
+    if args.decoder == "none":
+        return theory.single_user_ber(*alone).mean()
+    return theory.single_user_errors(*alone, blocks=count, seed=seed + run).mean()
 
 
 def simulate(
@@ -59,58 +94,82 @@ def simulate(
     """One flowgraph, in which all receivers see the same chips."""
     coded = args.decoder != "none"
     data = "bits" if coded else "symbols"
-    blocks = math.ceil(args.symbols / link.block_size)
-    symbols = blocks * link.block_size if coded else args.symbols
-    bits = blocks * link.bits_per_block if coded else symbols
+    bits = round(args.symbols * link.code_rate)
 
     graph = gr.top_block()
     source = mud.random_source(link, count=runs * bits, seed=seed, data=data)
     encoders = [mud.encoder(link), mud.interleaver(link)] if coded else []
-    uplink = mud.uplink(
-        link,
-        ebn0_db=ebn0_db,
-        symbols=symbols,
-        profile=args.profile,
-        code_rate=bits / symbols,
-        seed=seed,
-    )
-    chips = mud.chip_matched_filter(link)
-    graph.connect(source, *encoders, uplink, chips)
+    uplink = simulated_uplink(link, ebn0_db, seed, args)
+    graph.connect(source, *encoders, uplink)
+    antennas = [mud.chip_matched_filter(link) for _ in range(link.antennas)]
+    for port, chips in enumerate(antennas):
+        graph.connect((uplink, port), chips)
     counters = {}
     for name in args.detectors:
-        for label, output in receiver(graph, chips, link, name, args).items():
+        row, outputs = receiver(link, name, args)
+        for port, chips in enumerate(antennas):
+            graph.connect(chips, (row[0], port))
+        if len(row) > 1:
+            graph.connect(*row)
+        for label, port in outputs.items():
             counters[label] = mud.ber_counter(link, data)
             graph.connect(source, (counters[label], 0))
-            graph.connect(output, (counters[label], 1))
+            graph.connect((row[-1], port), (counters[label], 1))
     graph.run()
     if any(counter.bits_per_user() != runs * bits for counter in counters.values()):
         raise ValueError("the flowgraph stopped early")
 
-    errors = Counter({label: sum(counter.errors()) for label, counter in counters.items()})
+    errors: Any = Counter({label: sum(counter.errors()) for label, counter in counters.items()})
     for run in range(runs):
-        alone = link, uplink.channels(run), 10 ** (-ebn0_db / 10) * symbols / bits
-        bound = (
-            theory.single_user_errors(*alone, blocks=4, seed=seed + run)
-            if coded
-            else theory.single_user_ber(*alone)
-        )
-        errors[BOUND] += bits * link.users * bound.mean()
+        errors[BOUND] += bits * link.users * bound(link, uplink, run, ebn0_db, seed, args)
     errors[BITS] = runs * bits * link.users
+    return errors
+
+
+def simulate_continuous(
+    link: mud.Link, ebn0_db: float, runs: int, seed: int, args: argparse.Namespace
+) -> Counter[str]:
+    """A flowgraph for each run, in whose samples the despreader must find the users."""
+    errors: Any = Counter()
+    for own_seed in range(seed, seed + runs):
+        graph, uplink = gr.top_block(), simulated_uplink(link, ebn0_db, own_seed, args)
+        source = mud.random_source(link, count=args.symbols, seed=own_seed)
+        symbols, samples = blocks.vector_sink_f(link.users), blocks.vector_sink_c()
+        graph.connect(source, symbols)
+        graph.connect(source, uplink, samples)
+        graph.run()
+        sent, received = np.reshape(symbols.data(), (-1, link.users)), np.array(samples.data())
+        rate = link.samples_per_chip
+        starts = (np.abs(uplink.channels()).argmax(axis=1) + PULSE_DELAY_CHIPS) * rate
+        for name in args.detectors:
+            options = chosen(args, "branches", "arbitration")
+            tracks = mud.despread(link, received, detector=name, min_snr_db=0, **options)
+            wrong = despreading.wrong_symbols(tracks, sent, starts, link.chips_per_symbol * rate)
+            errors[name] += wrong.sum()
+        errors[BOUND] += sent.size * bound(link, uplink, 0, ebn0_db, own_seed, args)
+        errors[BITS] += sent.size
     return errors
 
 
 def sweep(args: argparse.Namespace) -> Errors:
     errors: Errors = {ebn0_db: Counter() for ebn0_db in args.ebn0}
+    method = simulate_continuous if args.signal == "continuous" else simulate
     with tqdm(total=args.runs * len(errors), unit="run", leave=False, disable=None) as progress:
         for first in range(0, args.runs, RUNS_PER_CODE_SET):
             runs = min(RUNS_PER_CODE_SET, args.runs - first)
             seed = args.seed * 2**32 + first
             codes = {"family": "random", "users": args.users, "length": args.chips, "seed": seed}
             link = mud.Link(
-                codes, paths=args.paths, pilots=args.pilots, samples_per_chip=2, fec=args.fec
+                codes,
+                chip_rate=CHIP_RATE,
+                samples_per_chip=2,
+                fec="none" if args.decoder == "none" else args.fec,
+                max_frequency_offset=args.max_offset * CHIP_RATE / args.chips,
+                long_codes=args.long_codes == "yes",
+                **chosen(args, "paths", "pilots", "antennas", "max_delay"),
             )
             for ebn0_db, totals in errors.items():
-                totals.update(simulate(link, ebn0_db, runs, seed, args))
+                totals.update(method(link, ebn0_db, runs, seed, args))
                 progress.update(runs)
     return errors
 
@@ -160,17 +219,55 @@ def count_or_all(text: str) -> int | str:
     return text if text == "all" else positive(text)
 
 
+def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("channels, as in docs/channels.md").add_argument
+    add("--profile", choices=["real", "complex", "rayleigh"], default="real", help="of taps; real")
+    add("--doppler", type=float, default=0, help="fd·T of rayleigh fading; 0")
+    add("--antennas", type=positive, default=1, help="each at the Eb/N0; 1")
+    add("--long-codes", choices=["no", "yes"], default="no", help="new at each symbol; no")
+    add("--max-delay", type=float, default=0, help="chips within which the users arrive; 0")
+    add("--max-offset", type=float, default=0, help="cycles a symbol, of each user's carrier; 0")
+    add("--clock-error", type=float, default=0, help="ppm within which each user's clock lies; 0")
+    add("--power-spread", type=float, default=0, help="dB from the first user up to the last; 0")
+
+
+def add_knowledge_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what the receiver knows").add_argument
+    add(
+        "--signal",
+        choices=["chips", "continuous"],
+        default="chips",
+        help="continuous has no pilots, and goes to the despreader; chips",
+    )
+    add(
+        "--knowledge",
+        choices=["known", "pilots", "averages", "rls", "nlms"],
+        default="known",
+        help="of the channels; known",
+    )
+    add("--pilots", type=int, default=32, help="before each run; Eb/N0 does not count them; 32")
+    add("--update-interval", type=int, default=32, help="symbols between adaptive designs; 32")
+    add("--forgetting", type=float, default=0.994, help="of rls; 0.994")
+    add("--step-size", type=float, default=0.1, help="of nlms; 0.1")
+    add(
+        "--reduction",
+        choices=["none", "multistage", "interpolated"],
+        default="none",
+        help="of the averages' rank; none",
+    )
+    add("--rank", type=int, default=4, help="to reduce to; 4")
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, epilog="Each help text ends with the default."
     )
     add = parser.add_argument
-    add("--users", type=positive, default=24, help="K; %(default)s")
+    add("--users", type=positive, help="K; 24, or continuous 4")
     add("--chips", type=positive, default=32, help="N, the length of the random codes; %(default)s")
     add("--paths", type=positive, default=3, help="taps of each channel; %(default)s")
-    add("--profile", choices=["real", "complex"], default="real", help="of the taps; %(default)s")
     add("--ebn0", type=numbers, help="Eb/N0 in dB, with commas between; 6,8,10, or coded 4,5,6")
-    add("--detectors", type=names, help=f"of {', '.join(mud.DETECTORS)}; all, or for turbo two")
+    add("--detectors", type=names, help=f"of {', '.join(mud.DETECTORS)}; all, or two if slow")
     add("--decoder", choices=["none", "viterbi", "turbo"], default="none", help="%(default)s")
     add("--fec", choices=["conv-3/4", "conv-1/2"], default="conv-3/4", help="%(default)s")
     add("--iterations", type=int, choices=range(1, 65), metavar="N", default=4, help="of turbo; 4")
@@ -187,30 +284,39 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         default="joint",
         help="among branches; %(default)s",
     )
-    add(
-        "--knowledge",
-        choices=["known", "pilots", "averages"],
-        default="known",
-        help="of the channels; %(default)s",
-    )
-    add(
-        "--pilots",
-        type=int,
-        default=32,
-        help="before each run; Eb/N0 does not count them; %(default)s",
-    )
     add("--symbols", type=positive, help="of each user in a run; 400, or coded one block")
-    add("--runs", type=positive, help="channel draws, ten for each set of codes; 200, or coded 50")
+    add(
+        "--runs",
+        type=positive,
+        help="channel draws, ten for each set of codes; 200, coded 50, continuous 20",
+    )
     add("--seed", type=int, default=1, help="of codes, data, channels and noise; %(default)s")
     add("--plot", type=Path, metavar="FILE", help="draw the curves into this image")
+    add_channel_arguments(parser)
+    add_knowledge_arguments(parser)
     args = parser.parse_args(argv)
-    coded = args.decoder != "none"
+    coded, continuous = args.decoder != "none", args.signal == "continuous"
+    args.separate_radios = bool(args.max_delay or args.max_offset or args.clock_error)
+    if args.separate_radios and args.knowledge != "known":
+        parser.error("--max-delay, --max-offset and --clock-error need --knowledge known")
+    if not 0 <= args.max_offset <= 0.5:
+        parser.error(f"--max-offset is {args.max_offset}, but must be from 0 to 0.5")
+    if args.reduction != "none" and args.knowledge != "averages":
+        parser.error("--reduction needs --knowledge averages")
+    if continuous:
+        if coded or args.knowledge != "known" or args.antennas > 1:
+            parser.error("--signal continuous takes no --decoder, --knowledge or --antennas")
+        args.pilots = 0
+        args.detectors = args.detectors or ["matched-filter", "ispaspa-df"]
+    args.users = args.users or (4 if continuous else 24)
     args.ebn0 = args.ebn0 or ([4, 5, 6] if coded else [6, 8, 10])
     args.detectors = args.detectors or (
         ["isp-df", "ispaspa-df"] if args.decoder == "turbo" else mud.DETECTORS
     )
     args.symbols = args.symbols or (256 if coded else 400)
-    args.runs = args.runs or (50 if coded else 200)
+    if coded:
+        args.symbols = math.ceil(args.symbols / BLOCK_SIZE) * BLOCK_SIZE
+    args.runs = args.runs or (50 if coded else 20 if continuous else 200)
     if not 0 <= args.seed < 2**32:
         parser.error(f"--seed is {args.seed}, but must be from 0 to {2**32 - 1}")
     if args.plot and not args.plot.parent.is_dir():

@@ -35,6 +35,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if separate_radios else 'part' }
+- id: clock_error_ppm
+  label: Clock Error (ppm)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if separate_radios else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -55,6 +60,8 @@ asserts:
 - ${ len(amplitudes) in (1, link.users) }
 - ${ min(amplitudes) >= 0 }
 - ${ 0 <= doppler <= 0.1 }
+- ${ 0 <= clock_error_ppm <= 1000 }
+- ${ not (separate_radios and clock_error_ppm) or link.max_delay > 0 }
 - ${ profile != 'given' or [len(taps) for taps in channels] == [link.paths] * link.users }
 - ${ seed >= 0 }
 
@@ -63,6 +70,7 @@ templates:
   make: |-
     mud.multipath_channel(${link}, profile='${profile}',
         doppler=${doppler if profile == 'rayleigh' else 0}, separate_radios=${separate_radios},
+        clock_error_ppm=${clock_error_ppm if separate_radios else 0},
         channels=${channels if profile == 'given' else 'None'}, amplitudes=${amplitudes}, seed=${seed})
 
 documentation: |-
@@ -75,5 +83,7 @@ documentation: |-
   Amplitudes: one for all users, or one for each.
   Separate Radios: each user has its own delay and carrier offset, within the link's Max Delay and
   Max Offset. The receiver then needs Knowledge Known.
+  Clock Error: the most that a user's clock is off. Its arrival then drifts, and turns back at
+  either end of Max Delay.
 
 file_format: 1

@@ -40,8 +40,8 @@ parameters:
   label: Knowledge
   dtype: enum
   default: known
-  options: [known, pilots]
-  option_labels: [Known channel, Pilots]
+  options: [known, pilots, rls, nlms]
+  option_labels: [Known channel, Pilots, RLS, NLMS]
 - id: channels
   label: Channels
   dtype: raw
@@ -52,6 +52,21 @@ parameters:
   dtype: raw
   default: 'None'
   hide: ${ 'part' if knowledge == 'known' else 'all' }
+- id: update_interval
+  label: Update Interval
+  dtype: int
+  default: '32'
+  hide: ${ 'part' if knowledge in ('rls', 'nlms') else 'all' }
+- id: forgetting
+  label: Forgetting
+  dtype: real
+  default: '0.994'
+  hide: ${ 'none' if knowledge == 'rls' else 'all' }
+- id: step_size
+  label: Step Size
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if knowledge == 'nlms' else 'all' }
 - id: filter
   label: Filter
   dtype: enum
@@ -86,7 +101,10 @@ asserts:
 - ${ knowledge == 'known' or link.pilots > 0 }
 - ${ knowledge != 'known' or noise_variance is None or noise_variance >= 0 }
 - ${ knowledge != 'known' or channels is None or [len(taps) for taps in channels] == [link.paths] * link.users }
-- ${ not link.long_codes }
+- ${ knowledge in ('known', 'pilots') or not link.long_codes }
+- ${ 1 <= update_interval <= 8192 }
+- ${ 0.5 <= forgetting <= 1 }
+- ${ 0 < step_size <= 1 }
 - ${ 1 <= iterations <= 1000 }
 - ${ 0 <= earlier < min(iterations, 64) }
 
@@ -95,7 +113,8 @@ templates:
   make: |-
     mud.turbo_receiver(${link}, '${detector}', iterations=${iterations},
         early_stopping=${early_stopping}, branches=${branches}, arbitration='${arbitration}',
-        filter='${filter}', knowledge='${knowledge}',
+        filter='${filter}', knowledge='${knowledge}', update_interval=${update_interval},
+        forgetting=${forgetting}, step_size=${step_size},
         channels=${channels if knowledge == 'known' else 'None'},
         noise_variance=${noise_variance if knowledge == 'known' else 'None'})
   callbacks:
@@ -115,7 +134,8 @@ documentation: |-
   user the output nearest to its own decision.
   Knowledge: Known takes the channels (a row of taps for each user) and the noise variance of a
   chip from the parameters, or from tags where those are None. Pilots estimates both from each
-  frame's pilots.
+  frame's pilots. RLS and NLMS train on the pilots, then follow fading by the decisions, with new
+  signatures every Update Interval symbols.
   Filter: widely linear uses that BPSK is real, and is the better; strictly linear is the paper's.
 
 file_format: 1

@@ -59,6 +59,7 @@ def test_python_without_gnu_radio_hands_over(tmp_path):
         (["--paths", 40], "allow at most 33"),
         (["--ebn0", "nan"], "ebn0_db is nan"),
         (["--runs", 0], "at least 1"),
+        (["--max-delay", 4, "--knowledge", "rls"], "need --knowledge known"),
     ],
 )
 def test_bad_flag_is_named_without_a_traceback(arguments, message):
@@ -71,3 +72,26 @@ def test_dev_exec_passes_on_input_output_and_status_unchanged(tmp_path):
     command = [ROOT / "dev", "exec", "python", "-c", program]
     result = subprocess.run(command, input="hello", capture_output=True, text=True, cwd=tmp_path)
     assert (result.returncode, result.stdout) == (7, "hello\n")
+
+
+@pytest.mark.parametrize(
+    ("shared", "tried", "most"),
+    [
+        ("--max-delay 8 --max-offset 0.06 --power-spread 3 --ebn0 3", "--clock-error 500", 1.5),
+        ("--antennas 2 --ebn0 0", "--max-offset 0.06", 1.5),
+        ("--profile rayleigh --knowledge nlms --pilots 100 --ebn0 4", "--doppler 1e-4", 2),
+        ("--knowledge averages --pilots 100 --rank 2 --ebn0 3", "--reduction multistage", 2),
+        ("--decoder turbo --iterations 2 --symbols 1024 --ebn0 2", "--long-codes yes", 1.6),
+        ("--users 1 --paths 1 --symbols 3000 --ebn0 6", "--signal continuous", 2),
+    ],
+)
+def test_an_option_has_effect_and_stays_near_the_bound(monkeypatch, shared, tried, most):
+    monkeypatch.syspath_prepend(SCRIPT.parent)
+    from uplink_sim import parse, sweep
+
+    without, errors = (
+        sweep(parse(f"--users 4 --runs 6 --detectors s-df {shared} {more}".split())).popitem()[1]
+        for more in ("", tried)
+    )
+    *_, ours, bound, _ = errors.values()
+    assert errors != without and 0.7 * bound < ours < most * bound
