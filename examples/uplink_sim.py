@@ -101,13 +101,15 @@ def simulate(
     encoders = [mud.encoder(link), mud.interleaver(link)] if coded else []
     uplink = simulated_uplink(link, ebn0_db, seed, args)
     graph.connect(source, *encoders, uplink)
-    antennas = [mud.chip_matched_filter(link) for _ in range(link.antennas)]
-    for port, chips in enumerate(antennas):
-        graph.connect((uplink, port), chips)
+    streams = []
+    for antenna in range(link.antennas):
+        matched = mud.chip_matched_filter(link)
+        graph.connect((uplink, antenna), matched)
+        streams += [(matched, port) for port in range(link.oversampling)]
     counters = {}
     for name in args.detectors:
         row, outputs = receiver(link, name, args)
-        for port, chips in enumerate(antennas):
+        for port, chips in enumerate(streams):
             graph.connect(chips, (row[0], port))
         if len(row) > 1:
             graph.connect(*row)
@@ -166,7 +168,7 @@ def sweep(args: argparse.Namespace) -> Errors:
                 fec="none" if args.decoder == "none" else args.fec,
                 max_frequency_offset=args.max_offset * CHIP_RATE / args.chips,
                 long_codes=args.long_codes == "yes",
-                **chosen(args, "paths", "pilots", "antennas", "max_delay"),
+                **chosen(args, "paths", "pilots", "antennas", "oversampling", "max_delay"),
             )
             for ebn0_db, totals in errors.items():
                 totals.update(method(link, ebn0_db, runs, seed, args))
@@ -224,6 +226,7 @@ def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
     add("--profile", choices=["real", "complex", "rayleigh"], default="real", help="of taps; real")
     add("--doppler", type=float, default=0, help="fd·T of rayleigh fading; 0")
     add("--antennas", type=positive, default=1, help="each at the Eb/N0; 1")
+    add("--oversampling", type=int, choices=[1, 2], default=1, help="values kept of a chip; 1")
     add("--long-codes", choices=["no", "yes"], default="no", help="new at each symbol; no")
     add("--max-delay", type=float, default=0, help="chips within which the users arrive; 0")
     add("--max-offset", type=float, default=0, help="cycles a symbol, of each user's carrier; 0")
@@ -304,8 +307,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if args.reduction != "none" and args.knowledge != "averages":
         parser.error("--reduction needs --knowledge averages")
     if continuous:
-        if coded or args.knowledge != "known" or args.antennas > 1:
-            parser.error("--signal continuous takes no --decoder, --knowledge or --antennas")
+        if coded or args.knowledge != "known" or args.antennas * args.oversampling > 1:
+            parser.error(
+                "--signal continuous takes no --decoder, --knowledge, --antennas or --oversampling"
+            )
         args.pilots = 0
         args.detectors = args.detectors or ["matched-filter", "ispaspa-df"]
     args.users = args.users or (4 if continuous else 24)

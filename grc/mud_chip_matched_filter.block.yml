@@ -17,6 +17,7 @@ inputs:
 outputs:
 - label: chips
   dtype: complex
+  multiplicity: ${ link.oversampling }
 
 templates:
   imports: from gnuradio import mud
@@ -25,6 +26,7 @@ templates:
 
 documentation: |-
   Correlates with the link's pulse once a chip. It undoes the Pulse Shaper with no delay, and
-  recovers no timing: chip 0 is the pulse that starts at sample 0.
+  recovers no timing: chip 0 is the pulse that starts at sample 0. Under the link's Oversampling, a
+  second port has each chip's second value.
 
 file_format: 1

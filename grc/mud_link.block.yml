@@ -115,6 +115,12 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'all' if source == 'file' else 'none' if antennas > 1 else 'part' }
+- id: oversampling
+  label: Oversampling
+  dtype: int
+  default: '1'
+  options: ['1', '2']
+  hide: ${ 'all' if source == 'file' else 'none' if oversampling > 1 else 'part' }
 - id: long_codes
   label: Long Codes
   dtype: bool
@@ -128,7 +134,7 @@ value: >-
   chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
   rolloff=rolloff, fec=own_fec if fec == 'own' else fec, payload_bytes=payload_bytes,
   max_frequency_offset=max_frequency_offset, max_delay=max_delay, antennas=antennas,
-  long_codes=long_codes) }
+  long_codes=long_codes, oversampling=oversampling) }
 
 templates:
   imports: from gnuradio import mud
@@ -147,7 +153,7 @@ templates:
         samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff},
         fec=${own_fec if fec == 'own' else repr(str(fec))}, payload_bytes=${payload_bytes},
         max_frequency_offset=${max_frequency_offset}, max_delay=${max_delay},
-        antennas=${antennas}, long_codes=${long_codes})
+        antennas=${antennas}, long_codes=${long_codes}, oversampling=${oversampling})
     % endif
 
 documentation: |-
@@ -166,8 +172,9 @@ documentation: |-
   Max Offset: how far the receiver searches for the carrier, either way.
   Max Delay: by how much the users' arrivals may differ.
   Antennas: at the receiver, whose blocks get a port for each.
-  Long Codes: scrambles each user's chips, so that its code is new at every symbol. Bursts do not
-  use them.
+  Oversampling: 2 keeps a second value of each chip, on a port of its own. It helps users that
+  arrive between chips, at twice the work.
+  Long Codes: scrambles each user's chips, so that its code is new at every symbol.
 
   Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
 

@@ -86,7 +86,7 @@ parameters:
 inputs:
 - label: chips
   dtype: complex
-  multiplicity: ${ link.antennas }
+  multiplicity: ${ link.chip_ports }
 
 outputs:
 - label: linear

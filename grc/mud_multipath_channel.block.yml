@@ -54,7 +54,7 @@ inputs:
 outputs:
 - label: sum
   dtype: complex
-  multiplicity: ${ link.antennas }
+  multiplicity: ${ link.chip_ports }
 
 asserts:
 - ${ len(amplitudes) in (1, link.users) }

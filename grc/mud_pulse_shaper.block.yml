@@ -13,6 +13,10 @@ parameters:
 inputs:
 - label: chips
   dtype: complex
+- label: second
+  dtype: complex
+  optional: true
+  hide: ${ link.oversampling == 1 }
 
 outputs:
 - label: samples
@@ -25,6 +29,7 @@ templates:
 
 documentation: |-
   Gives each chip the link's pulse at unit energy, and raises the rate to the link's samples a
-  chip. At the end of a stream the last pulse is sent whole.
+  chip. At the end of a stream the last pulse is sent whole. Under the link's Oversampling, the
+  second port takes a Multipath Channel's second values; a transmitter leaves it open.
 
 file_format: 1

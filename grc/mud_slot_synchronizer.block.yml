@@ -23,7 +23,7 @@ inputs:
 outputs:
 - label: chips
   dtype: complex
-  multiplicity: ${ link.antennas }
+  multiplicity: ${ link.chip_ports }
 - domain: message
   id: search
   optional: true

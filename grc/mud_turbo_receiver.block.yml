@@ -83,7 +83,7 @@ parameters:
 inputs:
 - label: chips
   dtype: complex
-  multiplicity: ${ link.antennas }
+  multiplicity: ${ link.chip_ports }
 
 outputs:
 - label: bits

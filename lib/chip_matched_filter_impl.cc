@@ -11,10 +11,13 @@ class chip_matched_filter_impl : public chip_matched_filter
 {
 public:
     explicit chip_matched_filter_impl(const link_spec& link)
-        : block("chip_matched_filter", ports<gr_complex>(), ports<gr_complex>()),
-          d_filter(kernel::pulse_taps(link), link.samples_per_chip),
+        : block("chip_matched_filter",
+                ports<gr_complex>(),
+                ports<gr_complex>(1, 1, link.oversampling - 1)),
           d_rate(link.samples_per_chip)
     {
+        for (const auto& pulse : kernel::pulse_basis(link))
+            d_filters.emplace_back(pulse, d_rate);
         reserve_output(*this, 1 << 16);
         set_relative_rate(1, d_rate);
         set_tag_propagation_policy(TPP_DONT);
@@ -22,16 +25,17 @@ public:
 
     bool start() override { return keep_reserved(*this); }
 
-    void forecast(int, gr_vector_int& required) override { required[0] = d_filter.taps(); }
+    void forecast(int, gr_vector_int& required) override { required[0] = d_filters[0].taps(); }
 
     int general_work(int room,
                      gr_vector_int& available,
                      gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        const int count = std::min<std::size_t>(room, d_filter.chips_in(available[0]));
-        d_filter.apply(static_cast<const gr_complex*>(in[0]), count,
-                       static_cast<gr_complex*>(out[0]));
+        const int count = std::min<std::size_t>(room, d_filters[0].chips_in(available[0]));
+        for (std::size_t port = 0; port < out.size(); port++)
+            d_filters[port].apply(static_cast<const gr_complex*>(in[0]), count,
+                                  static_cast<gr_complex*>(out[port]));
         get_tags_in_window(d_tags, 0, 0, count * d_rate);
         for (auto& tag : d_tags) {
             tag.offset = nitems_written(0) + (tag.offset - nitems_read(0)) / d_rate;
@@ -42,8 +46,8 @@ public:
     }
 
 private:
-    const kernel::chip_filter d_filter;
     const int d_rate;
+    std::vector<kernel::chip_filter> d_filters;
     std::vector<tag_t> d_tags;
 };
 

@@ -23,7 +23,7 @@ void chip_reader::set_channels(const kernel::complex_matrix& channels)
         d_link.check_channels(channels);
     }
     const std::lock_guard lock(d_mutex);
-    d_given.channels = {channels, d_link.antennas};
+    d_given.channels = {channels, d_link.chip_ports()};
     d_changed = true;
 }
 

@@ -10,8 +10,9 @@ class mmse_feedforward_impl : public chip_block<mmse_feedforward, kernel::feedfo
 {
 public:
     mmse_feedforward_impl(const link_spec& link, const kernel::feedforward_options& options)
-        : block(
-              "mmse_feedforward", ports<gr_complex>(1, link.antennas), ports<float>(link.users())),
+        : block("mmse_feedforward",
+                ports<gr_complex>(1, link.chip_ports()),
+                ports<float>(link.users())),
           chip_block(link,
                      options,
                      [this, fingerprint = link.fingerprint()](

@@ -13,8 +13,9 @@ class multipath_channel_impl : public multipath_channel, public superposing_bloc
 {
 public:
     multipath_channel_impl(const link_spec& link, const kernel::channel_options& options)
-        : block(
-              "multipath_channel", ports<float>(link.users()), ports<gr_complex>(1, link.antennas)),
+        : block("multipath_channel",
+                ports<float>(link.users()),
+                ports<gr_complex>(1, link.chip_ports())),
           d_model(link, options),
           d_length(link.chips_per_symbol())
     {

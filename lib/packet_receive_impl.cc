@@ -46,7 +46,7 @@ public:
     slot_synchronizer_impl(const link_spec& link, double false_alarm_rate)
         : block("slot_synchronizer",
                 ports<gr_complex>(1, link.antennas),
-                ports<gr_complex>(1, link.antennas)),
+                ports<gr_complex>(1, link.chip_ports())),
           d_link(link),
           d_kernel(link, false_alarm_rate)
     {
@@ -91,7 +91,7 @@ private:
             tag(tags::channel_key, tags::write(stretch.channels));
             tag(tags::noise_key, pmt::from_double(stretch.noise_variance));
         }
-        append_woven(slot.chips.data(), slot.chips.size() / d_link.antennas);
+        append_woven(slot.chips.data(), slot.chips.size() / d_link.chip_ports());
     }
 
     const pmt::pmt_t d_port = pmt::intern("search");

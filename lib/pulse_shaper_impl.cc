@@ -11,11 +11,13 @@ class pulse_shaper_impl : public pulse_shaper, public superposing_block<gr_compl
 {
 public:
     explicit pulse_shaper_impl(const link_spec& link)
-        : block("pulse_shaper", ports<gr_complex>(), ports<gr_complex>()),
-          d_pulse(kernel::pulse_shaping(link)),
+        : block(
+              "pulse_shaper", ports<gr_complex>(1, 1, link.oversampling - 1), ports<gr_complex>()),
           d_rate(link.samples_per_chip)
     {
         set_relative_rate(d_rate, 1);
+        for (int inputs = 1; inputs <= link.oversampling; inputs++)
+            d_pulses.push_back(kernel::pulse_shaping(link, inputs));
     }
 
 private:
@@ -23,14 +25,14 @@ private:
     {
         while (d_in.size() > 0) {
             forward_tags();
-            superpose(d_pulse, d_in.untagged(), d_rate);
+            superpose(d_pulses[d_in.width() - 1], d_in.untagged(), d_rate);
         }
         if (ended)
             flush();
     }
 
-    const kernel::superposer d_pulse;
     const int d_rate;
+    std::vector<kernel::superposer> d_pulses; // by the number of inputs
 };
 
 } // namespace

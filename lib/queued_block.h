@@ -115,7 +115,7 @@ public:
         // Unlocking a flowgraph calls this too, but keeps the streams going.
         if (nitems_read(0) == 0) {
             restart();
-            d_in.clear();
+            d_in = input_queue(detail()->ninputs());
             for (auto& output : d_outputs)
                 output.clear();
             d_ended = false;
@@ -127,8 +127,7 @@ protected:
     //! Several inputs are woven into one queue, with the first one's tags.
     //! All outputs have one item size; d_out is the first.
     queued_block()
-        : d_in(input_signature()->min_streams() * input_signature()->sizeof_stream_item(0) /
-               sizeof(In)),
+        : d_in(input_queue(input_signature()->min_streams())),
           d_outputs(output_signature()->max_streams(),
                     item_queue<Out>(output_signature()->sizeof_stream_item(0) / sizeof(Out))),
           d_out(d_outputs[0])
@@ -171,6 +170,11 @@ protected:
     item_queue<Out>& d_out;
 
 private:
+    item_queue<In> input_queue(int inputs) const
+    {
+        return item_queue<In>(inputs * input_signature()->sizeof_stream_item(0) / sizeof(In));
+    }
+
     bool pending() const
     {
         return std::any_of(d_outputs.begin(), d_outputs.end(),

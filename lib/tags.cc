@@ -109,15 +109,15 @@ kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& li
     require(pmt::is_c32vector(taps), "a mud_channel tag must hold a c32vector");
     std::size_t size = 0;
     const auto* data = pmt::c32vector_elements(taps, size);
-    const std::size_t users = link.users(), unit = users * link.antennas;
+    const std::size_t users = link.users(), unit = users * link.chip_ports();
     require(size > 0 && size % unit == 0, "a mud_channel tag holds ", size,
-            " taps, which is no multiple of the link's ", unit, " users and antennas");
+            " taps, which is no multiple of the link's ", unit, " users and ports");
     kernel::require_range("a mud_channel tag's taps per user", size / unit, 1,
                           2 * link.chips_per_symbol() + 4 * link_spec::most_paths);
     return {Eigen::Map<const Eigen::MatrixXcf>(data, size / users, users)
                 .transpose()
                 .cast<std::complex<double>>(),
-            link.antennas,
+            link.chip_ports(),
             turning ? reals(channel_key, pmt::tuple_ref(value, 1), "turns", users)
                     : kernel::real_vector()};
 }

@@ -14,7 +14,7 @@ public:
                         int iterations,
                         bool early_stopping)
         : block("turbo_receiver",
-                ports<gr_complex>(1, link.antennas),
+                ports<gr_complex>(1, link.chip_ports()),
                 ports<std::uint8_t>(link.users(), 1, std::clamp(iterations - 1, 0, 63))),
           chip_block(
               link,

@@ -2,6 +2,7 @@
 
 from math import comb, factorial
 
+import air
 import numpy as np
 import pytest
 from gnuradio import gr, mud
@@ -148,8 +149,17 @@ def test_what_cannot_take_long_codes_says_so():
     for make in (
         lambda link: mud.turbo_receiver(link, knowledge="rls"),
         lambda link: mud.despreader(link, link.sample_rate),
-        mud.receiver,
         lambda link: mud.detector(link, knowledge="averages"),
     ):
         with pytest.raises(ValueError, match="long codes"):
             make(link)
+
+
+@pytest.mark.parametrize(
+    ("decoder", "radios"),
+    [("turbo", {"offset_hz": 9000, "ppm": 50}), ("viterbi", {"own_hz": 2000, "own_ppm": 20})],
+)
+def test_packets_arrive_under_long_codes(tmp_path, decoder, radios):
+    link = mud.Link({"users": 8, "length": 32}, samples_per_chip=2, max_delay=9, long_codes=True)
+    samples, sent = air.recording(link, 1, 3, 11, **radios)
+    assert air.Reception(link, samples, tmp_path, decoder=decoder).packets == sent

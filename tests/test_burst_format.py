@@ -101,6 +101,19 @@ def test_a_transmitter_written_from_the_docs_sends_our_burst(users, length, rate
     np.testing.assert_allclose(mud.modulate(link, users - 1, b"hello"), expected, atol=1e-5)
 
 
+def test_long_codes_scramble_a_bursts_data_and_nothing_else():
+    link = mud.Link(
+        {"users": 3, "length": 32, "seed": 7},
+        seed=9,
+        payload_bytes=30,
+        samples_per_chip=1,
+        long_codes=True,
+    )
+    expected = burst_chips(3, 32, 9, 30, 2, b"hello")
+    expected[2048:] *= signs(9, 6, 2, len(expected) - 2048)
+    np.testing.assert_allclose(mud.modulate(link, 2, b"hello"), expected, atol=1e-6)
+
+
 def test_code_families_never_change():
     sizes = {"random": 32, "gold": 31, "kasami": 63, "walsh": 16, "barker": 11}
     codes = [mud.Link({"family": f, "users": 11, "length": n}).codes for f, n in sizes.items()]

@@ -54,11 +54,11 @@ def test_a_file_that_a_spreadsheet_saved_loads_and_resumes(path, how):
 
 FORMAT_1 = (
     "detector,branches,arbitration,signal,ebn0_db,users,chips,codes,paths,profile,doppler,antennas,"
-    "long_codes,max_delay,max_offset,clock_error_ppm,power_spread_db,filter,knowledge,pilots,"
-    "received,update_interval,forgetting,reduction,rank,step_size,decoder,fec,metric,iterations,"
+    "oversampling,long_codes,max_delay,max_offset,clock_error_ppm,power_spread_db,filter,knowledge,"
+    "pilots,received,update_interval,forgetting,reduction,rank,step_size,decoder,fec,metric,iterations,"
     "symbols,payload_bytes,seed,user,runs,errors,errors_squared,block_errors,block_errors_squared,"
     "missing_runs,format_version\n"
-    "s-df,,,chips,6.0,20,32,random,3,real,,1,no,0,0,0,0,widely-linear,known,,,,,,,,turbo,conv-3/4,,"
+    "s-df,,,chips,6.0,20,32,random,3,real,,1,1,no,0,0,0,0,widely-linear,known,,,,,,,,turbo,conv-3/4,,"
     "2,512,,7,all,10,374,20000,40,200,3..4,1\n"
 )
 

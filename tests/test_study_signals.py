@@ -91,7 +91,7 @@ def test_a_point_of_samples_is_the_same_alone_in_a_sweep_and_resumed(tmp_path, s
     ("options", "message"),
     [
         ({"signal": "bursts"}, "set decoder to 'turbo' or 'viterbi'"),
-        (BURSTS | {"long_codes": "yes"}, "long_codes is 'yes', which needs signal 'chips'"),
+        ({"signal": "continuous", "long_codes": "yes"}, "long codes"),
         (BURSTS | {"profile": "rayleigh", "doppler": 1e-4}, "doppler is 0.0001, which needs"),
         (BURSTS | {"branches": 100}, "at most 64 branches"),
         ({"signal": "continuous", "detector": "single-user"}, "needs signal 'chips'"),

@@ -21,9 +21,11 @@ std::uint32_t crc32(const bytes& data, std::size_t count)
 } // namespace
 
 burst_format::burst_format(const link_spec& link)
-    : d_codes(link.unit_codes()), d_seed(link.seed), d_payload_bytes(link.payload_bytes)
+    : d_link(link),
+      d_codes(link.short_codes()),
+      d_seed(link.seed),
+      d_payload_bytes(link.payload_bytes)
 {
-    require(!link.long_codes, "the link has long codes, which bursts do not use");
     const int length = link.chips_per_symbol();
     const convolutional_code code(link.fec);
     const int blocks =
@@ -89,11 +91,17 @@ void burst_format::modulate(const std::vector<int>& users,
     for (const int user : users)
         Eigen::Map<Eigen::VectorXcf>(out, d_sync_chips).real() +=
             d_sync.segment(sync_shift * user, d_sync_chips) / std::sqrt(float(length));
-    const superposer spreading(
-        {d_codes(users, Eigen::all).transpose().cast<std::complex<double>>(), length});
+    const auto spreading = [&](const matrix& codes) {
+        return superposer(
+            {codes(users, Eigen::all).transpose().cast<std::complex<double>>(), length});
+    };
     const float_rows known = d_pilots(Eigen::all, users);
-    spreading.add(known.data(), pilots(), out + d_sync_chips);
-    spreading.add(symbols.data(), d_data_symbols, out + d_sync_chips + pilots() * length);
+    spreading(d_codes).add(known.data(), pilots(), out + d_sync_chips);
+    out += d_sync_chips + pilots() * length;
+    const Eigen::Index step = d_link.long_codes ? 1 : d_data_symbols;
+    for (Eigen::Index n = 0; n < d_data_symbols; n += step)
+        spreading(d_link.unit_codes(n))
+            .add(symbols.data() + n * symbols.cols(), step, out + n * length);
 }
 
 } // namespace gr::mud::kernel

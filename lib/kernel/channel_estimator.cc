@@ -202,8 +202,9 @@ static matrix pilot_codes(const link_spec& link)
 }
 
 pilot_estimator::pilot_estimator(const link_spec& link)
-    : d_estimator(
-          pilot_codes(link), std::vector<tap_window>(link.users(), {0, link.paths}), link.antennas),
+    : d_estimator(pilot_codes(link),
+                  std::vector<tap_window>(link.users(), {0, link.paths}),
+                  link.chip_ports()),
       d_pilots(link.long_codes ? float_rows::Ones(1, link.users()) : link.pilot_symbols()),
       d_first(link.paths - 1),
       d_end(link.pilots * link.chips_per_symbol())

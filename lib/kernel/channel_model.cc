@@ -2,6 +2,7 @@
 #include "kernel/require.h"
 
 #include <gnuradio/mud/kernel/channel_model.h>
+#include <gnuradio/mud/kernel/pulse.h>
 #include <gnuradio/mud/kernel/seeded.h>
 
 namespace gr::mud::kernel {
@@ -45,29 +46,24 @@ private:
     Eigen::ArrayXXd d_turns;
 };
 
-//! The pulse after its matched filter, `time` chips from its peak.
-double matched_pulse(const link_spec& link, double time)
-{
-    if (link.pulse == "rectangular")
-        return std::max(1 - std::abs(time), 0.);
-    time += 1e-7; // past the formula's removable singularities
-    return std::sin(M_PI * time) / (M_PI * time) * std::cos(M_PI * link.rolloff * time) /
-           (1 - std::pow(2 * link.rolloff * time, 2));
-}
-
+//! From paths at each antenna to taps at each chip port. Without delays, second ports get nothing.
 complex_matrix
 delayed(const link_spec& link, const complex_matrix& paths, const real_vector& delays)
 {
-    const int antennas = link.antennas, taps = link.most_taps();
-    complex_matrix result = complex_matrix::Zero(paths.rows(), taps * antennas);
-    for (Eigen::Index user = 0; user < paths.rows(); user++)
+    const int antennas = link.antennas, ports = link.chip_ports(),
+              taps = delays.size() ? link.most_taps() : paths.cols() / antennas;
+    complex_matrix result = complex_matrix::Zero(paths.rows(), taps * ports);
+    if (delays.size() == 0)
+        result(Eigen::all, Eigen::seqN(0, paths.cols(), link.oversampling)) = paths;
+    for (Eigen::Index user = 0; user < delays.size(); user++)
         for (int path = 0; path < link.paths; path++) {
             const double peak = link_spec::pulse_tail + delays[user] + path;
             for (int tap = std::max<int>(peak - link_spec::pulse_tail, 0);
                  tap < std::min<double>(peak + link_spec::pulse_tail + 1, taps); tap++)
-                result.row(user).segment(tap * antennas, antennas) +=
-                    matched_pulse(link, tap - peak) *
-                    paths.row(user).segment(path * antennas, antennas);
+                for (int which = 0; which < link.oversampling; which++)
+                    result(user, Eigen::seqN(tap * ports + which, antennas, link.oversampling)) +=
+                        matched_pulse(link, which, tap - peak) *
+                        paths.row(user).segment(path * antennas, antennas);
         }
     return result;
 }
@@ -104,7 +100,7 @@ channel_model::channel_model(const link_spec& link, channel_options options)
     const auto& [profile, channels, amplitudes, doppler, separate_radios, seed, clock_error_ppm] =
         d_options;
     if (d_profile == kind::given)
-        link.check_channels(channels, !separate_radios);
+        link.sampled_once().check_channels(channels, !separate_radios);
     else
         require(channels.size() == 0, "profile '", profile,
                 "' draws its own channels; set profile to 'given' to use yours");
@@ -151,15 +147,15 @@ channel_run channel_model::draw(std::uint64_t run) const
             drifts = real_vector::NullaryExpr(
                 users, [&] { return most_drift * (2 * random.uniform() - 1); });
     }
-    const auto finished = [gains, delays, turns, drifts, antennas,
-                           link = delays.size() ? d_link : link_spec{}](complex_matrix taps,
-                                                                        std::int64_t symbol) {
+    const bool reshaped = delays.size() > 0 || d_link.oversampling > 1;
+    const auto finished = [gains, delays, turns, drifts, reshaped, ports = d_link.chip_ports(),
+                           link = reshaped ? d_link : link_spec{}](complex_matrix taps,
+                                                                   std::int64_t symbol) {
         taps = gains.asDiagonal() * taps;
-        if (delays.size() > 0)
+        if (reshaped)
             taps = delayed(link, taps, drifted(delays, drifts, symbol, link.max_delay));
         const Eigen::MatrixXcf rounded = taps.cast<sample>();
-        return channel_state{rounded.cast<std::complex<double>>(), antennas, turns}.advanced(
-            symbol);
+        return channel_state{rounded.cast<std::complex<double>>(), ports, turns}.advanced(symbol);
     };
     if (d_options.doppler > 0)
         return {

@@ -66,15 +66,23 @@ void detector_recipe::check_coded(int users) const
             "a coded receiver takes at most 64 branches, or 'all' for up to 4 users");
 }
 
-feedback_stages::feedback_stages(int users, const detector_recipe& recipe) : d_users(users)
+detector_recipe detector_recipe::without_decoders(int users) const
 {
-    if (recipe.searches)
-        d_first.emplace(users, recipe.search_branches(users), recipe.rule, recipe.order, true);
-    else if (recipe.first_branches != 0)
-        d_first.emplace(users, recipe.first_branches, recipe.rule);
+    detector_recipe plain = *this;
+    if (searches) {
+        plain.first_branches = std::min(2 * users, 128);
+        plain.second = cancellation::successive;
+    }
+    return plain;
+}
+
+feedback_stages::feedback_stages(int users, const detector_recipe& given) : d_users(users)
+{
+    const auto recipe = given.without_decoders(users);
+    if (recipe.first_branches != 0)
+        d_first.emplace(users, recipe.first_branches, recipe.rule, recipe.order, recipe.searches);
     if (recipe.second)
-        d_second.emplace(users, recipe.searches ? cancellation::successive : *recipe.second,
-                         recipe.branches, recipe.rule);
+        d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule);
 }
 
 void feedback_stages::design(const statistics& of_linear)

@@ -30,13 +30,24 @@ const link_spec& link_spec::checked() const
     require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
     require_range("max_delay", max_delay, 0, chips_per_symbol());
     require_range("antennas", antennas, 1, 64);
+    require_range("oversampling", oversampling, 1, 2);
+    require(oversampling == 1 || (pulse == "rrc" && rolloff <= 0.75 && samples_per_chip > 1),
+            "oversampling is 2, which needs the pulse 'rrc' with a rolloff of at most 0.75, and 2 "
+            "or more samples_per_chip");
     return *this;
+}
+
+link_spec link_spec::sampled_once() const
+{
+    link_spec once = *this;
+    once.oversampling = 1;
+    return once;
 }
 
 void link_spec::check_channels(const kernel::complex_matrix& channels, bool delayed) const
 {
-    const auto taps = channels.cols() / antennas;
-    kernel::require(channels.rows() == users() && channels.cols() % antennas == 0 &&
+    const auto taps = channels.cols() / chip_ports();
+    kernel::require(channels.rows() == users() && channels.cols() % chip_ports() == 0 &&
                         taps >= paths && taps <= (delayed && max_delay > 1 ? most_taps() : paths),
                     "channels has shape (", channels.rows(), ", ", taps,
                     "), but the link's users and paths need (", users(), ", ", paths, ")");
@@ -47,7 +58,7 @@ void link_spec::check_channels(const kernel::complex_matrix& channels, bool dela
 
 kernel::matrix link_spec::unit_codes(std::int64_t symbol) const
 {
-    kernel::matrix unit = codes * (1 / std::sqrt(chips_per_symbol()));
+    kernel::matrix unit = short_codes();
     for (int user = 0; long_codes && user < users(); user++) {
         auto random = kernel::seeded(seed, kernel::purpose::scrambling, user)
                           .skipped(symbol * chips_per_symbol());

@@ -60,7 +60,7 @@ std::vector<int> sinr_order(const matrix& error_covariance)
 
 ordering ordering_named(const std::string& name)
 {
-    return static_cast<ordering>(choose("order", name, {"power", "sinr"}));
+    return static_cast<ordering>(choose("order", name, ordering_names));
 }
 
 std::vector<int> spread_orders(const std::vector<int>& base, int branches)

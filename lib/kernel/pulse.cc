@@ -19,12 +19,57 @@ std::vector<float> pulse_taps(const link_spec& link)
     return taps;
 }
 
-superposer pulse_shaping(const link_spec& link)
+//! Meyer's construction: the spectrum rises where the chip pulse's falls, and falls about the chip
+//! rate.
+static std::vector<float> second_pulse(const link_spec& link, int size)
 {
-    const auto taps = pulse_taps(link);
-    complex_matrix responses(taps.size(), 2);
-    for (std::size_t n = 0; n < taps.size(); n++)
-        responses.row(n) << std::complex<double>(taps[n], 0), std::complex<double>(0, taps[n]);
+    const int rate = link.samples_per_chip, steps = 2000;
+    const auto risen = [](double frequency, double width) {
+        return M_PI / 2 * std::clamp(frequency / width + 0.5, 0., 1.);
+    };
+    // At two samples a chip, the band ends before the fall.
+    const double highest = rate == 2 ? 1 : 1.5;
+    std::vector<float> taps(size);
+    for (int step = 0; step < steps; step++) {
+        const double frequency = (step + 0.5) / steps * highest;
+        const double gain = std::sin(risen(frequency - 0.5, link.rolloff)) *
+                            (rate == 2 ? 1 : std::cos(risen(frequency - 1, 1 - link.rolloff)));
+        for (int n = 0; n < size; n++)
+            taps[n] +=
+                gain * std::cos(2 * M_PI * frequency * ((n - size / 2.0 + 0.5) / rate - 0.5));
+    }
+    Eigen::Map<Eigen::VectorXf>(taps.data(), size).normalize();
+    return taps;
+}
+
+std::vector<std::vector<float>> pulse_basis(const link_spec& link)
+{
+    std::vector<std::vector<float>> basis{pulse_taps(link)};
+    if (link.oversampling > 1)
+        basis.push_back(second_pulse(link, basis[0].size()));
+    return basis;
+}
+
+double matched_pulse(const link_spec& link, int which, double time)
+{
+    if (link.pulse == "rectangular")
+        return std::max(1 - std::abs(time), 0.);
+    time += which / 2. + 1e-7; // past the formulas' removable singularities
+    const double taper =
+        std::cos(M_PI * link.rolloff * time) / (1 - std::pow(2 * link.rolloff * time, 2));
+    return taper *
+           (which ? 2 * link.rolloff * std::cos(M_PI * time) : std::sin(M_PI * time) / time) / M_PI;
+}
+
+superposer pulse_shaping(const link_spec& link, int ports)
+{
+    const auto basis = pulse_basis(ports > 1 ? link : link.sampled_once());
+    complex_matrix responses(basis[0].size(), 2 * ports);
+    for (int port = 0; port < ports; port++)
+        for (Eigen::Index n = 0; n < responses.rows(); n++) {
+            responses(n, 2 * port) = basis.at(port)[n];
+            responses(n, 2 * port + 1) = {0, basis[port][n]};
+        }
     return superposer({responses, link.samples_per_chip, {}});
 }
 

@@ -49,13 +49,27 @@ signatures effective_signatures(const matrix& codes, const channel_state& channe
             simd::convolve(&padded(0, user + 1) - first,
                            reinterpret_cast<double*>(own.data() + first), end - first, length,
                            reinterpret_cast<double*>(response.data()));
-            for (Eigen::Index n = 0; n < length; n++)
-                responses(n * antennas + antenna, user) = response[n];
+            if (antennas == 1)
+                responses.col(user) = response.head(length);
+            else
+                responses(Eigen::seqN(antenna, length, antennas), user) = response.head(length);
         }
         if (channels.turns.size() > 0)
             turn(&responses(0, user), length, antennas, channels.turns[user] / chips);
     }
     return {std::move(responses), static_cast<int>(chips * antennas), powers, channels.turns};
+}
+
+signatures scrambled_signatures(const std::function<matrix(int shift)>& codes,
+                                const channel_state& channels)
+{
+    auto model = effective_signatures(codes(0), channels);
+    const int reach = (model.window() - 1) / model.stride;
+    for (int shift = -reach; shift <= reach; shift++)
+        if (shift != 0)
+            model.neighbours.push_back(
+                effective_signatures(codes(shift), channels.advanced(shift)).responses);
+    return model;
 }
 
 float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index first)

@@ -41,7 +41,7 @@ slot_acquisition::slot_acquisition(const link_spec& link,
       d_most_bins(
           std::lround(2 * format.pilots() *
                       std::min(2 * link.max_frequency_offset / link.chip_rate * d_length, 0.25))),
-      d_codes(link.unit_codes()),
+      d_codes(link.short_codes()),
       d_pilots(format.pilot_symbols()),
       d_pilot_chips(d_users, d_pilots.rows() * d_length)
 {

@@ -22,7 +22,7 @@ struct slot_synchronizer::stages {
 };
 
 slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate)
-    : d_link(link), d_format(link), d_sampler(link)
+    : d_link(link), d_format(link), d_sampler(link.sampled_once()), d_tracking_sampler(link)
 {
     require_range("false_alarm_rate", false_alarm_rate, 1e-30, 1e-3);
     const double candidates = candidate_rate(false_alarm_rate);
@@ -92,12 +92,12 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
     const acquired_slot& slot = *d_stages->slot;
     const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
                        symbols = d_format.data_symbols();
-    auto tracker = std::make_unique<slot_tracker>(d_link, d_format, d_sampler, samples, slot,
-                                                  !slot.shares_carrier);
+    auto tracker = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
+                                                  slot, !slot.shares_carrier);
     if (slot.shares_carrier && slot.users.size() > 1 && tracker->saw_own_carriers()) {
         // Offsets too close for the pilots to tell apart still come apart over a slot.
-        auto apart =
-            std::make_unique<slot_tracker>(d_link, d_format, d_sampler, samples, slot, true);
+        auto apart = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
+                                                    slot, true);
         if (apart->residual_energy() < tracker->residual_energy())
             tracker = std::move(apart);
     }
@@ -109,8 +109,10 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
                                        std::max(resume * (1 - slot_tracker::most_drift), 0.));
 
     synchronized_slot result{
-        tracker->chips().tail(tracker->chips().size() - pilots * length * d_link.antennas), {}, {}};
-    const matrix codes = d_link.unit_codes()(slot.users, Eigen::all);
+        tracker->chips().tail(tracker->chips().size() - pilots * length * d_link.chip_ports()),
+        {},
+        {}};
+    const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
     real_vector energies = real_vector::Zero(slot.users.size()), turns = energies;
     double noise = 0;
     const Eigen::Index block = d_link.fec.block_size, stretch = (255 / block + 1) * block;

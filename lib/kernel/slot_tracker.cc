@@ -35,16 +35,20 @@ slot_tracker::slot_tracker(const link_spec& link,
                            const sample_span& samples,
                            const acquired_slot& slot,
                            bool own_carriers)
-    : d_sampler(sampler),
+    : d_link(link),
+      d_users(slot.users),
+      d_sampler(sampler),
       d_samples(samples),
-      d_codes(link.unit_codes()(slot.users, Eigen::all)),
+      d_pieces(link.long_codes ? link.chips_per_symbol() : 1),
+      d_codes(link.long_codes ? matrix::Constant(d_users.size(), 1, 1 / std::sqrt(d_pieces))
+                              : matrix(link.short_codes()(d_users, Eigen::all))),
       d_length(link.chips_per_symbol()),
-      d_antennas(link.antennas),
+      d_antennas(link.chip_ports()),
       d_pilots(format.pilots()),
-      d_echo(slot.channels.taps.cols() / d_antennas - 1),
+      d_echo(slot.channels.taps.cols() / link.antennas - 1),
       d_own_carriers(own_carriers),
-      d_scatter(2 * energy_threshold((link.paths + 5) * link.antennas, 1e-5)),
-      d_estimator(d_codes, slot.windows, link.antennas),
+      d_scatter(2 * energy_threshold((link.paths + 5) * link.chip_ports(), 1e-5)),
+      d_estimator(d_codes, slot.windows, link.chip_ports()),
       // Feedback filters would have to change with every symbol if users turn.
       d_recipe(own_carriers ? "linear" : "iss-df"),
       d_stages(d_codes.rows(), d_recipe),
@@ -66,7 +70,11 @@ slot_tracker::slot_tracker(const link_spec& link,
     d_clock_chip = d_pilots * d_length / 2.;
     d_clock = sampler.from(d_clock, d_clock_chip);
     take(0, d_pilots);
-    d_fits.push_back({0, 0, slot.channels, slot.noise_variance});
+    channel_state acquired{complex_matrix::Zero(d_users.size(), (d_echo + 1) * d_antennas),
+                           static_cast<int>(d_antennas), slot.channels.turns};
+    acquired.taps(Eigen::all, Eigen::seqN(0, slot.channels.taps.cols(), link.oversampling)) =
+        slot.channels.taps;
+    d_fits.push_back({0, 0, std::move(acquired), slot.noise_variance});
     refit(d_pilots);
 
     const Eigen::Index segment = std::clamp<Eigen::Index>(segment_chips / d_length, 2, 64);
@@ -87,16 +95,48 @@ void slot_tracker::take(Eigen::Index first, Eigen::Index count)
                    count * d_length + d_echo, &d_chips[first * d_length * d_antennas]);
 }
 
+matrix slot_tracker::codes_at(Eigen::Index symbol) const
+{
+    return (symbol < d_pilots ? d_link.short_codes()
+                              : d_link.unit_codes(symbol - d_pilots))(d_users, Eigen::all);
+}
+
+//! The signs of the pieces of some symbols [pieces x users].
+float_rows slot_tracker::spread(Eigen::Index first, Eigen::Index end) const
+{
+    if (d_pieces == 1)
+        return d_symbols.middleRows(first, end - first);
+    float_rows signs((end - first) * d_pieces, d_users.size());
+    for (auto n = first; n < end; n++)
+        signs.middleRows((n - first) * d_pieces, d_pieces) =
+            codes_at(n).transpose().cwiseSign().cast<float>() * d_symbols.row(n).asDiagonal();
+    return signs;
+}
+
 void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
 {
     float_rows linear(count, d_codes.rows());
-    d_filter->apply(&d_chips[first * d_model.stride], count, linear.data(),
-                    first - d_fits.back().first);
-    d_stages.apply(linear.data(), count, &d_symbols(first, 0));
+    const auto& latest = d_fits.back();
+    for (Eigen::Index n = first, step = d_link.long_codes ? 1 : count; n < first + count;
+         n += step) {
+        if (d_link.long_codes) {
+            auto model = scrambled_signatures([&](int shift) { return codes_at(n + shift); },
+                                              latest.channels.advanced(n - latest.first));
+            model.turns.resize(0);
+            design(model);
+        }
+        d_filter->apply(&d_chips[n * d_length * d_antennas], step, linear.data(), n - latest.first);
+        d_stages.apply(linear.data(), step, &d_symbols(n, 0));
+    }
     d_symbols.middleRows(first, count) =
         d_symbols.middleRows(first, count).unaryExpr([](float soft) {
             return soft < 0 ? -1.f : 1.f;
         });
+}
+
+void slot_tracker::design(const signatures& model)
+{
+    d_stages.design(d_filter.emplace(model, d_noise_variance, d_recipe.filter).output_statistics());
 }
 
 void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
@@ -113,8 +153,9 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
                stride = d_length * d_antennas, size = count * stride;
     Eigen::VectorXcf model =
         Eigen::VectorXcf::Zero((before + count) * stride + d_echo * d_antennas);
-    superposer(d_model).add(&d_symbols(first - before, 0), before + count, model.data(),
-                            first - before - d_fits.back().first);
+    superposer(d_model).add(spread(first - before, first + count).data(),
+                            (before + count) * d_pieces, model.data(),
+                            (first - before - d_fits.back().first) * d_pieces);
     const auto expected = model.segment(before * stride, size),
                received = d_chips.segment(first * stride, size);
     const Eigen::VectorXcf residual = received - expected;
@@ -150,15 +191,19 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
 
 channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_state& channels) const
 {
-    const observation seen{{&d_symbols(first, 0), end - first, d_symbols.cols()},
+    const float_rows signs = spread(first, end);
+    const observation seen{{signs.data(), signs.rows(), signs.cols()},
                            &d_chips[first * d_length * d_antennas],
                            d_echo,
                            (end - first) * d_length};
     if (!d_own_carriers)
         channels.turns.resize(0);
+    channels.turns /= d_pieces;
     for (int round = 0; d_own_carriers && round < 2; round++)
         d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 30), channels);
-    return d_estimator.fit(seen, channels, 10);
+    auto result = d_estimator.fit(seen, channels, 10);
+    channels.turns *= d_pieces;
+    return result;
 }
 
 void slot_tracker::refit(Eigen::Index end)
@@ -176,9 +221,10 @@ void slot_tracker::refit(Eigen::Index end)
     d_fitted_to = end;
     d_fitted_over = end - first;
     d_noise_variance = result.effective_noise_variance;
-    d_model = effective_signatures(d_codes, channels);
-    d_stages.design(
-        d_filter.emplace(d_model, d_noise_variance, d_recipe.filter).output_statistics());
+    d_model = effective_signatures(d_codes,
+                                   {channels.taps, channels.antennas, channels.turns / d_pieces});
+    if (!d_link.long_codes)
+        design(d_model);
     d_fits.push_back({first, end, std::move(channels), d_noise_variance});
 }
 

@@ -35,7 +35,7 @@ public:
                  const acquired_slot& slot,
                  bool own_carriers);
 
-    //! Pilots, data and the last symbol's echoes, antennas in turn.
+    //! Pilots, data and the last symbol's echoes, ports in turn.
     const Eigen::VectorXcf& chips() const { return d_chips; }
     //! The first symbol at which the signal stopped matching, or the number of symbols.
     Eigen::Index lost_at() const { return d_lost_at; }
@@ -57,12 +57,21 @@ private:
     void follow(Eigen::Index first, Eigen::Index count);
     void take(Eigen::Index first, Eigen::Index count);
     void decide(Eigen::Index first, Eigen::Index count);
+    void design(const signatures& model);
     void refit(Eigen::Index end);
     channel_fit fit(Eigen::Index first, Eigen::Index end, channel_state& channels) const;
 
+    matrix codes_at(Eigen::Index symbol) const;
+    float_rows spread(Eigen::Index first, Eigen::Index end) const;
+
+    const link_spec& d_link;
+    const std::vector<int> d_users;
     const chip_sampler& d_sampler;
     const sample_span d_samples;
-    const matrix d_codes;
+    //! Under long codes, estimation takes each chip for a symbol with a code of one chip: there are
+    //! then d_pieces of those in a symbol, and otherwise one.
+    const Eigen::Index d_pieces;
+    const matrix d_codes;                                      // of a piece
     const Eigen::Index d_length, d_antennas, d_pilots, d_echo; // d_echo: chips past an interval
     const bool d_own_carriers;
     const double d_scatter; // the most that noise moves a fit over one symbol, in noise variances
@@ -82,7 +91,7 @@ private:
     std::vector<past_fit> d_fits;
     Eigen::Index d_fitted_to, d_fitted_over;
     double d_noise_variance;
-    signatures d_model{};
+    signatures d_model{}; // of a piece
     std::optional<feedforward> d_filter;
 
     Eigen::VectorXcf d_chips;

@@ -11,7 +11,7 @@ namespace gr::mud::kernel {
 
 arbitration arbitration_named(const std::string& name)
 {
-    return static_cast<arbitration>(choose("arbitration", name, {"joint", "nearest"}));
+    return static_cast<arbitration>(choose("arbitration", name, arbitration_names));
 }
 
 cancellation cancellation_named(const std::string& name)

@@ -14,8 +14,8 @@ chip_stream::chip_stream(const link_spec& link, const feedforward_options& optio
         require(link.pilots > 0, "pilots is 0, but adaptive filters need training symbols");
         require(!link.long_codes, "the link has long codes, whose signatures no adaptive filter "
                                   "can learn; set knowledge to 'known' or 'pilots'");
-        const int stride = link.chips_per_symbol() * link.antennas;
-        d_adaptive.emplace(link.users(), stride, stride + (link.paths - 1) * link.antennas,
+        const int stride = link.chips_per_symbol() * link.chip_ports();
+        d_adaptive.emplace(link.users(), stride, stride + (link.paths - 1) * link.chip_ports(),
                            d_source, options.decisions, options.how);
     }
 }
@@ -45,15 +45,10 @@ void chip_stream::train(const sample* chips)
 
 signatures chip_stream::signatures_at(std::int64_t symbol) const
 {
-    const auto at = [&](std::int64_t n) {
-        return effective_signatures(d_link.unit_codes(n), d_channels.advanced(n - d_symbol));
-    };
-    auto model = at(symbol);
-    const int reach = d_link.long_codes ? (model.window() - 1) / model.stride : 0;
-    for (int shift = -reach; shift <= reach; shift++)
-        if (shift != 0)
-            model.neighbours.push_back(at(symbol + shift).responses);
-    return model;
+    const auto channels = d_channels.advanced(symbol - d_symbol);
+    const auto codes = [&](int shift) { return d_link.unit_codes(symbol + shift); };
+    return d_link.long_codes ? scrambled_signatures(codes, channels)
+                             : effective_signatures(codes(0), channels);
 }
 
 feedforward_stream::feedforward_stream(const link_spec& link,
@@ -77,7 +72,7 @@ void feedforward_stream::flush()
 void feedforward_stream::receive(const sample* chips, std::size_t count, std::int64_t first)
 {
     for (std::size_t done = 0, size; done < count; done += size) {
-        const sample* received = chips + done * d_link.chips_per_symbol() * d_link.antennas;
+        const sample* received = chips + done * d_link.chips_per_symbol() * d_link.chip_ports();
         size = std::min<std::size_t>(count - done, d_adaptive    ? d_adaptive->symbols_left()
                                                    : is_steady() ? 1024
                                                                  : 1);
@@ -126,7 +121,7 @@ turbo_stream::turbo_stream(const link_spec& link,
 void turbo_stream::receive(const sample* chips, std::size_t count, std::int64_t first)
 {
     for (std::size_t done = 0; done < count; done += quantum()) {
-        const sample* block = chips + done * d_link.chips_per_symbol() * d_link.antennas;
+        const sample* block = chips + done * d_link.chips_per_symbol() * d_link.chip_ports();
         if (d_adaptive)
             decode_and_learn(block);
         else
@@ -160,7 +155,8 @@ std::vector<turbo_receiver::stretch> turbo_stream::told(std::int64_t first)
 //! signatures to decode with. The filter itself then learns from the decoders' better ones.
 void turbo_stream::decode_and_learn(const sample* chips)
 {
-    const std::size_t stride = d_link.chips_per_symbol() * d_link.antennas, users = d_link.users();
+    const std::size_t stride = d_link.chips_per_symbol() * d_link.chip_ports(),
+                      users = d_link.users();
     std::vector<turbo_receiver::stretch> stretches;
     std::vector<float> linear(quantum() * users);
     adaptive_filter scout = *d_adaptive;

@@ -144,7 +144,7 @@ class Diagnosis:
     def _draw_slot(self, channels: Any, soft: Any) -> None:
         users, value = self._link.users, self._chips.tags["mud_channel"]
         taps = pmt.c32vector_elements(pmt.tuple_ref(value, 0) if pmt.is_tuple(value) else value)
-        powers = np.sum(np.abs(np.reshape(taps, (users, -1, self._link.antennas))) ** 2, axis=2)
+        powers = np.sum(np.abs(np.reshape(taps, (users, -1, self._link.chip_ports))) ** 2, axis=2)
         noise = pmt.to_double(self._chips.tags["mud_noise_variance"]) + 1e-9 * powers.max()
         image = channels.imshow(
             10 * np.log10(np.maximum(powers.T / noise, 0.01)),

@@ -48,7 +48,11 @@ class Air:
         power_spread_db: float,
     ) -> None:
         self._link, self._rng = link, rng
-        self._paths = _native.multipath_channel(link, profile, seed=seed) if profile else None
+        self._paths = (
+            _native.multipath_channel(link.replace(oversampling=1), profile, seed=seed)
+            if profile
+            else None
+        )
         own = rng.uniform(-1, 1, (2, link.users)) if separate_radios else np.ones((2, link.users))
         self._cycles = own[0] * frequency_offset_hz / link.sample_rate
         self.clocks = 1 + own[1] * clock_error_ppm / 1e6

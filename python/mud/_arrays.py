@@ -11,20 +11,41 @@ from . import _checks, _native, _values, coding
 from ._link import Link
 
 DETECTORS: tuple[str, ...] = tuple(_native.detector_recipe.names())
+ADAPTATION = _native.adaptation()  # the defaults
 
 
-@lru_cache(256, typed=True)
-def _options(
-    detector: str,
-    branches: int | str,
-    arbitration: str,
-    filter: str,
-    knowledge: str,
-    *adaptation: Any,
+def _new_options(
+    detector: Any,
+    branches: Any,
+    arbitration: Any,
+    filter: Any,
+    knowledge: Any,
+    update_interval: Any,
+    forgetting: Any,
+    reduction: Any,
+    rank: Any,
+    step_size: Any,
 ) -> Any:
-    """Cached, as making it takes a tenth as long as detecting a thousand symbols."""
-    recipe = _native.detector_recipe(detector, branches, arbitration, filter)
-    return _native.feedforward_options(knowledge, recipe, *adaptation)
+    return _native.feedforward_options(
+        _checks.text("knowledge", knowledge),
+        _checks.recipe(detector, branches, arbitration, filter),
+        _values.whole("update_interval", update_interval),
+        _values.real("forgetting", forgetting),
+        _checks.text("reduction", reduction),
+        _values.whole("rank", rank),
+        _values.real("step_size", step_size),
+    )
+
+
+# Making them takes a tenth as long as detecting a thousand symbols.
+_cached_options = lru_cache(256, typed=True)(_new_options)
+
+
+def _options(*given: Any) -> Any:
+    try:
+        return _cached_options(*given)
+    except TypeError:  # one is unhashable, and the checks say which
+        return _new_options(*given)
 
 
 def detect(
@@ -38,11 +59,11 @@ def detect(
     arbitration: str = "joint",
     filter: str = "widely-linear",
     knowledge: str = "known",
-    update_interval: int = 32,
-    forgetting: float = 0.994,
-    reduction: str = "none",
-    rank: int = 4,
-    step_size: float = 0.1,
+    update_interval: int = ADAPTATION.update_interval,
+    forgetting: float = ADAPTATION.forgetting,
+    reduction: str = ADAPTATION.reduction,
+    rank: int = ADAPTATION.rank,
+    step_size: float = ADAPTATION.step_size,
 ) -> NDArray[np.float32]:
     """Detects all users' symbols.
 
@@ -51,9 +72,9 @@ def detect(
         chips[n] = Σ_k Σ_l Σ_i channels[k, l] b_k[i] c_k[n - l - iN] + noise[n]
 
     Args:
-        chips: complex, (T*N + paths - 1,); with several antennas, a column for each
-        channels: (users, paths), amplitudes included; with several antennas (users, paths,
-            antennas). If they fade, a first axis of T gives each symbol its own.
+        chips: complex, (T*N + paths - 1,); with several link.chip_ports, a column for each
+        channels: (users, paths), amplitudes included; with several ports (users, paths,
+            ports). If they fade, a first axis of T gives each symbol its own.
         noise_variance: of one complex chip; zero is allowed
         detector: one of mud.DETECTORS
         branches: orders that an arbitrated stage tries, or "all" for up to 8 users
@@ -117,11 +138,11 @@ def decode(
     arbitration: str = "joint",
     filter: str = "widely-linear",
     knowledge: str = "known",
-    update_interval: int = 32,
-    forgetting: float = 0.994,
-    reduction: str = "none",
-    rank: int = 4,
-    step_size: float = 0.1,
+    update_interval: int = ADAPTATION.update_interval,
+    forgetting: float = ADAPTATION.forgetting,
+    reduction: str = ADAPTATION.reduction,
+    rank: int = ADAPTATION.rank,
+    step_size: float = ADAPTATION.step_size,
 ) -> NDArray[np.uint8]:
     """Detects and decodes all users' blocks, as Section V has it.
 

@@ -6,13 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _values
+from . import _native, _values
 from ._link import Link
 
 
 def check_link(link: object) -> None:
     if not isinstance(link, Link):
         raise TypeError(f"link is {_values.shown(link)}, but must be a mud.Link")
+
+
+def text(name: str, value: Any) -> str:
+    """`value`, exactly as it is, if it is a string. The kernels know the choices."""
+    _values.word(name, value)
+    return value
+
+
+def recipe(detector: Any, branches: Any, arbitration: Any, filter: Any = "widely-linear") -> Any:
+    return _native.detector_recipe(
+        text("detector", detector),
+        branches,
+        text("arbitration", arbitration),
+        text("filter", filter),
+    )
 
 
 def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
@@ -38,9 +53,9 @@ def reception(
     """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
     array = numbers("chips", chips, "iufc")
-    antennas = link._keys["antennas"]
-    if array.ndim != 1 if antennas == 1 else array.shape[1:] != (antennas,):
-        wanted = f"be (chips, {antennas})" if antennas > 1 else "have one dimension"
+    ports = link._keys["antennas"] * link._keys["oversampling"]  # quicker than link.chip_ports
+    if array.ndim != 1 if ports == 1 else array.shape[1:] != (ports,):
+        wanted = f"be (chips, {ports})" if ports > 1 else "have one dimension"
         raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
     if knowledge != "known":
         if channels is not None or noise_variance is not None:

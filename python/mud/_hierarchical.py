@@ -5,22 +5,18 @@ from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
 from . import _native, _values
-from ._checks import check_link
+from ._arrays import ADAPTATION
+from ._checks import check_link, recipe
 from ._link import Link
 
 
-def _port(size: int) -> gr.io_signature:
-    return gr.io_signature(1, 1, size)
-
-
-def _antenna_ports(link: Link) -> gr.io_signature:
-    check_link(link)
-    return gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex)
+def _ports(size: int, count: int = 1) -> gr.io_signature:
+    return gr.io_signature(count, count, size)
 
 
 def _user_port(link: Link) -> gr.io_signature:
     check_link(link)
-    return _port(link.users * gr.sizeof_float)
+    return _ports(link.users * gr.sizeof_float)
 
 
 class uplink(gr.hier_block2):
@@ -45,7 +41,7 @@ class uplink(gr.hier_block2):
         code_rate: float = 1,
         seed: int = 1,
     ) -> None:
-        super().__init__("uplink", _user_port(link), _antenna_ports(link))
+        super().__init__("uplink", _user_port(link), _ports(gr.sizeof_gr_complex, link.antennas))
         self._channel = _native.multipath_channel(
             link,
             profile,
@@ -62,9 +58,10 @@ class uplink(gr.hier_block2):
             for antenna in range(link.antennas)
         ]
         for antenna, noise in enumerate(self._noises):
-            self.connect(
-                (self._channel, antenna), _native.pulse_shaper(link), noise, (self, antenna)
-            )
+            shaper = _native.pulse_shaper(link)
+            self.connect(shaper, noise, (self, antenna))
+            for port in range(link.oversampling):
+                self.connect((self._channel, antenna * link.oversampling + port), (shaper, port))
 
     def set_ebn0_db(self, ebn0_db: float) -> None:
         for noise in self._noises:
@@ -79,7 +76,7 @@ class detector(gr.hier_block2):
     """A whole detector, chosen by name. The arguments are those of mud.detect, except that tags
     give the channels and the noise variance where those are None.
 
-    In: complex chips from each antenna. Out: a vector of soft symbols a symbol interval.
+    In: complex chips on each of link.chip_ports. Out: a vector of soft symbols a symbol interval.
     """
 
     def __init__(
@@ -93,14 +90,15 @@ class detector(gr.hier_block2):
         arbitration: str = "joint",
         filter: str = "widely-linear",
         knowledge: str = "known",
-        update_interval: int = 32,
-        forgetting: float = 0.994,
-        reduction: str = "none",
-        rank: int = 4,
-        step_size: float = 0.1,
+        update_interval: int = ADAPTATION.update_interval,
+        forgetting: float = ADAPTATION.forgetting,
+        reduction: str = ADAPTATION.reduction,
+        rank: int = ADAPTATION.rank,
+        step_size: float = ADAPTATION.step_size,
     ) -> None:
-        super().__init__("detector", _antenna_ports(link), _user_port(link))
-        recipe = _native.detector_recipe(detector, branches, arbitration, filter)
+        soft = _user_port(link)
+        super().__init__("detector", _ports(gr.sizeof_gr_complex, link.chip_ports), soft)
+        stages = recipe(detector, branches, arbitration, filter)
         self._linear = last = _native.mmse_feedforward(
             link,
             knowledge=knowledge,
@@ -115,26 +113,18 @@ class detector(gr.hier_block2):
             reduction=reduction,
             rank=rank,
             step_size=step_size,
-            cancel_isi=recipe.searches and knowledge in ("known", "pilots"),
+            cancel_isi=stages.searches and knowledge in ("known", "pilots"),
         )
-        for antenna in range(link.antennas):
-            self.connect((self, antenna), (self._linear, antenna))
-        if recipe.searches:
-            last = _native.spa_df(
-                link, recipe.search_branches(link.users), order="sinr", adaptive=True
-            )
-        elif recipe.first_branches:
-            last = _native.spa_df(link, 1 if recipe.first_branches == 1 else branches, arbitration)
-        if last is not self._linear:
+        for port in range(link.chip_ports):
+            self.connect((self, port), (self._linear, port))
+        first, second = stages.arguments(link.users)
+        if first:
+            last = _native.spa_df(link, **first)
             self.connect(self._linear, last)
-        if recipe.second:
-            kind = "s" if recipe.searches else recipe.second
-            second = _native.iterative_stage(
-                link, kind, branches if kind == "spa" else 1, arbitration
-            )
-            self.connect(self._linear, (second, 0))
-            self.connect(last, (second, 1))
-            last = second
+        if second:
+            previous, last = last, _native.iterative_stage(link, **second)
+            self.connect(self._linear, (last, 0))
+            self.connect(previous, (last, 1))
         self.connect(last, self)
 
     def set_channels(self, channels: ArrayLike | None) -> None:
@@ -153,7 +143,7 @@ class select_user(gr.hier_block2):
     def __init__(self, link: Link, user: int = 0, data: str = "symbols") -> None:
         check_link(link)
         size = gr.sizeof_char if _values.choice("data", data, ["symbols", "bits"]) == "bits" else 4
-        super().__init__("select_user", _port(link.users * size), _port(size))
+        super().__init__("select_user", _ports(link.users * size), _ports(size))
         self._users = link.users
         self._map = blocks.vector_map(size, [link.users], [[[0, 0]]])
         gate = blocks.tag_gate(size, False)

@@ -20,7 +20,7 @@ class Link(_native.link_spec):
 
     Every argument is also an attribute, and a key of the link file (docs/link.md). From them follow
     `users`, `chips_per_symbol`, `sample_rate`, `pilot_symbols`, `block_size` (code bits),
-    `bits_per_block` (information bits) and `code_rate`.
+    `bits_per_block` (information bits), `code_rate` and `chip_ports` (antennas × oversampling).
 
     Args:
         codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
@@ -38,6 +38,7 @@ class Link(_native.link_spec):
         max_delay: chips by which users' arrivals may differ
         antennas: at the receiver
         long_codes: scramble each user's chips, so that its code is new at every symbol
+        oversampling: 2 keeps a second value of each chip, for users that arrive between chips
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Link(_native.link_spec):
         max_delay: float = 1,
         antennas: int = 1,
         long_codes: bool = False,
+        oversampling: int = 1,
     ) -> None:
         family = _codes.describe(codes) if isinstance(codes, Mapping) else None
         chips = _codes.generate(**family) if family else _codes.listed(codes)
@@ -74,6 +76,7 @@ class Link(_native.link_spec):
             "max_delay": _values.real("max_delay", max_delay),
             "antennas": _values.whole("antennas", antennas),
             "long_codes": _values.flag("long_codes", long_codes),
+            "oversampling": _values.whole("oversampling", oversampling),
         }
         super().__init__(chips, **keys | {"fec": _fec.native(keys["fec"])})
         self._keys: dict[str, Any] = {"codes": family or chips, **keys}

@@ -117,12 +117,9 @@ class receiver(gr.hier_block2):
             ]
         self._synchronizer = _native.slot_synchronizer(link, false_alarm_rate)
         for antenna in range(link.antennas):
-            self.connect(
-                (self, antenna),
-                _native.dc_remover(link),
-                (self._synchronizer, antenna),
-                (stages[0], antenna),
-            )
+            self.connect((self, antenna), _native.dc_remover(link), (self._synchronizer, antenna))
+        for port in range(link.chip_ports):
+            self.connect((self._synchronizer, port), (stages[0], port))
         self.connect(*stages, self._deframer)
         self._decoder = stages[-1]
 
@@ -130,8 +127,8 @@ class receiver(gr.hier_block2):
         """Shows sinks the search's peaks, the slots' chips, and a detector's soft symbols."""
         self.msg_connect(self._synchronizer, "search", peaks, "in")
         self.connect(self._synchronizer, chips)
-        for antenna in range(detector.input_signature().min_streams()):
-            self.connect((self._synchronizer, antenna), (detector, antenna))
+        for port in range(detector.input_signature().min_streams()):
+            self.connect((self._synchronizer, port), (detector, port))
         self.connect(detector, soft)
 
     def _tap_bits(self, sink: Any) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _values
-from ._checks import check_link, numbers
+from ._checks import check_link, numbers, recipe
 from ._link import Link
 
 
@@ -109,8 +109,8 @@ def despread(
     if values.ndim != 1:
         raise ValueError(f"samples has shape {values.shape}, but must have one dimension")
     rate = link.sample_rate if sample_rate is None else _values.real("sample_rate", sample_rate)
-    recipe = _native.detector_recipe(detector, branches, arbitration, "widely-linear")
+    stages = recipe(detector, branches, arbitration)
     least = _values.real("min_snr_db", min_snr_db)
     joiner = Joiner()
-    lost = list(joiner.add(_native.despread(link, rate, recipe, least, values)))
+    lost = list(joiner.add(_native.despread(link, rate, stages, least, values)))
     return sorted(lost + joiner.unfinished(), key=lambda track: track.user)

@@ -64,8 +64,10 @@ def single_user_errors(
 
 def _check_plain(link: Link) -> None:
     check_link(link)
-    if link.antennas > 1 or link.long_codes:
-        raise ValueError("the paper's MMSE expressions are for one antenna and short codes")
+    if link.chip_ports > 1 or link.long_codes:
+        raise ValueError(
+            "the paper's MMSE expressions are for one antenna, one value a chip and short codes"
+        )
 
 
 def _dimensions(values: NDArray[Any], filter: str) -> NDArray[Any]:

@@ -8,7 +8,7 @@ namespace gr::mud {
 
 //! Correlates with the link's pulse once a chip. Chip n is the pulse that starts at sample
 //! n * samples_per_chip, so it undoes pulse_shaper with no delay.
-//! In: complex samples. Out: complex chips.
+//! In: complex samples. Out: complex chips, and under oversampling optionally their second values.
 class MUD_API chip_matched_filter : virtual public block
 {
 public:

@@ -29,15 +29,20 @@ struct MUD_API link_spec {
     double max_delay = 1;               //!< chips
     int antennas = 1;
     bool long_codes = false;
+    int oversampling = 1; //!< values that the receiver keeps of each chip and antenna
 
     //! Throws std::invalid_argument, naming the first field that is out of range.
     const link_spec& checked() const;
-    //! Throws unless `channels` is finite and [users x paths * antennas].
+    //! Throws unless `channels` is finite and [users x paths * chip_ports()].
     //! \param delayed where max_delay is over a chip, up to most_taps() may stand for the paths
     void check_channels(const kernel::complex_matrix& channels, bool delayed = true) const;
 
     int users() const { return static_cast<int>(codes.rows()); }
     int chips_per_symbol() const { return static_cast<int>(codes.cols()); }
+    //! Values a chip. To everything after the chip filters, each is an antenna.
+    int chip_ports() const { return antennas * oversampling; }
+    //! This link, with one value for each chip and antenna.
+    link_spec sampled_once() const;
     double sample_rate() const { return chip_rate * samples_per_chip; }
 
     //! Those of a channel that holds the users' delays too.
@@ -49,6 +54,8 @@ struct MUD_API link_spec {
     //! The codes at unit energy [users x chips_per_symbol].
     //! \param symbol counted in its frame, which only long codes depend on
     kernel::matrix unit_codes(std::int64_t symbol = 0) const;
+    //! The same, never scrambled.
+    kernel::matrix short_codes() const { return codes * (1 / std::sqrt(chips_per_symbol())); }
     //! ±1 [pilots x users]
     kernel::float_rows pilot_symbols() const;
     //! Differs between links with different codes, so that a stage can tell a wrong neighbour.

@@ -7,7 +7,7 @@
 namespace gr::mud {
 
 //! Gives each chip the link's pulse, at unit energy. The last pulse is sent whole.
-//! In: complex chips. Out: complex samples.
+//! In: complex chips, and under oversampling optionally their second values. Out: complex samples.
 class MUD_API pulse_shaper : virtual public block
 {
 public:

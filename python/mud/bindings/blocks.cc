@@ -23,6 +23,8 @@ namespace {
 using text = const std::string&;
 using link_ref = const link_spec&;
 
+const kernel::adaptation usual;
+
 template <typename Block>
 auto bind_block(py::module_& module, const char* name, const char* summary)
 {
@@ -133,13 +135,14 @@ void bind_detection(py::module_& m)
                                         recipe,
                                         {update_interval, forgetting, reduction, rank, step_size},
                                         cancel_isi}),
-                             to_channels(channels, link.antennas), noise_variance);
+                             to_channels(channels, link.chip_ports()), noise_variance);
              }),
              "link"_a, py::kw_only(), "knowledge"_a = "known", "channels"_a = py::none(),
              "noise_variance"_a = py::none(), "filter"_a = "widely-linear",
              "decisions"_a = "ispaspa-df", "branches"_a = 4, "arbitration"_a = "joint",
-             "update_interval"_a = 32, "forgetting"_a = 0.994, "reduction"_a = "none", "rank"_a = 4,
-             "step_size"_a = 0.1, "cancel_isi"_a = false);
+             "update_interval"_a = usual.update_interval, "forgetting"_a = usual.forgetting,
+             "reduction"_a = usual.reduction, "rank"_a = usual.rank,
+             "step_size"_a = usual.step_size, "cancel_isi"_a = false);
     with_branch_setters(
         bind_block<spa_df>(m, "spa_df",
                            "Successive decision feedback in several orders, with arbitration."))
@@ -192,13 +195,13 @@ void bind_decoding(py::module_& m)
                                  link, {detector, to_branches(branches), arbitration, filter},
                                  iterations, early_stopping, kernel::knowledge_named(knowledge),
                                  how),
-                             to_channels(channels, link.antennas), noise_variance);
+                             to_channels(channels, link.chip_ports()), noise_variance);
              }),
              "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "iterations"_a = 4,
              "early_stopping"_a = true, "branches"_a = 4, "arbitration"_a = "joint",
              "filter"_a = "widely-linear", "knowledge"_a = "known", "channels"_a = py::none(),
-             "noise_variance"_a = py::none(), "update_interval"_a = 32, "forgetting"_a = 0.994,
-             "step_size"_a = 0.1);
+             "noise_variance"_a = py::none(), "update_interval"_a = usual.update_interval,
+             "forgetting"_a = usual.forgetting, "step_size"_a = usual.step_size);
 }
 
 void bind_packets(py::module_& m)

@@ -21,7 +21,7 @@ void bind_link(py::module_& m)
                          double chip_rate, int samples_per_chip, const std::string& pulse,
                          double rolloff, const code_spec& fec, int payload_bytes,
                          double max_frequency_offset, double max_delay, int antennas,
-                         bool long_codes) {
+                         bool long_codes, int oversampling) {
                  return link_spec{codes,
                                   paths,
                                   pilots,
@@ -35,12 +35,13 @@ void bind_link(py::module_& m)
                                   max_frequency_offset,
                                   max_delay,
                                   antennas,
-                                  long_codes}
+                                  long_codes,
+                                  oversampling}
                      .checked();
              }),
              "codes"_a, "paths"_a, "pilots"_a, "seed"_a, "chip_rate"_a, "samples_per_chip"_a,
              "pulse"_a, "rolloff"_a, "fec"_a, "payload_bytes"_a, "max_frequency_offset"_a,
-             "max_delay"_a, "antennas"_a, "long_codes"_a)
+             "max_delay"_a, "antennas"_a, "long_codes"_a, "oversampling"_a)
         .def(py::init([](link_spec link, std::uint64_t seed, bool new_codes) {
             link.seed = seed;
             if (new_codes)
@@ -62,6 +63,8 @@ void bind_link(py::module_& m)
         .def_readonly("max_delay", &link_spec::max_delay)
         .def_readonly("antennas", &link_spec::antennas)
         .def_readonly("long_codes", &link_spec::long_codes)
+        .def_readonly("oversampling", &link_spec::oversampling)
+        .def_property_readonly("chip_ports", &link_spec::chip_ports)
         .def_property_readonly("block_size",
                                [](const link_spec& link) { return link.fec.block_size; })
         .def_property_readonly(

@@ -27,8 +27,8 @@ struct reception {
         if (!given[2].is_none())
             channels = to_channel_run(link, given[2], length);
         const py::ssize_t tail =
-            (channels ? channels->at(0).taps.cols() / link.antennas : link.paths) - 1;
-        const py::ssize_t step = link.chips_per_symbol(), count = chips.size() / link.antennas,
+            (channels ? channels->at(0).taps.cols() / link.chip_ports() : link.paths) - 1;
+        const py::ssize_t step = link.chips_per_symbol(), count = chips.size() / link.chip_ports(),
                           whole = std::max<py::ssize_t>(count - tail, 0) / step;
         if (count != whole * step + tail)
             throw py::value_error(
@@ -55,8 +55,8 @@ struct reception {
                 receiver.set_channel(channels->at(first), noise_variance, first);
             for (auto n = first + 1; channels && channels->fades && n < first + step; n++)
                 receiver.announce_channel(channels->at(n), n);
-            receiver.receive(chips.data() + first * link.chips_per_symbol() * link.antennas, step,
-                             first);
+            receiver.receive(chips.data() + first * link.chips_per_symbol() * link.chip_ports(),
+                             step, first);
         }
         receiver.flush();
     }
@@ -180,6 +180,27 @@ byte_rows receive_turbo(const py::tuple& told,
     return bits;
 }
 
+//! The arguments of spa_df and of iterative_stage, each empty if the detector has no such stage.
+std::pair<py::dict, py::dict> stage_arguments(const detector_recipe& given, int users)
+{
+    const auto recipe = given.without_decoders(users);
+    const auto stage = [&](int branches, auto... more) {
+        return py::dict(
+            "branches"_a = branches == all_orders ? py::cast("all") : py::cast(branches),
+            "arbitration"_a = arbitration_names[static_cast<int>(recipe.rule)], std::move(more)...);
+    };
+    std::pair<py::dict, py::dict> stages;
+    if (recipe.first_branches != 0)
+        stages.first =
+            stage(recipe.first_branches, "order"_a = ordering_names[static_cast<int>(recipe.order)],
+                  "adaptive"_a = recipe.searches);
+    if (recipe.second)
+        stages.second =
+            stage(recipe.second_branches() ? recipe.second_branches() : 1,
+                  "cancellation"_a = cancellation_names[static_cast<int>(*recipe.second)]);
+    return stages;
+}
+
 } // namespace
 
 channel_run to_channel_run(const link_spec& link, const py::object& value, std::size_t& length)
@@ -188,8 +209,8 @@ channel_run to_channel_run(const link_spec& link, const py::object& value, std::
     if (!py::isinstance<py::array>(value) && py::isinstance<channel_run>(value))
         return value.cast<channel_run>();
     const auto taps = as_array<std::complex<double>>(value);
-    if (!taps || taps.ndim() != (link.antennas > 1 ? 4 : 3) || taps.size() == 0) {
-        channel_state steady{to_channels(value, link.antennas), link.antennas};
+    if (!taps || taps.ndim() != (link.chip_ports() > 1 ? 4 : 3) || taps.size() == 0) {
+        channel_state steady{to_channels(value, link.chip_ports()), link.chip_ports()};
         link.check_channels(steady.taps);
         return {[steady = std::move(steady)](std::int64_t) { return steady; }};
     }
@@ -197,8 +218,8 @@ channel_run to_channel_run(const link_spec& link, const py::object& value, std::
     for (length = 0; length < std::size_t(taps.shape(0)); length++)
         link.check_channels(
             states
-                .emplace_back(channel_state{to_channels(taps[py::int_(length)], link.antennas),
-                                            link.antennas})
+                .emplace_back(channel_state{to_channels(taps[py::int_(length)], link.chip_ports()),
+                                            link.chip_ports()})
                 .taps);
     return {[states = std::move(states)](std::int64_t symbol) { return states.at(symbol); }, true};
 }
@@ -211,12 +232,16 @@ void bind_receivers(py::module_& m)
             return detector_recipe(name, to_branches(branches), arbitration, filter);
         }))
         .def_static("names", &detector_recipe::names)
-        .def_static("search_branches", &detector_recipe::search_branches)
         .def_readonly("searches", &detector_recipe::searches)
         .def_readonly("first_branches", &detector_recipe::first_branches)
-        .def_property_readonly("second", [](const detector_recipe& recipe) {
-            return recipe.second ? cancellation_names[static_cast<int>(*recipe.second)] : nullptr;
-        });
+        .def("arguments", &stage_arguments);
+    py::class_<adaptation>(m, "adaptation")
+        .def(py::init())
+        .def_readonly("update_interval", &adaptation::update_interval)
+        .def_readonly("forgetting", &adaptation::forgetting)
+        .def_readonly("reduction", &adaptation::reduction)
+        .def_readonly("rank", &adaptation::rank)
+        .def_readonly("step_size", &adaptation::step_size);
     py::class_<feedforward_options>(m, "feedforward_options")
         .def(py::init([](const std::string& knowledge, const detector_recipe& decisions,
                          int update_interval, double forgetting, const std::string& reduction,

@@ -27,7 +27,7 @@ void add_signal(const link_spec& link,
                 Eigen::Ref<Eigen::VectorXcf> chips)
 {
     if (symbols.ndim() != 2 || symbols.shape(1) != link.users() ||
-        chips.size() != (symbols.shape(0) * link.chips_per_symbol() - 1) * link.antennas +
+        chips.size() != (symbols.shape(0) * link.chips_per_symbol() - 1) * link.chip_ports() +
                             channels.at(0).taps.cols())
         throw py::value_error("symbols and chips do not fit the link");
     const py::gil_scoped_release unlocked;
@@ -139,9 +139,9 @@ void bind_simulation(py::module_& m)
             return run.at(0).taps.cols() / run.at(0).antennas;
         });
     m.def("responses", [](const link_spec& link, py::object channels) {
-        const auto taps = to_channels(channels, link.antennas);
+        const auto taps = to_channels(channels, link.chip_ports());
         link.check_channels(taps);
-        return effective_signatures(link.unit_codes(), {taps, link.antennas}).responses;
+        return effective_signatures(link.unit_codes(), {taps, link.chip_ports()}).responses;
     });
     m.def("symbol_energies", &symbol_energies);
     m.def("pulse_taps", &pulse_taps);

@@ -34,6 +34,7 @@ def link_of(point: Scenario) -> Link:
         pilots=point.training or 1,
         fec=point.fec,
         antennas=point.antennas,
+        oversampling=point.oversampling,
         long_codes=point.long_codes == "yes",
         max_delay=point.max_delay,
         max_frequency_offset=point.max_offset * 1e6 / point.chips,
@@ -88,20 +89,15 @@ class Draw:
     @cached_property
     def _parts(self) -> NDArray[np.float32]:
         """The signal, noise of unit variance, and room for their sum."""
-        symbols, antennas = (
-            np.concatenate([self.link.pilot_symbols, self.sent]),
-            self._point.antennas,
-        )
+        symbols, ports = np.concatenate([self.link.pilot_symbols, self.sent]), self.link.chip_ports
         # Three arrays would go back to the system after each run, at a page fault every 4 KiB.
-        parts = np.empty(
-            (3, (len(symbols) * self._point.chips + self._tail) * antennas), np.complex64
-        )
+        parts = np.empty((3, (len(symbols) * self._point.chips + self._tail) * ports), np.complex64)
         parts[:2].view(np.uint8).fill(0)
         # A frame's symbols count from the first that the receiver is shown.
         _native.add_signal(
             self.link, self.channels, symbols, 0 if self._point.training else -1, parts[0]
         )
-        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * antennas
+        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * ports
         _native.add_unit_noise(self.seed, first, parts[1])
         return parts.view(np.float32)
 
@@ -115,8 +111,8 @@ class Draw:
             _native.mix(self._parts, variance**0.5)
             self._mixed_at = ebn0_db
         end = (self.link.pilots + symbols) * stride + self._tail
-        chips, antennas = self._parts[2].view(np.complex64), self._point.antennas
-        chips = (chips.reshape(-1, antennas) if antennas > 1 else chips)[:end]
+        chips, ports = self._parts[2].view(np.complex64), self.link.chip_ports
+        chips = (chips.reshape(-1, ports) if ports > 1 else chips)[:end]
         if self._point.training:
             return {"link": self.link, "chips": chips}
         known = {"channels": self.channels, "noise_variance": variance}

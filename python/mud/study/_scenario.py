@@ -14,7 +14,7 @@ from functools import cache, partial
 from typing import Any
 
 from .. import _native, _values
-from .._arrays import DETECTORS
+from .._arrays import ADAPTATION, DETECTORS
 from .._link import Link
 
 SINGLE_USER = "single-user"
@@ -151,6 +151,14 @@ class Scenario:
     antennas: int = _option(
         1, _whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
     )
+    oversampling: int = _option(
+        1,
+        _whole(1, 2),
+        "values that the receiver keeps of each chip",
+        lambda s: s.signal != "continuous",
+        shapes_signal=True,
+        axis="Values a chip",
+    )
     long_codes: str = _option(
         "no",
         _one_of("no", "yes"),
@@ -208,26 +216,38 @@ class Scenario:
         axis="Symbols received",
     )
     update_interval: int = _option(
-        32,
+        ADAPTATION.update_interval,
         _whole(1, 8192),
         "symbols between the designs of an adaptive filter",
         lambda s: s.knowledge in ("averages", "rls", "nlms"),
         axis="Symbols between designs",
     )
     forgetting: float = _option(
-        0.994, _between(0.5, 1), "of rls", lambda s: s.knowledge == "rls", axis="Forgetting factor"
+        ADAPTATION.forgetting,
+        _between(0.5, 1),
+        "of rls",
+        lambda s: s.knowledge == "rls",
+        axis="Forgetting factor",
     )
     reduction: str = _option(
-        "none",
+        ADAPTATION.reduction,
         _one_of("none", "multistage", "interpolated"),
         "of the averages' rank: none, multistage or interpolated",
         lambda s: s.knowledge == "averages",
     )
     rank: int = _option(
-        4, _whole(1, 1100), "to reduce to", lambda s: s.reduction != "none", axis="Rank"
+        ADAPTATION.rank,
+        _whole(1, 1100),
+        "to reduce to",
+        lambda s: s.reduction != "none",
+        axis="Rank",
     )
     step_size: float = _option(
-        0.1, _between(1e-6, 1), "of nlms", lambda s: s.knowledge == "nlms", axis="Step size"
+        ADAPTATION.step_size,
+        _between(1e-6, 1),
+        "of nlms",
+        lambda s: s.knowledge == "nlms",
+        axis="Step size",
     )
     decoder: str = _option(
         "none",
@@ -278,7 +298,7 @@ class Scenario:
             value = DEFAULTS[name] if given is None else option.parse(name, given)
             object.__setattr__(self, name, value if option.applies(self) else DEFAULTS[name])
         # Making samples takes several arrays of them at once.
-        size = max(self.chips * self.antennas, self.users) * (
+        size = max(self.chips * self.antennas * self.oversampling, self.users) * (
             8 if self.signal == "continuous" else 1
         )
         if (self.skipped + self.symbols) * size > _MOST_VALUES_A_RUN:
@@ -301,7 +321,6 @@ class Scenario:
             ("detector", self.detector == SINGLE_USER),
             ("arbitration", self.arbitration == GENIE),
             ("doppler", self.doppler > 0),
-            ("long_codes", self.long_codes == "yes"),
         ):
             if refused:
                 raise ValueError(

@@ -46,7 +46,8 @@ public:
     void modulate(const std::vector<int>& users, const float_rows& symbols, sample* out) const;
 
 private:
-    matrix d_codes;
+    link_spec d_link;
+    matrix d_codes; // of the pilots, which long codes leave unscrambled
     std::uint64_t d_seed;
     int d_payload_bytes, d_sync_chips, d_information_bits, d_data_symbols;
     Eigen::VectorXf d_sync;

@@ -25,9 +25,8 @@ class MUD_API chip_sampler
 public:
     explicit chip_sampler(const link_spec& link);
 
-    int antennas() const { return d_antennas; }
     //! Samples that a chip's filter reads, at most, on either side of its pulse's start.
-    int reach() const { return d_phases[0].taps(); }
+    int reach() const { return d_phases[0][0].taps(); }
     double sample_of(const chip_clock& clock, double chip) const
     {
         return clock.start + chip * (1 + clock.drift) * d_rate;
@@ -39,7 +38,7 @@ public:
                 clock.frequency};
     }
 
-    //! \param chips antennas in turn [count * antennas]
+    //! \param chips ports in turn [count * chip_ports]
     void take(const sample_span& samples,
               const chip_clock& clock,
               Eigen::Index count,
@@ -48,12 +47,13 @@ public:
 private:
     void filter(const sample_span& samples,
                 double start,
-                int antenna,
+                int port,
                 Eigen::Index count,
                 sample* chips) const;
 
     int d_rate, d_antennas;
-    std::vector<chip_filter> d_phases; // later and later by a part of a sample
+    // For each pulse of the basis, later and later by a part of a sample.
+    std::vector<std::vector<chip_filter>> d_phases;
 };
 
 } // namespace gr::mud::kernel

@@ -22,7 +22,8 @@ struct MUD_API detector_recipe {
     {
         return second == cancellation::arbitrated ? branches : second == cancellation::successive;
     }
-    static int search_branches(int users) { return std::min(2 * users, 128); }
+    //! With the stages that it has where no decoder is in the loop.
+    detector_recipe without_decoders(int users) const;
     //! Throws if there are more branches than a receiver that decodes in each can take.
     void check_coded(int users) const;
 
@@ -32,7 +33,7 @@ struct MUD_API detector_recipe {
     int branches; //!< of the second stage, if that is arbitrated
     arbitration rule;
     ordering order = ordering::power;
-    //! Without decoders in the loop, the first stage searches adaptively over search_branches(),
+    //! Without decoders in the loop, the first stage searches adaptively over many branches,
     //! the second is successive, and both run again once their decisions have cancelled the ISI.
     bool searches = false;
 };

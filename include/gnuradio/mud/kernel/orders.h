@@ -3,6 +3,8 @@
 
 #include <gnuradio/mud/kernel/types.h>
 
+#include <array>
+
 namespace gr::mud::kernel {
 
 //! As a number of branches: every one of the K! orders, eq. (22).
@@ -18,6 +20,7 @@ MUD_API std::vector<int> power_order(const real_vector& powers);
 MUD_API std::vector<int> sinr_order(const matrix& error_covariance);
 
 enum class ordering { power, sinr };
+constexpr std::array<const char*, 2> ordering_names = {"power", "sinr"};
 MUD_API ordering ordering_named(const std::string& name);
 
 //! Cyclic shifts of `base`, each forwards and then backwards, such that the first few are as

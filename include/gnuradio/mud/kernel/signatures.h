@@ -3,11 +3,14 @@
 
 #include <gnuradio/mud/kernel/types.h>
 
+#include <functional>
+
 namespace gr::mud::kernel {
 
 //! All that a detector knows of the channel: symbol i of user k adds
 //! b_k(i) * exp(j * turns[k] * i) * responses.col(k) to the received values from i * stride on.
-//! Responses longer than the stride are the ISI of (3). Antennas' values lie in turn.
+//! Responses longer than the stride are the ISI of (3). Antennas' values lie in turn, and the
+//! second values of oversampled chips count as further antennas.
 struct signatures {
     complex_matrix responses; //!< [window x users]
     int stride;
@@ -44,6 +47,12 @@ struct channel_state {
 //! \param codes unit energy [users x chips]
 MUD_API signatures effective_signatures(const matrix& codes, const channel_state& channels);
 
+//! Those of one symbol, with its neighbours', where each symbol has codes of its own.
+//! \param codes    of the symbol so many later
+//! \param channels at this symbol
+MUD_API signatures scrambled_signatures(const std::function<matrix(int shift)>& codes,
+                                        const channel_state& channels);
+
 //! For each symbol i from `first` on, cos(turns * i), then sin(turns * i) [count x 2 * users].
 MUD_API float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index first = 0);
 
@@ -56,8 +65,8 @@ public:
     //! Values by which a symbol's response outlasts its interval.
     int tail() const { return static_cast<int>(d_responses.cols()) / 2 - d_stride; }
 
-    //! Adds `symbols` [count x users], from symbol `first` on, into `out` [count * stride +
-    //! tail()].
+    //! Adds `symbols` [count x users], from symbol `first` on, into `out`
+    //! [count * stride + tail()].
     void add(const float* symbols, std::size_t count, sample* out, Eigen::Index first = 0) const;
 
 private:

@@ -24,7 +24,7 @@ struct synchronized_slot {
         double frequency_offset_hz;
     };
 
-    Eigen::VectorXcf chips; //!< the data symbols and their echoes, antennas in turn
+    Eigen::VectorXcf chips; //!< the data symbols and their echoes, ports in turn
     std::vector<stretch> stretches;
     std::vector<arrival> arrivals; //!< by user
 };
@@ -56,7 +56,8 @@ private:
 
     const link_spec d_link;
     const burst_format d_format;
-    const chip_sampler d_sampler;
+    // Second values hold little of a signal, so they would only add noise to a search.
+    const chip_sampler d_sampler, d_tracking_sampler;
     std::unique_ptr<stages> d_stages;
     std::int64_t d_chip = 0; // where the search goes on
 };

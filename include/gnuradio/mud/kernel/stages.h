@@ -16,6 +16,7 @@ enum class arbitration {
     joint,   //!< per symbol interval, the branch whose decisions are most likely
     nearest, //!< per user, the branch nearest to its own decision
 };
+constexpr std::array<const char*, 2> arbitration_names = {"joint", "nearest"};
 MUD_API arbitration arbitration_named(const std::string& name);
 
 enum class cancellation { successive, parallel, arbitrated };
@@ -28,8 +29,7 @@ class MUD_API successive_stage
 {
 public:
     //! \param adaptive tries up to `branches` spread_orders(), but on each symbol interval only
-    //! until
-    //!                 enough of them agree; it needs joint arbitration
+    //!                 until enough of them agree; it needs joint arbitration
     successive_stage(int users,
                      int branches,
                      arbitration rule,
