@@ -101,9 +101,13 @@ def test_a_burst_between_anothers_chips_regains_its_snr(tmp_path):
         for user, gain, delay in ((0, 3, 500), (1, 1, 521))
     )
     samples = samples + gaussian(np.random.default_rng(1), len(samples), 0.05)
-    for oversampling, lost_db in (1, 0.84), (2, 0):
+    times = np.arange(-20, 20) + 0.5
+    raised_cosine = np.sinc(times) * np.cos(0.35 * np.pi * times) / (1 - (0.7 * times) ** 2)
+    once_db = 10 * np.log10(np.sum(np.convolve(RADIOS.codes[1], raised_cosine) ** 2) / 32)
+    assert once_db < -0.35
+    for oversampling, caught_db in (1, once_db), (2, 0):
         got = air.Reception(RADIOS.replace(oversampling=oversampling), samples, tmp_path)
-        assert got.metadata[1]["snr_db"] == pytest.approx(13 - lost_db, abs=0.25)
+        assert got.metadata[1]["snr_db"] == pytest.approx(13.01 + caught_db, abs=0.15)
 
 
 @pytest.mark.parametrize(

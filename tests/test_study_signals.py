@@ -1,6 +1,8 @@
 """Studies whose runs are samples: slots of bursts, and continuous users with no pilots."""
 
 import csv
+import gc
+from pathlib import Path
 
 import air
 import numpy as np
@@ -104,3 +106,13 @@ def test_what_a_signal_cannot_have_is_refused_before_the_study_starts(tmp_path, 
     with pytest.raises(ValueError, match=message):
         measure(**options, out=tmp_path / "ber.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_runs_of_bursts_free_their_buffers():
+    def mappings():
+        measure(**BURSTS | {"users": 2, "ebn0_db": 12, "runs": 8})
+        gc.collect()
+        return len(Path("/proc/self/maps").read_text().splitlines())
+
+    before = mappings()
+    assert mappings() < before + 16  # a receiver that stayed would hold 16

@@ -37,7 +37,22 @@ def modulate(link: Link, user: int, payload: bytes) -> NDArray[np.complex64]:
     return burst.modulate(link, user, code_bits.reshape(-1, link.block_size)[:, order])
 
 
-class transmitter(gr.hier_block2):
+class _with_packets(gr.hier_block2):
+    """A hierarchical block with a message port holds itself, so GNU Radio never frees it."""
+
+    def _connect_packets(self, sender: Any, recipient: Any) -> None:
+        self._route = sender, "packets", recipient, "packets"
+        self.msg_connect(*self._route)
+
+    def disconnect_all(self) -> None:
+        """Also lets this block and its buffers be freed, which a program that makes thousands
+        of them needs."""
+        if route := self.__dict__.pop("_route", None):
+            self.msg_disconnect(*route)
+        self._impl.disconnect_all()
+
+
+class transmitter(_with_packets):
     """The whole transmitter, for one user or many: packet framer, encoder, interleaver, burst
     modulator and pulse shaper.
 
@@ -62,7 +77,7 @@ class transmitter(gr.hier_block2):
         self.set_level(level)
         framer = _native.packet_framer(link, user)
         self.message_port_register_hier_in("packets")
-        self.msg_connect(self, "packets", framer, "packets")
+        self._connect_packets(self, framer)
         self.connect(
             framer,
             _native.encoder(link),
@@ -79,7 +94,7 @@ class transmitter(gr.hier_block2):
         self._gain.set_k(float(level) / self._full_load)
 
 
-class receiver(gr.hier_block2):
+class receiver(_with_packets):
     """The whole receiver: DC remover, slot synchronizer, turbo or Viterbi DF receiver, and packet
     deframer. The arguments are those of mud.decode and mud.slot_synchronizer.
 
@@ -106,7 +121,7 @@ class receiver(gr.hier_block2):
         )
         self._deframer = _native.packet_deframer(link)
         self.message_port_register_hier_out("packets")
-        self.msg_connect(self._deframer, "packets", self, "packets")
+        self._connect_packets(self._deframer, self)
         options = {"branches": branches, "arbitration": arbitration}
         if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "turbo":
             stages = [_native.turbo_receiver(link, detector, iterations=iterations, **options)]

@@ -84,7 +84,7 @@ class Slot(SampledRun):
 
     @staticmethod
     def check(point: Scenario) -> None:
-        Slot._receiver(link_of(point), point)
+        Slot._receiver(link_of(point), point).disconnect_all()
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         link, graph, chain = self._link, gr.top_block(), self._receiver(self._link, point)
@@ -94,6 +94,7 @@ class Slot(SampledRun):
             graph.connect(blocks.vector_source_c(samples.tolist()), (chain, antenna))
         graph.msg_connect(chain, "packets", packets, "store")
         graph.run()
+        chain.disconnect_all()
 
         # What is not found stays zero, and so is wrong in half of its whitened bits.
         bits = np.zeros_like(self._bits)
