@@ -19,14 +19,27 @@ public:
           d_order(kernel::ordering_named(order)),
           d_adaptive(adaptive)
     {
-        d_stage.emplace(d_users, branches, kernel::arbitration_named(arbitration), d_order,
-                        adaptive);
+        check(branches, kernel::arbitration_named(arbitration));
     }
 
-    void set_branches(int branches) override { change_branches(branches); }
-    void set_arbitration(const std::string& name) override { change_arbitration(name); }
+    void set_branches(int branches) override
+    {
+        check(branches, kernel::arbitration::joint);
+        change_branches(branches);
+    }
+    void set_arbitration(const std::string& name) override
+    {
+        check(1, kernel::arbitration_named(name));
+        change_arbitration(name);
+    }
 
 private:
+    //! Throws in the caller's thread what would otherwise end the flowgraph.
+    void check(int branches, kernel::arbitration rule) const
+    {
+        kernel::successive_stage(d_users, branches, rule, d_order, d_adaptive);
+    }
+
     void design(const kernel::statistics& of_linear,
                 int branches,
                 kernel::arbitration rule,

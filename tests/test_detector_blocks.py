@@ -167,3 +167,18 @@ def test_wrong_input_ends_the_flowgraph_with_its_cause(capfd, message):
 def test_an_error_ends_even_an_endless_flowgraph(capfd):
     assert len(run(blocks.null_source(8), mud.detector(scene(11).link)).rows) == 0
     assert "knowledge is 'known'" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("change", [{"seed": 99}, {"fec": "conv-1/2"}, {"oversampling": 2}])
+def test_a_link_that_differs_in_more_than_its_codes_is_another(change, capfd):
+    link = mud.Link({"users": 4, "length": 8})
+    chain = mud.random_source(link, 256), mud.framer(link, 256)
+    assert len(run(*chain, mud.interleaver(link.replace(**change))).values) == 0
+    assert "another link" in "".join(capfd.readouterr())
+
+
+def test_a_setter_refuses_what_an_adaptive_stage_cannot_take():
+    stage = mud.spa_df(mud.Link({"users": 4, "length": 8}), adaptive=True)
+    for change in (lambda: stage.set_arbitration("nearest"), lambda: stage.set_branches("all")):
+        with pytest.raises(ValueError, match="adaptive branches need"):
+            change()

@@ -37,7 +37,7 @@ def test_study_agrees_with_the_reference_model():
         rows = [r for r in csv.DictReader(file) if (r["users"], r["ebn0_db"]) == ("20", "8")]
     names = dict.fromkeys(row["detector"] for row in rows)
     results = run(detector=names, arbitration=["joint", "nearest"], symbols=400, runs=300)
-    ours = {(r.scenario.detector, r.scenario.setting("arbitration") or ""): r for r in results}
+    ours = {(r.scenario.detector, r.scenario._setting("arbitration") or ""): r for r in results}
     assert len(ours) == len(rows) == 14
     for row in rows:
         result = ours[row["detector"], row["arbitration"]]

@@ -72,8 +72,14 @@ by_dev() {
 }
 
 by_cmake() {
-    cmake -S "$source" -B "$source/build" -DCMAKE_INSTALL_PREFIX="$HOME/.local"
+    # The stock binding macros would stop at this.
+    echo '// A comment.' >>"$source/include/gnuradio/mud/spa_df.h"
+    cmake -S "$source" -B "$source/build" -G 'Unix Makefiles' -DCMAKE_INSTALL_PREFIX="$HOME/.local"
     cmake --build "$source/build" -j "$(getconf _NPROCESSORS_ONLN)"
+    DESTDIR=$work/staged cmake --install "$source/build" >/dev/null
+    [[ -x $work/staged$HOME/.local/bin/gr_mud && ! -e $HOME/.local/bin/gr_mud ]]
+    DESTDIR=$work/staged cmake --build "$source/build" --target uninstall
+    nothing_left_in "$work/staged"
     cmake --install "$source/build" >/dev/null
     "$python" -m venv --system-site-packages tools
     PIP_BREAK_SYSTEM_PACKAGES=1 tools/bin/pip --python "$python" install -q --user \

@@ -5,6 +5,8 @@
 #include <gnuradio/mud/kernel/seeded.h>
 #include <gnuradio/mud/link_spec.h>
 
+#include <array>
+
 namespace gr::mud {
 
 const link_spec& link_spec::checked() const
@@ -75,9 +77,18 @@ kernel::float_rows link_spec::pilot_symbols() const
 
 std::uint64_t link_spec::fingerprint() const
 {
-    std::uint64_t hash = long_codes ? seed + users() + most_users : users();
-    for (const double chip : codes.reshaped())
-        hash = (hash ^ (chip < 0 ? 1 : 2)) * 0x100000001B3;
+    std::uint64_t hash = seed;
+    const auto add = [&](const auto& values) {
+        for (const auto value : values) {
+            hash = (hash + static_cast<std::int64_t>(value)) * 0x9E3779B97F4A7C15;
+            hash ^= hash >> 29;
+        }
+    };
+    add(std::array{users(), int{long_codes}, oversampling, fec.block_size, fec.spread});
+    add(fec.generators);
+    for (const auto& row : fec.puncturing)
+        add(row);
+    add(codes.reshaped());
     return hash;
 }
 

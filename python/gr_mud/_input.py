@@ -162,7 +162,7 @@ def open_input(args: argparse.Namespace, output_rate: float) -> Input:
     block = recording_source(
         args.recording, format=args.format, sample_rate=args.sample_rate, **options
     )
-    recording, seconds = block.recording, args.duration
+    recording, seconds = block._recording, args.duration
     if recording.samples is not None:
         seconds = min(recording.samples / block.input_rate, seconds or math.inf)
     return Input(block, recording.name, recording.channels, seconds)

@@ -79,12 +79,12 @@ def _rate(value: float, interval: tuple[float, float]) -> list[str]:
 
 def _table(results: Sequence[study.Result], per_user: bool) -> str:
     shown = {"detector", "users", "ebn0_db", *varying(result.scenario for result in results)}
-    if any(result.scenario.setting("arbitration") not in (None, "joint") for result in results):
+    if any(result.scenario._setting("arbitration") not in (None, "joint") for result in results):
         shown.add("arbitration")
     names = [name for name in OPTIONS if name in shown]
     rows = [[*names, *["user"] * per_user, "runs", "ber", "95% interval", "bler", "95% interval"]]
     for result in results:
-        settings = map(result.scenario.setting, names)
+        settings = map(result.scenario._setting, names)
         rows.append(
             [
                 *("-" if value is None else str(value) for value in settings),

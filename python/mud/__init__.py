@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Multiuser detection for DS-CDMA: GNU Radio blocks, and the same kernels on NumPy arrays."""
 
-from . import _compatibility, coding, theory  # noqa: F401 (the first loads the compiled module)
+from . import _compatibility, coding, despreading, theory  # noqa: F401 (the first loads the compiled module)
 from ._arrays import DETECTORS, decode, detect, encode
 from ._hierarchical import detector, select_user, uplink
 from ._link import Link
@@ -47,6 +47,7 @@ __all__ = [
     "decode",
     "despread",
     "despreader",
+    "despreading",
     "detect",
     "detector",
     "encode",

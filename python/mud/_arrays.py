@@ -11,7 +11,7 @@ from . import _checks, _native, _values, coding
 from ._link import Link
 
 DETECTORS: tuple[str, ...] = tuple(_native.detector_recipe.names())
-ADAPTATION = _native.adaptation()  # the defaults
+ADAPTATION: Any = _native.adaptation()  # the defaults
 
 
 def _new_options(

@@ -13,6 +13,8 @@ from . import _native, _values
 from ._checks import check_link, numbers, recipe
 from ._link import Link
 
+__all__ = ["Joiner", "Track", "wrong_symbols"]
+
 
 @dataclass
 class Track:

@@ -124,9 +124,8 @@ def mmse(
     Returns:
         (users,)
     """
-    check_link(link)
-    _native.check_noise_variance(noise_variance)
     _check_plain(link)
+    _native.check_noise_variance(noise_variance)
     responses = _native.responses(link, channels)
     overlap, isi = link.paths - 1, np.zeros((2, *responses.shape), complex)
     isi[0, :overlap] = responses[link.chips_per_symbol :]

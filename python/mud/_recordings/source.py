@@ -41,7 +41,7 @@ class recording_source(gr.hier_block2):
     an unknown rate is taken to be `output_rate`. It stops after `duration` seconds, if given, and
     refuses a recording that has not `channels` channels, if given.
 
-    Out: complex samples, a port a channel.
+    Out: complex samples, a port a channel. The attribute `input_rate` is the recording's.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class recording_source(gr.hier_block2):
         if channels is not None and _values.whole("channels", channels) != count:
             raise ValueError(f"channels is {channels}, but {recording.name} has {count}")
         super().__init__("recording_source", ports(0), ports(count))
-        self.recording = recording
+        self._recording = recording
         baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate)
         self.input_rate = baseband.input_rate
         self._reader = _Reader(recording, baseband, duration)

@@ -24,10 +24,10 @@ class Curves:
         kept = [
             result
             for result in results
-            if result.scenario.setting("arbitration") in (None, rule)
+            if result.scenario._setting("arbitration") in (None, rule)
             and (result.user is not None) == (x == "user")
         ]
-        places = [r.user if x == "user" else r.scenario.setting(x) for r in kept]
+        places = [r.user if x == "user" else r.scenario._setting(x) for r in kept]
         self._places = np.array(places, float)
         self._curves: dict[tuple[str, int | str], list[int]] = {}
         for index, result in enumerate(kept):

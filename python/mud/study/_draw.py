@@ -19,9 +19,9 @@ _FIRST_DATA_CHIP = 2**32
 
 def signal_of(point: Scenario) -> Hashable:
     """Equal for points whose receivers are given the same signal and, but for its level, noise."""
-    shaping = (point.setting(name) for name, option in OPTIONS.items() if option.shapes_signal)
+    shaping = (point._setting(name) for name, option in OPTIONS.items() if option.shapes_signal)
     # The despreader looks ahead, so a longer signal would change what it finds.
-    return (*shaping, point.skipped if point.signal == "continuous" else point.training)
+    return (*shaping, point._skipped if point.signal == "continuous" else point._training)
 
 
 @lru_cache(64)
@@ -31,7 +31,7 @@ def link_of(point: Scenario) -> Link:
     return Link(
         codes,
         paths=point.paths,
-        pilots=point.training or 1,
+        pilots=point._training or 1,
         fec=point.fec,
         antennas=point.antennas,
         oversampling=point.oversampling,
@@ -62,12 +62,12 @@ class Draw:
             point.profile,
             amplitudes,
             point.doppler,
-            point.separate_radios,
+            point._separate_radios,
             self.seed,
             point.clock_error_ppm,
         )
         self._tail = self.channels.taps - 1
-        self._code_rate = self.link.code_rate if point.coded else 1
+        self._code_rate = self.link.code_rate if point._coded else 1
         self._mixed_at: float | None = None
 
     def noise_variance(self, ebn0_db: float) -> float:
@@ -76,13 +76,13 @@ class Draw:
     @cached_property
     def bits(self) -> NDArray[np.uint8]:
         """Of a coded run, (bits, users), with a block to spare."""
-        count = self._point.bits_in(self._symbols) + self.link.bits_per_block
+        count = self._point._bits_in(self._symbols) + self.link.bits_per_block
         return _native.draw_bits(self.seed, count, self.link.users)
 
     @cached_property
     def sent(self) -> NDArray[np.float32]:
         """±1, (symbols + 1, users). The extra one gives the last its ISI."""
-        if self._point.coded:
+        if self._point._coded:
             return encode(self.link, self.bits.T)[: self._symbols + 1]
         return _native.draw_symbols(self.seed, self._symbols + 1, self.link.users)
 
@@ -95,7 +95,7 @@ class Draw:
         parts[:2].view(np.uint8).fill(0)
         # A frame's symbols count from the first that the receiver is shown.
         _native.add_signal(
-            self.link, self.channels, symbols, 0 if self._point.training else -1, parts[0]
+            self.link, self.channels, symbols, 0 if self._point._training else -1, parts[0]
         )
         first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * ports
         _native.add_unit_noise(self.seed, first, parts[1])
@@ -113,7 +113,7 @@ class Draw:
         end = (self.link.pilots + symbols) * stride + self._tail
         chips, ports = self._parts[2].view(np.complex64), self.link.chip_ports
         chips = (chips.reshape(-1, ports) if ports > 1 else chips)[:end]
-        if self._point.training:
+        if self._point._training:
             return {"link": self.link, "chips": chips}
         known = {"channels": self.channels, "noise_variance": variance}
         return {"link": self.link, "chips": chips[stride:], **known}

@@ -52,12 +52,12 @@ def _phrase(name: str, value: Any) -> str:
 
 
 def _label(point: Scenario, names: Iterable[str]) -> str:
-    settings = ((name, point.setting(name)) for name in names)
+    settings = ((name, point._setting(name)) for name in names)
     return ", ".join(_phrase(name, value) for name, value in settings if value is not None)
 
 
 def _position(result: Result, x: str) -> Any:
-    return result.user if x == "user" else result.scenario.setting(x)
+    return result.user if x == "user" else result.scenario._setting(x)
 
 
 def _draw_curve(
@@ -132,7 +132,7 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
             )
         only = _DASHES[next(iter(rules))] if len(rules) == 1 else "-"
         legend.append(Line2D([], [], label=label, linestyle=only, **style))
-    used = {result.scenario.setting("arbitration") for result in results}
+    used = {result.scenario._setting("arbitration") for result in results}
     for rule in _DASHES if used - {None, "joint"} else ():
         if rule in used:
             label = "genie bound (no receiver)" if rule == GENIE else f"{rule} arbitration"

@@ -36,16 +36,16 @@ class Result:
 
     @property
     def bits(self) -> int:
-        return self._user_runs * self.scenario.bits
+        return self._user_runs * self.scenario._bits
 
     @property
     def blocks(self) -> int:
-        return self._user_runs * self.scenario.blocks
+        return self._user_runs * self.scenario._blocks
 
     def _rate(self, measure: str = "ber") -> Rate:
         if measure == "bler":
             return Rate(self.block_errors, self.block_errors_squared, self.blocks, self.runs)
-        burst = _DECODER_BURST if self.scenario.coded else 1
+        burst = _DECODER_BURST if self.scenario._coded else 1
         return Rate(self.errors, self.errors_squared, self.bits, self.runs, burst)
 
     @property

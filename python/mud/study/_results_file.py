@@ -26,7 +26,7 @@ def line(result: Result) -> str:
     """Every cell is a number or one of our own words, so none needs quotes or can be a formula."""
     rates = (result.ber, *result.ber_interval, result.bler, *result.bler_interval)
     cells = (
-        *map(result.scenario.setting, OPTIONS),
+        *map(result.scenario._setting, OPTIONS),
         "all" if result.user is None else result.user,
         *(f"{rate:.5e}" for rate in rates),
         *(getattr(result, name) for name in ("bits", "blocks", "runs", *COUNTS)),
@@ -62,7 +62,7 @@ def _result(cells: dict[str, str]) -> Result:
             raise ValueError(f"the column '{name}' is missing")
     point = Scenario(**{name: cells[name] for name in names if cells[name]})  # type: ignore[arg-type]
     for name in names:
-        if not cells[name] and point.setting(name) is not None:
+        if not cells[name] and point._setting(name) is not None:
             raise ValueError(f"{name} is empty, but this row needs it")
     everyone = cells["user"].lower() == "all"
     runs = _values.whole("runs", cells["runs"], 1)

@@ -116,7 +116,7 @@ class Continuous(SampledRun):
         super().__init__(point, run)
         link, rate = self._link, self._link.samples_per_chip
         # The first and the last do not count; they give the others their ISI.
-        count = point.skipped + point.symbols + 2
+        count = point._skipped + point.symbols + 2
         self._sent = _native.draw_symbols(link.seed, count, link.users)
         pulse = np.array(_native.pulse_taps(link), np.float32) / link.chips_per_symbol**0.5
         self._period = link.chips_per_symbol * rate

@@ -161,7 +161,7 @@ class Scenario:
     )
     long_codes: str = _option(
         "no",
-        _one_of("no", "yes"),
+        lambda name, value: "yes" if _values.flag(name, value) else "no",
         "yes scrambles the codes anew at each symbol",
         shapes_signal=True,
     )
@@ -259,7 +259,7 @@ class Scenario:
         "conv-3/4",
         _one_of("conv-3/4", "conv-1/2"),
         "conv-3/4 or conv-1/2",
-        lambda s: s.coded,
+        lambda s: s._coded,
         shapes_signal=True,
     )
     metric: str = _option(
@@ -301,19 +301,19 @@ class Scenario:
         size = max(self.chips * self.antennas * self.oversampling, self.users) * (
             8 if self.signal == "continuous" else 1
         )
-        if (self.skipped + self.symbols) * size > _MOST_VALUES_A_RUN:
+        if (self._skipped + self.symbols) * size > _MOST_VALUES_A_RUN:
             raise ValueError(
-                f"a run of {self.skipped + self.symbols} symbols is too large to hold; "
+                f"a run of {self._skipped + self.symbols} symbols is too large to hold; "
                 "take more runs of fewer symbols"
             )
-        if self.separate_radios and _trains(self):
+        if self._separate_radios and _trains(self):
             raise ValueError(
                 "max_delay, max_offset and clock_error_ppm need knowledge 'known'; "
                 "to estimate them, set signal to 'bursts' or 'continuous'"
             )
         if not _on_chips(self):
             self._check_sampled()
-        elif self.coded:
+        elif self._coded:
             self._check_coded()
 
     def _check_sampled(self) -> None:
@@ -327,14 +327,14 @@ class Scenario:
                     f"{name} is {getattr(self, name)!r}, which needs signal 'chips', "
                     f"not '{self.signal}'"
                 )
-        if self.signal == "bursts" and not self.coded:
+        if self.signal == "bursts" and not self._coded:
             raise ValueError("signal 'bursts' is coded; set decoder to 'turbo' or 'viterbi'")
 
     def _check_coded(self) -> None:
         size = _block(self.fec)[0]
         if self.symbols % size:
             raise ValueError(f"symbols is {self.symbols}, but the code takes blocks of {size}")
-        if self.skipped % size:
+        if self._skipped % size:
             raise ValueError(
                 f"received is {self.received}, but must be the {self.pilots} pilots "
                 f"and whole blocks of {size}"
@@ -347,41 +347,41 @@ class Scenario:
             )
 
     @property
-    def separate_radios(self) -> bool:
+    def _separate_radios(self) -> bool:
         return bool(self.max_delay or self.max_offset or self.clock_error_ppm)
 
-    def setting(self, name: str) -> Any:
+    def _setting(self, name: str) -> Any:
         """A field's value, or None if it has no bearing on this point."""
         return getattr(self, name) if OPTIONS[name].applies(self) else None
 
     @property
-    def coded(self) -> bool:
+    def _coded(self) -> bool:
         return self.decoder != "none"
 
     @property
-    def training(self) -> int:
+    def _training(self) -> int:
         """The pilots that the receiver learns from."""
         return min(self.pilots, self.received or self.pilots) if _trains(self) else 0
 
     @property
-    def skipped(self) -> int:
+    def _skipped(self) -> int:
         """The data symbols before those that count."""
-        return self.received - self.training if self.received else 0
+        return self.received - self._training if self.received else 0
 
-    def bits_in(self, symbols: int) -> int:
+    def _bits_in(self, symbols: int) -> int:
         """The information bits in so many symbols of one user."""
-        size, bits = _block(self.fec) if self.coded else (1, 1)
+        size, bits = _block(self.fec) if self._coded else (1, 1)
         return symbols // size * bits
 
     @property
-    def bits(self) -> int:
+    def _bits(self) -> int:
         """Of each user that count in a run."""
-        return 8 * self.payload_bytes if self.signal == "bursts" else self.bits_in(self.symbols)
+        return 8 * self.payload_bytes if self.signal == "bursts" else self._bits_in(self.symbols)
 
     @property
-    def blocks(self) -> int:
+    def _blocks(self) -> int:
         """Of each user in a run. A packet is one block, and so are all uncoded symbols."""
-        return self.symbols // _block(self.fec)[0] if self.coded and _on_chips(self) else 1
+        return self.symbols // _block(self.fec)[0] if self._coded and _on_chips(self) else 1
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Scenario)}

@@ -48,7 +48,7 @@ def check(points: Sequence[Scenario]) -> None:
         if point.detector == SINGLE_USER:
             continue
         detect(**draw.observed(0, 0), **_detector_options(replace(point, arbitration="joint")))
-        if point.coded:
+        if point._coded:
             recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
             _native.check_coded(recipe, point.users)
 
@@ -56,9 +56,9 @@ def check(points: Sequence[Scenario]) -> None:
 def _single_user_errors(point: Scenario, draw: Draw) -> Counts:
     """(blocks, users)"""
     known = draw.link, draw.channels, draw.noise_variance(point.ebn0_db)
-    if point.coded:
-        wrong = theory.single_user_errors(*known, blocks=point.blocks, seed=draw.seed)
-        return wrong.reshape(point.users, point.blocks, -1).sum(axis=2).T
+    if point._coded:
+        wrong = theory.single_user_errors(*known, blocks=point._blocks, seed=draw.seed)
+        return wrong.reshape(point.users, point._blocks, -1).sum(axis=2).T
     random = np.random.default_rng(draw.seed)
     return random.binomial(point.symbols, theory.single_user_ber(*known, symbols=point.symbols))[
         None
@@ -70,9 +70,9 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
     first = points[0]
     if first.detector == SINGLE_USER:
         return [_single_user_errors(point, draw) for point in points]
-    symbols = max(point.skipped for point in points) + first.symbols
+    symbols = max(point._skipped for point in points) + first.symbols
     observed = draw.observed(first.ebn0_db, symbols)
-    if first.coded:
+    if first._coded:
         bits = decode(
             **observed,
             **_detector_options(first),
@@ -83,9 +83,9 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
         )
         wrong = bits != draw.bits[: bits.shape[2]].T
         blocks = wrong.reshape(len(bits), first.users, -1, draw.link.bits_per_block).sum(axis=3).T
-        starts = [point.skipped // draw.link.block_size for point in points]
+        starts = [point._skipped // draw.link.block_size for point in points]
         return [
-            blocks[start : start + point.blocks, :, (point.setting("iterations") or 1) - 1]
+            blocks[start : start + point._blocks, :, (point._setting("iterations") or 1) - 1]
             for point, start in zip(points, starts, strict=True)
         ]
     sent = draw.sent[:symbols]
@@ -93,7 +93,7 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
         soft = genie_bound(first, observed, sent)
     else:
         soft = detect(**observed, **_detector_options(first))
-    counted = (slice(point.skipped, point.skipped + point.symbols) for point in points)
+    counted = (slice(point._skipped, point._skipped + point.symbols) for point in points)
     return [_native.count_errors(soft[rows], sent[rows]) for rows in counted]
 
 
@@ -115,7 +115,7 @@ def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Co
     receivers: dict[Scenario, list[Scenario]] = {}
     for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
         receivers.setdefault(replace(point, received=None, iterations=1), []).append(point)
-    symbols = max(point.skipped + point.symbols for point in points)
+    symbols = max(point._skipped + point.symbols for point in points)
     order = [point for served in receivers.values() for point in served]
     totals: dict[Scenario, Any] = dict.fromkeys(order, 0)
     for first in range(0, len(runs), _RUNS_AT_ONCE):
