@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import gr, mud
 from gnuradio.mud._recordings import live_source, recording_source
 from tqdm import tqdm
 
@@ -29,6 +29,16 @@ def _positive(text: str) -> float:
     if (number := _finite(text)) <= 0:
         raise argparse.ArgumentTypeError(f"{text} is not above 0")
     return number
+
+
+def add_detector_argument(add: Callable[..., Any]) -> None:
+    add(
+        "--detector",
+        choices=mud.DETECTORS,
+        metavar="NAME",
+        default="ispaspa-df",
+        help="one of %(choices)s (default: %(default)s)",
+    )
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,13 @@ from gnuradio.mud._recordings import open_recording
 from gnuradio.mud.despreading import Joiner, Track
 from tqdm import tqdm
 
-from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
+from ._input import (
+    add_detector_argument,
+    add_input_arguments,
+    connect_antennas,
+    open_input,
+    progress_bar,
+)
 from ._output import results_only
 
 _SYMBOLS_A_WRITE = 4096
@@ -26,13 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--link", required=True, metavar="FILE", help="the link file with the codes to search for")
     add("--json", action="store_true", help="print each user as a JSON object, with its symbols")
-    add(
-        "--detector",
-        choices=mud.DETECTORS,
-        metavar="NAME",
-        default="ispaspa-df",
-        help="one of %(choices)s (default: %(default)s)",
-    )
+    add_detector_argument(add)
     add(
         "--min-snr",
         type=float,

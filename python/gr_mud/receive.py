@@ -11,7 +11,13 @@ from gnuradio import gr, mud
 from gnuradio.mud._native import mailbox
 from tqdm import tqdm
 
-from ._input import add_input_arguments, connect_antennas, open_input, progress_bar
+from ._input import (
+    add_detector_argument,
+    add_input_arguments,
+    connect_antennas,
+    open_input,
+    progress_bar,
+)
 from ._output import results_only
 
 
@@ -22,13 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="draw what the receiver saw into this image")
     add_input_arguments(parser)
     add = parser.add_argument_group("receiver").add_argument
-    add(
-        "--detector",
-        choices=mud.DETECTORS,
-        metavar="NAME",
-        default="ispaspa-df",
-        help="one of %(choices)s (default: %(default)s)",
-    )
+    add_detector_argument(add)
     add("--decoder", choices=["turbo", "viterbi"], default="turbo", help="(default: turbo)")
     add("--iterations", type=int, default=4, metavar="N", help="of turbo, at most (default: 4)")
 
