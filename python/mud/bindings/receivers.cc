@@ -17,7 +17,7 @@ struct reception {
     //! class
     //!              would take a twentieth as long to make as a thousand symbols take to detect.
     explicit reception(const py::tuple& given)
-        : link(given[0].cast<const link_spec&>()),
+        : link(*given[0].cast<const link_spec*>()),
           chips(as_array<sample>(given[1])),
           noise_variance(given[3].cast<double>())
     {
