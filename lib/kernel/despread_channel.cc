@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/despread_channel.h"
+#include "kernel/simd/complex_rows.h"
 
 #include <Eigen/Cholesky>
 
@@ -25,8 +26,10 @@ std::optional<pulse_correction> estimate_correction(const waveforms& link,
         // Short sums, since the fit rests on small differences between these.
         constexpr Index part = 2048;
         complex sum = 0;
-        for (Index n = first; n < end; n += part)
-            sum += correlation(&a[n], &b[n + delay * link.tap_spacing], std::min(part, end - n));
+        for (Index n = first; n < end; n += part) {
+            const Index size = std::min(part, end - n);
+            sum += correlation(a.segment(n, size), b.segment(n + delay * link.tap_spacing, size));
+        }
         return sum;
     };
     complex_matrix normal = complex_matrix::Zero(taps + 1, taps + 1);

@@ -53,12 +53,12 @@ void detect_jointly(const detector_recipe& recipe,
         for (Index later = n + 1; later < count && all[later]->at < a.at + length; later++) {
             const auto& b = *all[later];
             const Index lag = b.at - a.at;
-            overlaps[n].push_back(
-                std::real(std::conj(a.gain) * b.gain *
-                          correlation(a.response + lag, b.response, length - lag)));
+            overlaps[n].push_back(std::real(
+                std::conj(a.gain) * b.gain *
+                correlation(a.response.tail(length - lag), b.response.head(length - lag))));
         }
-        left[n] =
-            std::real(std::conj(a.gain) * correlation(a.response, &signal.residual[a.at], length));
+        left[n] = std::real(std::conj(a.gain) *
+                            correlation(a.response, signal.residual.segment(a.at, length)));
         cancelled[n] = a.cancelled;
     }
 

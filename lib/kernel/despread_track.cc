@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/despread_track.h"
-#include "kernel/algebra.h"
 #include "kernel/despread_channel.h"
+#include "kernel/simd/complex_rows.h"
 
 #include <Eigen/LU>
 
@@ -34,7 +34,7 @@ void track::reset()
 void track::cancel(window& signal, symbol& which, double value) const
 {
     if (const double more = value - std::exchange(which.cancelled, value); more != 0)
-        simd::add_multiple(sample(-more * which.gain), which.response, d_link->length,
+        simd::add_multiple(sample(-more * which.gain), which.response.data(), d_link->length,
                            &signal.residual[which.at]);
 }
 
@@ -79,14 +79,15 @@ void track::despread(const window& signal)
     d_weights.setZero(count);
     d_energies.resize(count);
     for (Index n = 0; n < count; n++) {
-        const sample *response = &d_responses(0, n), *received = &signal.residual[d_places[n]];
-        const double energy = d_energies[n] = correlation(response, response, length).real();
+        const auto response = d_responses.col(n);
+        const auto received = signal.residual.segment(d_places[n], length);
+        const double energy = d_energies[n] = energy_of(response);
         if (energy < 0.5)
             continue;
-        d_values[n] = correlation(response, received, length) / energy / carrier_to(n);
+        d_values[n] = correlation(response, received) / energy / carrier_to(n);
         // The noise is measured symbol by symbol, since interference comes and goes.
-        const sample* own = received + d_link->margin + 1;
-        const double all = correlation(own, own, std::lround(d_link->period)).real();
+        const double all =
+            energy_of(received.segment(d_link->margin + 1, std::lround(d_link->period)));
         const double noise = std::max(all - std::norm(d_values[n]) * energy, 1e-3 * all + 1e-12);
         // What is left of a few samples says little about the noise.
         const double least = energy < d_link->period / 2 ? all : 0;
@@ -162,8 +163,8 @@ double track::follow_timing(const window& signal)
         if (d_weights[column] == 0)
             continue;
         const auto shifted = [&](Index by) {
-            return correlation(&d_responses(0, column), &signal.residual[d_places[column] + by],
-                               d_link->length);
+            return correlation(d_responses.col(column),
+                               signal.residual.segment(d_places[column] + by, d_link->length));
         };
         const complex difference = (shifted(offset) / across - shifted(-offset) * across) /
                                    d_energies[column] / carrier_to(column);
@@ -214,8 +215,11 @@ void track::fit(window& signal, double from, bool cancels)
     d_carrier.gains *= sense;
     d_carrier.decisions *= sense;
     for (Index n = 0, column = d_first; n < d_count; n++, column++)
-        symbols.push_back({d_lowest + column, d_places[column], &d_responses(0, column),
-                           d_energies[column], d_carrier.gains[n] * carrier_to(column)});
+        symbols.push_back({d_lowest + column,
+                           d_places[column],
+                           {&d_responses(0, column), d_link->length},
+                           d_energies[column],
+                           d_carrier.gains[n] * carrier_to(column)});
     if (!cancels)
         return;
     for (Index n = 0; n < d_count; n++)
@@ -239,7 +243,7 @@ void track::fit_channel(window& signal)
                                   &smooth(0, n));
         signal.blank_gaps(&smooth(0, n), each.at, length);
         const sample sent(each.cancelled * each.gain);
-        simd::add_multiple(sent, each.response, length, &plain_sum[each.at]);
+        simd::add_multiple(sent, each.response.data(), length, &plain_sum[each.at]);
         simd::add_multiple(sent, &smooth(0, n), length, &smooth_sum[each.at]);
     }
     const auto correction = estimate_correction(*d_link, signal, plain_sum, smooth_sum,
@@ -253,7 +257,7 @@ void track::fit_channel(window& signal)
         sample* response = &d_responses(0, d_first + n);
         correction->apply(*d_link, &smooth(0, n), response);
         signal.blank_gaps(response, each.at, length);
-        each.energy = correlation(response, response, length).real();
+        each.energy = energy_of(each.response);
         cancel(signal, each, decision);
     }
 }

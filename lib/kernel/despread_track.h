@@ -26,11 +26,11 @@ class track
 public:
     struct symbol {
         Index number;
-        Index at;               //!< where its response starts
-        const sample* response; //!< [waveforms::length]
-        double energy;          //!< of the response
-        complex gain;           //!< the signature is gain * response
-        double cancelled = 0;   //!< the multiple of the signature that has been taken out
+        Index at;                                    //!< where its response starts
+        Eigen::Map<const Eigen::VectorXcf> response; //!< [waveforms::length]
+        double energy;                               //!< of the response
+        complex gain;                                //!< the signature is gain * response
+        double cancelled = 0; //!< the multiple of the signature that has been taken out
         float soft = 0;
     };
 

@@ -58,13 +58,14 @@ void window::centre()
 
 void window::measure()
 {
-    const sample* inside = residual.data() + first;
-    const double energy = correlation(inside, inside, end - first).real();
+    const auto inside = residual.segment(first, end - first);
+    const double energy = energy_of(inside);
     power = energy / (end - first);
     colouring = 1;
     for (Index lag = 1; lag < d_chip && energy > 0; lag++)
         colouring += 2. * (d_chip - lag) / d_chip *
-                     correlation(inside, inside + lag, end - first).real() / energy;
+                     correlation(inside, residual.segment(first + lag, end - first)).real() /
+                     energy;
     colouring = std::max(colouring, 0.1);
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/simd/complex_rows.h"
+#include "kernel/algebra.h"
 
 #include <gnuradio/mud/kernel/chip_sampler.h>
 
@@ -9,12 +9,6 @@ namespace gr::mud::kernel::despreading {
 
 using complex = std::complex<double>;
 using Eigen::Index;
-
-//! Σ conj(a) b
-inline complex correlation(const sample* a, const sample* b, Index count)
-{
-    return simd::conjugate_dot(a, b, count);
-}
 
 //! A stretch of the stream at unit power, without DC, between zeros. Users are taken out of it as
 //! they are estimated.
