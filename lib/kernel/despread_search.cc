@@ -11,6 +11,12 @@ namespace {
 constexpr double false_alarms_a_cell = 1e-12;
 //! Symbols that choose a code's frequency. All symbols then test that frequency alone.
 constexpr Index glance = 12;
+constexpr Index least_symbols = 4;
+
+double unevenness_of(const Eigen::ArrayXd& powers)
+{
+    return (powers / powers.mean() - 1).square().mean();
+}
 
 //! Sums `values`, each of unit width, over `count` cells of any width, from place `from` on.
 void sum_cells(const sample* values, double from, double width, Index count, sample* cells)
@@ -93,19 +99,15 @@ void code_search::correlate(int user, int bin, Index symbols)
     }
 }
 
-// The powers of such a pattern are exponential; one pattern in a thousand goes higher.
-double code_search::pattern_limit() const
-{
-    return std::log(1e3 * d_cells * frequencies() * d_references.cols());
-}
-
 // Noise averages out over the symbols. Another user's cross-correlation, or a set of tones, makes
 // the same pattern in every symbol, and shows as more variance over the delays than noise has.
 double code_search::threshold(double unevenness) const
 {
     const double terms = 1 / std::max(unevenness, 1. / d_symbols);
     const double lasting = std::sqrt(std::max(unevenness - 1. / d_symbols, 0.));
-    const double patterned = 1 + lasting * (pattern_limit() - 1);
+    // The powers of such a pattern are exponential; one pattern in a thousand goes higher.
+    const double highest = std::log(1e3 * d_cells * frequencies() * d_references.cols());
+    const double patterned = 1 + lasting * (highest - 1);
     return terms < 4 && d_symbols >= 8
                ? patterned
                : std::max(patterned, energy_threshold(terms, false_alarms_a_cell) / terms);
@@ -113,7 +115,7 @@ double code_search::threshold(double unevenness) const
 
 std::optional<code_search::peak> code_search::find(int user)
 {
-    if (d_symbols < 4)
+    if (d_symbols < least_symbols)
         return {};
     int best = 0;
     float highest = 0;
@@ -134,13 +136,23 @@ std::optional<code_search::peak> code_search::find(int user)
     const double mean = others.mean();
     if (!(mean > 0) || top < mean * threshold(0))
         return {};
-    const double unevenness = (others / mean - 1).square().mean();
+    const double unevenness = unevenness_of(others);
     // Even a doubtful peak must stand out among its own delays.
     if (top < mean * (1 + 4 * std::sqrt(unevenness)))
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,
                 top / mean, top < mean * threshold(unevenness)};
+}
+
+bool code_search::confirms(int user, double frequency, double contrast, Index symbols)
+{
+    if (d_symbols < least_symbols)
+        return false;
+    const int bin = std::lround(frequency * d_period / M_PI);
+    correlate(user, std::clamp(bin, -d_most_bins, d_most_bins), d_symbols);
+    const double share = std::min(double(symbols) / d_symbols, 1.);
+    return 1 + share * contrast > threshold(unevenness_of(d_powers.cast<double>()));
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -27,17 +27,21 @@ public:
     code_search(const link_spec& link, double period);
 
     int frequencies() const { return 2 * d_most_bins + 1; }
-    //! The most, over its mean, that a pattern which repeats each symbol gives any cell.
-    double pattern_limit() const;
 
     //! Takes the residual from place `from` on.
     void load(const window& signal, double from);
     //! The code's best delay and frequency, unless noise could have caused them.
     std::optional<peak> find(int user);
+    //! Whether a user that has been cancelled is more than what is left could give its code.
+    //! \param frequency radians a sample
+    //! \param contrast  its symbols' power, over the mean that what is left gives a delay
+    //! \param symbols   in how many of those loaded it is there
+    bool confirms(int user, double frequency, double contrast, Index symbols);
 
 private:
     //! Fills d_powers from that many symbols, spread evenly.
     void correlate(int user, int bin, Index symbols);
+    //! The height that a peak needs. \param unevenness the powers' variance over their mean squared
     double threshold(double unevenness) const;
 
     const int d_cells; // delays tried in a symbol

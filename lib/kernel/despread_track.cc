@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/despread_track.h"
-#include "kernel/despread_channel.h"
 #include "kernel/simd/complex_rows.h"
 
 #include <Eigen/LU>
@@ -54,15 +53,46 @@ void track::draw(const window& signal, double from)
     Eigen::VectorXcd turning = Eigen::VectorXcd::Ones(d_link->length);
     turn(turning.data(), turning.size(), 1, d_now.frequency);
     d_turning = turning.cast<sample>();
-    d_responses.resize(d_link->length, count);
     d_places.resize(count);
-    const double step = d_link->chips / d_now.period;
-    for (Index n = 0; n < count; n++) {
-        const double start = start_of(d_lowest + n);
-        d_places[n] = static_cast<Index>(start) - d_link->margin;
-        d_link->pulse.draw(d_link->code(user()), (d_places[n] - start) * step, step, d_turning,
-                           &d_responses(0, n));
-        signal.blank_gaps(&d_responses(0, n), d_places[n], d_link->length);
+    for (Index n = 0; n < count; n++)
+        d_places[n] = static_cast<Index>(start_of(d_lowest + n)) - d_link->margin;
+    draw_symbols(signal, d_link->pulse, d_plain);
+    d_plain_energies.resize(count);
+    for (Index n = 0; n < count; n++)
+        d_plain_energies[n] = energy_of(d_plain.col(n));
+    if (d_now.pulse)
+        draw_smooth(signal);
+    correct_pulse(signal);
+}
+
+void track::draw_symbols(const window& signal, const chip_shape& pulse, Eigen::MatrixXcf& out) const
+{
+    out.resize(d_link->length, d_places.size());
+    const double step = d_link->chips / d_drawn.period;
+    for (Index n = 0; n < out.cols(); n++) {
+        const double start = d_drawn.start + (d_lowest + n) * d_drawn.period;
+        pulse.draw(d_link->code(user()), (d_places[n] - start) * step, step, d_turning, &out(0, n));
+        signal.blank_gaps(&out(0, n), d_places[n], d_link->length);
+    }
+}
+
+void track::draw_smooth(const window& signal)
+{
+    if (d_link->rectangular)
+        draw_symbols(signal, d_link->smooth_pulse, d_smooth);
+}
+
+//! Brings responses() and their energies up to date with the user's pulse.
+void track::correct_pulse(const window& signal)
+{
+    d_energies = d_plain_energies;
+    if (!d_now.pulse)
+        return;
+    d_corrected = d_plain;
+    for (Index n = 0; n < d_corrected.cols(); n++) {
+        d_now.pulse->apply(*d_link, &smooth()(0, n), &d_corrected(0, n));
+        signal.blank_gaps(&d_corrected(0, n), d_places[n], d_link->length);
+        d_energies[n] = energy_of(d_corrected.col(n));
     }
 }
 
@@ -77,21 +107,22 @@ void track::despread(const window& signal)
     const Index count = d_places.size(), length = d_link->length;
     d_values.setZero(count);
     d_weights.setZero(count);
-    d_energies.resize(count);
+    d_plain_weights.setZero(count);
     for (Index n = 0; n < count; n++) {
-        const auto response = d_responses.col(n);
         const auto received = signal.residual.segment(d_places[n], length);
-        const double energy = d_energies[n] = energy_of(response);
-        if (energy < 0.5)
+        const double energy = d_energies[n], samples = d_plain_energies[n];
+        if (std::min(energy, samples) < 0.5)
             continue;
-        d_values[n] = correlation(response, received) / energy / carrier_to(n);
+        d_values[n] = correlation(responses().col(n), received) / energy / carrier_to(n);
         // The noise is measured symbol by symbol, since interference comes and goes.
         const double all =
             energy_of(received.segment(d_link->margin + 1, std::lround(d_link->period)));
         const double noise = std::max(all - std::norm(d_values[n]) * energy, 1e-3 * all + 1e-12);
         // What is left of a few samples says little about the noise.
-        const double least = energy < d_link->period / 2 ? all : 0;
-        d_weights[n] = energy * energy / (std::max(noise, least) * signal.colouring);
+        const double least = samples < d_link->period / 2 ? all : 0;
+        const double density = std::max(noise, least) / samples * signal.colouring;
+        d_weights[n] = energy / density;
+        d_plain_weights[n] = samples / density;
     }
 }
 
@@ -146,6 +177,7 @@ bool track::follow_carrier()
 }
 
 //! Fits a line to the symbols' early-late errors. Returns the mean correction, in chips.
+//! These are taken with the link's pulse: the user's own would let timing and pulse drift together.
 double track::follow_timing(const window& signal)
 {
     const double rate = d_link->samples_per_chip;
@@ -163,15 +195,15 @@ double track::follow_timing(const window& signal)
         if (d_weights[column] == 0)
             continue;
         const auto shifted = [&](Index by) {
-            return correlation(d_responses.col(column),
+            return correlation(d_plain.col(column),
                                signal.residual.segment(d_places[column] + by, d_link->length));
         };
         const complex difference = (shifted(offset) / across - shifted(-offset) * across) /
-                                   d_energies[column] / carrier_to(column);
+                                   d_plain_energies[column] / carrier_to(column);
         const complex expected = d_carrier.decisions[n] * d_carrier.gains[n] * slope;
         const Eigen::Vector2d line{1, n - middle};
-        normal += d_weights[column] * std::norm(expected) * line * line.transpose();
-        right += d_weights[column] * (difference * std::conj(expected)).real() * line;
+        normal += d_plain_weights[column] * std::norm(expected) * line * line.transpose();
+        right += d_plain_weights[column] * (difference * std::conj(expected)).real() * line;
     }
     if (!(normal(0, 0) > 0))
         return 0;
@@ -186,23 +218,60 @@ double track::follow_timing(const window& signal)
     return (std::abs(shift) + std::abs(stretch) * d_count / 4) / rate;
 }
 
-void track::fit(window& signal, double from, bool cancels)
+//! Moves timing and carrier until they fit. Returns whether the user is there.
+bool track::align(const window& signal, double from)
 {
-    put_back(signal);
-    if (d_now.amplitude == 0)
-        choose_alias(signal, from);
-    bool there = true;
     for (int pass = 0; pass < most_passes; pass++) {
         draw(signal, from);
         despread(signal);
-        if (!(there = follow_carrier()))
-            break;
+        if (!follow_carrier())
+            return false;
         const double moved = follow_timing(signal);
         // The share of the user's power that the signatures just drawn would leave uncancelled.
         const double misfit =
             (d_link->pulse.overhang() == 0 ? 2 * moved : 4 * moved * moved) + d_turn * d_turn / 12;
         if (misfit < std::min(0.12, 0.02 * d_link->chips / d_snr))
             break;
+    }
+    return true;
+}
+
+//! Estimates the pulse that arrives, after the paths and the radios' filters.
+void track::fit_pulse(const window& signal)
+{
+    const Index length = d_link->length;
+    if (!d_now.pulse)
+        draw_smooth(signal);
+    Eigen::VectorXcf plain_sum = Eigen::VectorXcf::Zero(signal.residual.size());
+    Eigen::VectorXcf smooth_sum = plain_sum;
+    for (Index n = 0, column = d_first; n < d_count; n++, column++) {
+        const sample sent(d_carrier.decisions[n] * d_carrier.gains[n] * carrier_to(column));
+        simd::add_multiple(sent, &d_plain(0, column), length, &plain_sum[d_places[column]]);
+        simd::add_multiple(sent, &smooth()(0, column), length, &smooth_sum[d_places[column]]);
+    }
+    d_now.pulse.reset();
+    if (const auto fitted =
+            estimate_pulse(*d_link, signal, plain_sum, smooth_sum, d_places[d_first],
+                           d_places[d_first + d_count - 1] + length)) {
+        d_now.pulse = fitted->correction;
+        d_carrier.gains *= fitted->gain;
+    }
+    correct_pulse(signal);
+}
+
+void track::fit(window& signal, double from, bool cancels)
+{
+    put_back(signal);
+    if (d_now.amplitude == 0)
+        choose_alias(signal, from);
+    bool there = align(signal, from);
+    if (there && cancels &&
+        (d_link->short_codes || d_now.pulse || d_snr > loud_chip_snr * d_link->chips)) {
+        const bool had_pulse = d_now.pulse.has_value();
+        fit_pulse(signal);
+        // All the paths together give better decisions than one did, and so a better pulse.
+        if (!had_pulse && d_now.pulse && (there = align(signal, from)))
+            fit_pulse(signal);
     }
     if (!there || d_snr < (is_new() ? snr_to_find : snr_to_keep))
         return reset();
@@ -217,54 +286,16 @@ void track::fit(window& signal, double from, bool cancels)
     for (Index n = 0, column = d_first; n < d_count; n++, column++)
         symbols.push_back({d_lowest + column,
                            d_places[column],
-                           {&d_responses(0, column), d_link->length},
+                           {&responses()(0, column), d_link->length},
                            d_energies[column],
                            d_carrier.gains[n] * carrier_to(column)});
-    if (!cancels)
-        return;
-    for (Index n = 0; n < d_count; n++)
+    for (Index n = 0; n < d_count && cancels; n++)
         cancel(signal, symbols[n], d_carrier.decisions[n]);
-    if (d_snr > loud_chip_snr * d_link->chips)
-        fit_channel(signal);
-}
-
-//! Replaces the link's pulse by the one that arrives, after the paths and the radios' filters.
-void track::fit_channel(window& signal)
-{
-    const Index length = d_link->length;
-    const double step = d_link->chips / d_drawn.period;
-    Eigen::MatrixXcf smooth(length, d_count);
-    Eigen::VectorXcf plain_sum = Eigen::VectorXcf::Zero(signal.residual.size());
-    Eigen::VectorXcf smooth_sum = plain_sum;
-    for (Index n = 0; n < d_count; n++) {
-        const auto& each = symbols[n];
-        const double start = d_drawn.start + each.number * d_drawn.period;
-        d_link->smooth_pulse.draw(d_link->code(user()), (each.at - start) * step, step, d_turning,
-                                  &smooth(0, n));
-        signal.blank_gaps(&smooth(0, n), each.at, length);
-        const sample sent(each.cancelled * each.gain);
-        simd::add_multiple(sent, each.response.data(), length, &plain_sum[each.at]);
-        simd::add_multiple(sent, &smooth(0, n), length, &smooth_sum[each.at]);
-    }
-    const auto correction = estimate_correction(*d_link, signal, plain_sum, smooth_sum,
-                                                symbols.front().at, symbols.back().at + length);
-    if (!correction)
-        return;
-    for (Index n = 0; n < d_count; n++) {
-        auto& each = symbols[n];
-        const double decision = each.cancelled;
-        cancel(signal, each, 0);
-        sample* response = &d_responses(0, d_first + n);
-        correction->apply(*d_link, &smooth(0, n), response);
-        signal.blank_gaps(response, each.at, length);
-        each.energy = energy_of(each.response);
-        cancel(signal, each, decision);
-    }
 }
 
 double track::contrast() const
 {
-    return symbols.empty() ? 0 : d_carrier.power * d_weights.segment(d_first, d_count).mean();
+    return symbols.empty() ? 0 : d_carrier.power * d_plain_weights.segment(d_first, d_count).mean();
 }
 
 double track::lasting_snr() const

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/despread_carrier.h"
-#include "kernel/despread_waveform.h"
+#include "kernel/despread_channel.h"
 
 namespace gr::mud::kernel::despreading {
 
@@ -18,6 +18,7 @@ struct track_state {
     double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
     double snr = 0;              //!< the mean of those
     int windows = 0;
+    std::optional<pulse_correction> pulse{}; //!< none while the link's own pulse fits
 };
 
 //! One user within one window: its timing, carrier and channel, and so each symbol's signature.
@@ -54,7 +55,7 @@ public:
     double amplitude() const { return d_now.amplitude; }
     double frequency() const { return d_now.frequency; }
     double snr() const { return d_snr; }
-    //! A symbol's power over what the residual gives any other code or delay.
+    //! A symbol's power in the link's own pulse, over what the residual gives any other delay.
     double contrast() const;
     //! The mean over this window and the last few.
     double lasting_snr() const;
@@ -67,22 +68,31 @@ public:
 
 private:
     void draw(const window& signal, double from);
+    void draw_symbols(const window& signal, const chip_shape& pulse, Eigen::MatrixXcf& out) const;
+    void draw_smooth(const window& signal);
+    void correct_pulse(const window& signal);
     void despread(const window& signal);
     void choose_alias(const window& signal, double from);
     bool follow_carrier();
     double follow_timing(const window& signal);
-    void fit_channel(window& signal);
+    bool align(const window& signal, double from);
+    void fit_pulse(const window& signal);
     complex carrier_to(Index column) const;
+    const Eigen::MatrixXcf& smooth() const { return d_link->rectangular ? d_smooth : d_plain; }
+    const Eigen::MatrixXcf& responses() const { return d_now.pulse ? d_corrected : d_plain; }
 
     const waveforms* d_link;
     track_state d_predicted, d_now, d_drawn;
-    double d_snr = 0, d_turn = 0;
+    double d_snr = 0;
+    double d_turn = 0; // radians a symbol by which the carrier that was drawn is off
     // Each of these has an entry for each symbol that overlaps the window, from d_lowest on.
     Index d_lowest = 0;
-    Eigen::MatrixXcf d_responses;
+    // Responses with the link's pulse, its smooth one, and the user's own [length x symbols]
+    Eigen::MatrixXcf d_plain, d_smooth, d_corrected;
     Eigen::Array<Index, Eigen::Dynamic, 1> d_places;
     Eigen::ArrayXcd d_values;
-    Eigen::ArrayXd d_energies, d_weights;
+    Eigen::ArrayXd d_energies, d_plain_energies; // of responses(), and of d_plain
+    Eigen::ArrayXd d_weights, d_plain_weights;   // inverse noise variances, despread by either
     // The run of them in which the user is there, and its carrier.
     Index d_first = 0, d_count = 0;
     carrier d_carrier{};

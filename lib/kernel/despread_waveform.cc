@@ -79,6 +79,7 @@ waveforms::waveforms(const link_spec& link, double sample_rate)
       samples_per_chip(sample_rate / link.chip_rate),
       period(chips * samples_per_chip),
       rectangular(link.pulse == "rectangular"),
+      short_codes(chips <= 256),
       tap_spacing(std::max(1, static_cast<int>(samples_per_chip / 3))),
       // The timing may settle on any path, so the others may lie on either side.
       side_taps(std::ceil(std::min({std::max(link.paths - 0.5, 1.5), chips / 3., 8.}) *

@@ -40,6 +40,8 @@ public:
     const int chips;
     const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
     const bool rectangular;
+    //! On short codes, a user's own echoes and a few others of like power are enough to hide it.
+    const bool short_codes;
     //! A channel is a filter with `side_taps` on either side of its middle, this many samples
     //! apart.
     const int tap_spacing, side_taps;

@@ -20,10 +20,10 @@ public:
           double min_snr_db)
         : d_recipe(recipe),
           d_cancels(recipe.filter != filter_kind::matched),
-          d_crowded(d_cancels && 10 * link.users() > link.chips_per_symbol()),
           d_sample_rate(sample_rate),
           d_least_snr(std::pow(10, min_snr_db / 10)),
           d_link(link, sample_rate),
+          d_crowded(d_cancels && (d_link.short_codes || 10 * link.users() > d_link.chips)),
           d_hop(std::lround(std::clamp(32768 / d_link.chips, 32, 128) * d_link.period)),
           d_before(std::lround(1.5 * d_link.period)),
           d_size(d_before + d_hop + d_hop / 4 + std::lround(d_link.period)),
@@ -70,7 +70,7 @@ public:
 
 private:
     //! Cancelling that leaves less than this share of the power changes what else can be seen.
-    static constexpr double notable = 0.8;
+    static constexpr double notable = 0.8, notable_in_crowd = 0.98;
     static constexpr int most_rounds = 12, most_cycles = 6;
     //! Pairs of a code and a frequency that each window searches in turn.
     static constexpr int routine_searches = 48;
@@ -117,7 +117,8 @@ private:
             for (const auto n : order)
                 d_tracks[n].fit(d_signal, free_from(d_tracks[n].user(), n), d_cancels);
             detect();
-            if (d_tracks.size() == 1 || d_signal.power >= notable * before)
+            if (d_tracks.size() == 1 ||
+                d_signal.power >= (d_crowded ? notable_in_crowd : notable) * before)
                 break;
         }
     }
@@ -179,6 +180,24 @@ private:
         return wanted;
     }
 
+    //! Users of like power hide each other, but once all are cancelled they leave only noise. A
+    //! cross-correlation leaves the rest of the pattern that it was the peak of.
+    void drop_doubtful()
+    {
+        std::vector<track*> refuted;
+        for (auto& user : d_tracks) {
+            if (!user.doubtful || user.symbols.empty())
+                continue;
+            d_search.load(d_signal, std::max<double>(user.start_of(user.symbols.front().number),
+                                                     d_signal.first));
+            if (!d_search.confirms(user.user(), user.frequency(), user.contrast(),
+                                   user.symbols.size()))
+                refuted.push_back(&user);
+        }
+        for (auto* user : refuted)
+            user->put_back(d_signal);
+    }
+
     void search()
     {
         auto wanted = due(), searched = wanted;
@@ -206,10 +225,7 @@ private:
                 searched = wanted;
             }
         }
-        // Users of like power hide each other, but stand out once all are cancelled.
-        for (auto& user : d_tracks)
-            if (user.doubtful && user.contrast() < d_search.pattern_limit())
-                user.put_back(d_signal);
+        drop_doubtful();
         d_signal.measure();
         d_last_power = d_signal.power * d_signal.scale * d_signal.scale;
     }
@@ -260,9 +276,9 @@ private:
 
     const detector_recipe d_recipe;
     const bool d_cancels;
-    const bool d_crowded; // enough users to hide each other, until they are cancelled
     const double d_sample_rate, d_least_snr;
     const waveforms d_link;
+    const bool d_crowded; // users may hide each other, until they are cancelled
     const Index d_hop, d_before, d_size, d_padding;
     window d_signal;
     code_search d_search;
