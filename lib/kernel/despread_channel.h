@@ -11,8 +11,8 @@ namespace gr::mud::kernel::despreading {
 //! waveform drawn with the smooth pulse, through a filter. The first term alone fits chips with
 //! sharp edges; the second fits multipath and any band-limited pulse.
 struct pulse_correction {
-    sample own;
-    Eigen::VectorXcf taps; //!< by rising delay
+    sample own;            //!< the multiple
+    Eigen::VectorXcf taps; //!< by rising delay [2 * waveforms::side_taps + 1]
 
     //! Both arrays are one symbol's response [waveforms::length].
     void apply(const waveforms& link, const sample* smooth, sample* response) const;

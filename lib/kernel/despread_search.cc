@@ -11,12 +11,6 @@ namespace {
 constexpr double false_alarms_a_cell = 1e-12;
 //! Symbols that choose a code's frequency. All symbols then test that frequency alone.
 constexpr Index glance = 12;
-constexpr Index least_symbols = 4;
-
-double unevenness_of(const Eigen::ArrayXd& powers)
-{
-    return (powers / powers.mean() - 1).square().mean();
-}
 
 //! Sums `values`, each of unit width, over `count` cells of any width, from place `from` on.
 void sum_cells(const sample* values, double from, double width, Index count, sample* cells)
@@ -47,7 +41,7 @@ code_search::code_search(const link_spec& link, double period)
       d_inverse(2 * d_cells),
       d_references(2 * d_cells, link.users()),
       d_powers(d_cells),
-      d_more(d_cells)
+      d_symbol_powers(d_cells)
 {
     const int chips = link.chips_per_symbol();
     Eigen::VectorXcf code = Eigen::VectorXcf::Zero(2 * chips + 1);
@@ -94,8 +88,8 @@ void code_search::correlate(int user, int bin, Index symbols)
                                      &d_spectra(d_most_bins + bin, n * d_symbols / symbols),
                                      &d_references(0, user), 2 * d_cells);
         d_inverse.execute();
-        volk_32fc_magnitude_squared_32f_u(d_more.data(), d_inverse.get_outbuf(), d_cells);
-        d_powers += d_more;
+        volk_32fc_magnitude_squared_32f_u(d_symbol_powers.data(), d_inverse.get_outbuf(), d_cells);
+        d_powers += d_symbol_powers;
     }
 }
 
@@ -115,7 +109,7 @@ double code_search::threshold(double unevenness) const
 
 std::optional<code_search::peak> code_search::find(int user)
 {
-    if (d_symbols < least_symbols)
+    if (d_symbols < 4)
         return {};
     int best = 0;
     float highest = 0;
@@ -136,23 +130,13 @@ std::optional<code_search::peak> code_search::find(int user)
     const double mean = others.mean();
     if (!(mean > 0) || top < mean * threshold(0))
         return {};
-    const double unevenness = unevenness_of(others);
+    const double unevenness = (others / mean - 1).square().mean();
     // Even a doubtful peak must stand out among its own delays.
     if (top < mean * (1 + 4 * std::sqrt(unevenness)))
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,
                 top / mean, top < mean * threshold(unevenness)};
-}
-
-bool code_search::confirms(int user, double frequency, double contrast, Index symbols)
-{
-    if (d_symbols < least_symbols)
-        return false;
-    const int bin = std::lround(frequency * d_period / M_PI);
-    correlate(user, std::clamp(bin, -d_most_bins, d_most_bins), d_symbols);
-    const double share = std::min(double(symbols) / d_symbols, 1.);
-    return 1 + share * contrast > threshold(unevenness_of(d_powers.cast<double>()));
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -32,11 +32,6 @@ public:
     void load(const window& signal, double from);
     //! The code's best delay and frequency, unless noise could have caused them.
     std::optional<peak> find(int user);
-    //! Whether a user that has been cancelled is more than what is left could give its code.
-    //! \param frequency radians a sample
-    //! \param contrast  its symbols' power, over the mean that what is left gives a delay
-    //! \param symbols   in how many of those loaded it is there
-    bool confirms(int user, double frequency, double contrast, Index symbols);
 
 private:
     //! Fills d_powers from that many symbols, spread evenly.
@@ -50,10 +45,11 @@ private:
     fft::fft_complex_fwd d_forward;
     fft::fft_complex_rev d_inverse;
     Eigen::MatrixXcf d_references; // [2 * cells x users]
-    Eigen::MatrixXcf d_spectra;    // of two periods, repeated on both sides to allow any bin
+    // Of two periods, repeated on both sides to allow any bin [2 * (cells + most_bins) x symbols]
+    Eigen::MatrixXcf d_spectra;
     Index d_symbols = 0;
     double d_from = 0;
-    Eigen::ArrayXf d_powers, d_more;
+    Eigen::ArrayXf d_powers, d_symbol_powers; // over all symbols, and of one [cells]
 };
 
 } // namespace gr::mud::kernel::despreading

@@ -13,7 +13,10 @@ constexpr double snr_to_find = 1.5, snr_to_keep = 1.2;
 //! A clock's relative error: what is expected before any measurement, and the most.
 constexpr double usual_drift = 20e-6, most_drift = 500e-6;
 constexpr int most_passes = 6;
-//! From this SNR a chip on, what the link's pulse leaves uncancelled can disturb other users.
+//! Of the energy that follows a user's symbols, what its code may leave for each part that it fits.
+constexpr double most_left = 0.5;
+//! From this SNR a chip on, what the link's pulse leaves uncancelled can disturb other users. On
+//! codes that are not short, where it is costly, only such users have their pulse estimated.
 constexpr double loud_chip_snr = 0.1;
 
 } // namespace
@@ -118,8 +121,9 @@ void track::despread(const window& signal)
         const double all =
             energy_of(received.segment(d_link->margin + 1, std::lround(d_link->period)));
         const double noise = std::max(all - std::norm(d_values[n]) * energy, 1e-3 * all + 1e-12);
-        // What is left of a few samples says little about the noise.
-        const double least = samples < d_link->period / 2 ? all : 0;
+        // What is left of a few samples says little about the noise, and they may all lie in the
+        // response's margins.
+        const double least = samples < d_link->period / 2 ? energy_of(received) : 0;
         const double density = std::max(noise, least) / samples * signal.colouring;
         d_weights[n] = energy / density;
         d_plain_weights[n] = samples / density;
@@ -182,14 +186,11 @@ double track::follow_timing(const window& signal)
 {
     const double rate = d_link->samples_per_chip;
     const Index offset = std::max(std::lround(rate / 2), 1L);
-    // Of the difference of the two correlations, a sample.
-    const double slope = (d_link->rectangular ? 2 : 2.6) / rate;
     const complex across = std::polar(1., d_drawn.frequency * offset);
     const double middle = (d_count - 1) / 2.;
-    const double precision =
-        d_predicted.period_precision + std::pow(usual_drift * d_link->period, -2);
-    Eigen::Matrix2d normal{{0, 0}, {0, precision}};
-    Eigen::Vector2d right{0, precision * (d_predicted.period - d_now.period)};
+    Eigen::Matrix2d normal = Eigen::Matrix2d::Zero();
+    Eigen::Vector2d right = Eigen::Vector2d::Zero();
+    double flanks = 0;
     for (Index n = 0; n < d_count; n++) {
         const Index column = d_first + n;
         if (d_weights[column] == 0)
@@ -198,15 +199,28 @@ double track::follow_timing(const window& signal)
             return correlation(d_plain.col(column),
                                signal.residual.segment(d_places[column] + by, d_link->length));
         };
-        const complex difference = (shifted(offset) / across - shifted(-offset) * across) /
-                                   d_plain_energies[column] / carrier_to(column);
-        const complex expected = d_carrier.decisions[n] * d_carrier.gains[n] * slope;
+        const complex late = shifted(offset) / across, early = shifted(-offset) * across;
+        const complex expected = d_carrier.decisions[n] * d_carrier.gains[n] * carrier_to(column);
+        const complex weight =
+            d_plain_weights[column] * std::conj(expected) / d_plain_energies[column];
         const Eigen::Vector2d line{1, n - middle};
         normal += d_plain_weights[column] * std::norm(expected) * line * line.transpose();
-        right += d_plain_weights[column] * (difference * std::conj(expected)).real() * line;
+        right += (weight * (late - early)).real() * line;
+        flanks += (weight * (late + early)).real();
     }
     if (!(normal(0, 0) > 0))
         return 0;
+    // Of late - early, a sample. Echoes and the code's own sidelobes can make the peak so much
+    // sharper than the pulse's that steps by the pulse's slope would overshoot ever further.
+    const double sharpness = (2 - flanks / normal(0, 0)) / offset;
+    const double slope =
+        d_link->rectangular ? std::max(2 / rate, sharpness) : std::max(2.6 / rate, 1.7 * sharpness);
+    const double precision =
+        d_predicted.period_precision + std::pow(usual_drift * d_link->period, -2);
+    normal *= slope * slope;
+    normal(1, 1) += precision;
+    right *= slope;
+    right[1] += precision * (d_predicted.period - d_now.period);
     const Eigen::Vector2d step = normal.inverse() * right;
     const double shift = std::clamp(step[0], -rate / 2, rate / 2);
     const double stretch = std::clamp(d_now.period + step[1], d_link->period * (1 - most_drift),
@@ -293,9 +307,20 @@ void track::fit(window& signal, double from, bool cancels)
         cancel(signal, symbols[n], d_carrier.decisions[n]);
 }
 
-double track::contrast() const
+bool track::is_cross_correlation(const window& signal) const
 {
-    return symbols.empty() ? 0 : d_carrier.power * d_plain_weights.segment(d_first, d_count).mean();
+    // The other signal's symbols may start anywhere in this one's.
+    const Index reach = std::lround(d_link->period / 2), size = d_link->length + 2 * reach;
+    Eigen::VectorXcf sum = Eigen::VectorXcf::Zero(size);
+    double own = 0, by_chance = 0;
+    for (const auto& each : symbols) {
+        const auto around = signal.residual.segment(each.at - reach, size);
+        simd::add_multiple(sample(each.cancelled * std::conj(each.gain)), around.data(), size,
+                           sum.data());
+        own += std::norm(each.gain) * std::sqrt(each.energy);
+        by_chance += std::norm(each.gain) * energy_of(around);
+    }
+    return energy_of(sum) > 1.5 * by_chance + most_left * own * own;
 }
 
 double track::lasting_snr() const

@@ -27,10 +27,11 @@ class track
 public:
     struct symbol {
         Index number;
-        Index at;                                    //!< where its response starts
-        Eigen::Map<const Eigen::VectorXcf> response; //!< [waveforms::length]
-        double energy;                               //!< of the response
-        complex gain;                                //!< the signature is gain * response
+        Index at; //!< where its response starts
+        //! [waveforms::length]
+        Eigen::Map<const Eigen::VectorXcf> response;
+        double energy;        //!< of the response
+        complex gain;         //!< the signature is gain * response
         double cancelled = 0; //!< the multiple of the signature that has been taken out
         float soft = 0;
     };
@@ -55,8 +56,9 @@ public:
     double amplitude() const { return d_now.amplitude; }
     double frequency() const { return d_now.frequency; }
     double snr() const { return d_snr; }
-    //! A symbol's power in the link's own pulse, over what the residual gives any other delay.
-    double contrast() const;
+    //! Whether the residual, with this user cancelled, still holds much that follows its symbols.
+    //! Then they are another signal's, of which the code has matched only a part.
+    bool is_cross_correlation(const window& signal) const;
     //! The mean over this window and the last few.
     double lasting_snr() const;
     double start_of(Index number) const { return d_now.start + number * d_now.period; }
@@ -64,7 +66,6 @@ public:
     track_state handed_on(Index number, Index shift) const;
 
     std::vector<symbol> symbols; //!< consecutive; none if the user is not there
-    bool doubtful = false;       //!< it may be a cross-correlation
 
 private:
     void draw(const window& signal, double from);

@@ -42,7 +42,7 @@ public:
     const bool rectangular;
     //! On short codes, a user's own echoes and a few others of like power are enough to hide it.
     const bool short_codes;
-    //! A channel is a filter with `side_taps` on either side of its middle, this many samples
+    //! A channel is a filter with `side_taps` on either side of its middle, `tap_spacing` samples
     //! apart.
     const int tap_spacing, side_taps;
     const chip_shape pulse;

@@ -36,9 +36,10 @@ public:
     double colouring = 1;     //!< its density in the chips' band, over that of white noise
 
 private:
-    Index d_padding, d_chip, d_counted = 0;
+    Index d_padding, d_chip; // samples
+    Index d_counted = 0;     // samples that are not missing
     Eigen::VectorXcf d_received;
-    std::vector<std::pair<Index, Index>> d_gaps;
+    std::vector<std::pair<Index, Index>> d_gaps; // first and end, in order
 };
 
 } // namespace gr::mud::kernel::despreading

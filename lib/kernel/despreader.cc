@@ -69,7 +69,8 @@ public:
     }
 
 private:
-    //! Cancelling that leaves less than this share of the power changes what else can be seen.
+    //! Cancelling that leaves less than this share of the power changes what else can be seen. In a
+    //! crowd less will do, since despreading hardly weakens what is left of another user.
     static constexpr double notable = 0.8, notable_in_crowd = 0.98;
     static constexpr int most_rounds = 12, most_cycles = 6;
     //! Pairs of a code and a frequency that each window searches in turn.
@@ -147,15 +148,16 @@ private:
         return found;
     }
 
-    //! Starts a track at the peak, and keeps it if the user is there.
+    //! Starts a track at the peak, and keeps it if the user is there. A doubtful one is tested now,
+    //! since several false tracks together would cancel the signal that gives them away.
     void take_up(const code_search::peak& peak)
     {
         track user(d_link, {peak.user, peak.start, d_link.period, peak.frequency});
         user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
-        if (user.symbols.empty())
-            return;
-        user.doubtful = peak.doubtful;
-        d_tracks.push_back(std::move(user));
+        if (peak.doubtful && user.is_cross_correlation(d_signal))
+            user.put_back(d_signal);
+        if (!user.symbols.empty())
+            d_tracks.push_back(std::move(user));
     }
 
     //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
@@ -178,24 +180,6 @@ private:
                 d_urgency[user]--;
             }
         return wanted;
-    }
-
-    //! Users of like power hide each other, but once all are cancelled they leave only noise. A
-    //! cross-correlation leaves the rest of the pattern that it was the peak of.
-    void drop_doubtful()
-    {
-        std::vector<track*> refuted;
-        for (auto& user : d_tracks) {
-            if (!user.doubtful || user.symbols.empty())
-                continue;
-            d_search.load(d_signal, std::max<double>(user.start_of(user.symbols.front().number),
-                                                     d_signal.first));
-            if (!d_search.confirms(user.user(), user.frequency(), user.contrast(),
-                                   user.symbols.size()))
-                refuted.push_back(&user);
-        }
-        for (auto* user : refuted)
-            user->put_back(d_signal);
     }
 
     void search()
@@ -225,7 +209,6 @@ private:
                 searched = wanted;
             }
         }
-        drop_doubtful();
         d_signal.measure();
         d_last_power = d_signal.power * d_signal.scale * d_signal.scale;
     }
@@ -301,7 +284,9 @@ despreader::despreader(const link_spec& link,
     require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
             ", but finding a user without pilots needs at least 7 chips");
     require(link.antennas == 1, "antennas is ", link.antennas, ", but the despreader takes one");
-    require(!link.long_codes, "the link has long codes, which the despreader cannot search for");
+    require(
+        !link.long_codes,
+        "the link has long codes, which the despreader cannot search for; set long_codes to false");
     require(recipe.branches != all_orders, "branches is 'all', but the despreader needs a number");
     require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
             "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
