@@ -70,6 +70,43 @@ def test_a_lone_users_error_rate_is_that_of_coherent_bpsk():
     assert len(track.symbols) > 19_800 and 0.7 < sender.errors(track) / expected < 1.6
 
 
+def random_link(rng, users, paths):
+    codes = rng.choice([-1.0, 1.0], (users, 32))
+    return mud.Link(codes, paths=paths, samples_per_chip=2, max_frequency_offset=2000)
+
+
+@pytest.mark.parametrize(("paths", "snr_db"), [(1, 10), (3, 10), (3, 6)])
+def test_eight_equal_users_on_random_codes_err_nearly_as_each_would_alone(paths, snr_db):
+    rng, count, errors, expected = np.random.default_rng(3), 64 * 600, 0, 0
+    for draw in range(3):
+        link = random_link(rng, 8, paths)
+        samples, senders = gaussian(rng, count), []
+        for user, code in enumerate(link.codes):
+            start, offset_hz = rng.uniform(8, 56), rng.uniform(-2e3, 2e3)
+            senders.append(Sender(link, 2e6, user, start, offset_hz, snr_db))
+            taps = gaussian(rng, paths)
+            taps /= np.linalg.norm(np.convolve(code, taps)) / np.sqrt(32)
+            samples += np.convolve(senders[-1].samples(count), np.kron(taps, [1, 0]))[:count]
+        tracks = mud.despread(link, samples, min_snr_db=0)
+        assert [(t.user, len(t.symbols)) for t in tracks] == [(u, 599) for u in range(8)], draw
+        for track, sender in zip(tracks, senders, strict=True):
+            wrong = np.sum(track.symbols * sender.symbols(np.arange(599)) <= 0)
+            errors += min(wrong, 599 - wrong)
+            expected += 599 * special.erfc(10 ** (snr_db / 20)) / 2
+            assert track.snr_db > snr_db - 1
+    assert errors <= 2 * expected + 2
+
+
+@pytest.mark.parametrize("snr_db", [10, 35])
+def test_a_code_that_the_link_lacks_is_seldom_taken_for_one_of_its_own(snr_db):
+    rng, fooled = np.random.default_rng(4), 0
+    for draw in range(20):
+        wider = random_link(rng, 9, 3)
+        samples = air([Sender(wider, 2e6, 8, rng.uniform(0, 64), 500, snr_db)], 64 * 200, draw)
+        fooled += bool(mud.despread(wider.replace(codes=wider.codes[:8]), samples, min_snr_db=0))
+    assert fooled <= 5
+
+
 def test_a_strong_user_is_cancelled_through_paths_and_a_radios_filter():
     weak, strong = crowd(GOLD, 4e6, [14, 42])
     channel = np.convolve([1, 0, 0, 0, 0, 0.4j, 0, 0, -0.2], signal.firwin(5, 0.5))
