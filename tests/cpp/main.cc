@@ -13,6 +13,7 @@
 #include <gnuradio/mud/framer.h>
 #include <gnuradio/mud/iterative_stage.h>
 #include <gnuradio/mud/kernel/burst.h>
+#include <gnuradio/mud/kernel/despreader.h>
 #include <gnuradio/mud/kernel/pulse.h>
 #include <gnuradio/mud/kernel/seeded.h>
 #include <gnuradio/mud/kernel/simulation.h>
@@ -56,6 +57,28 @@ void on_every_instruction_set(int seeds, Test test)
             test(kernel::seeded(seed, kernel::purpose::data), seed);
     }
     kernel::use_instruction_set("");
+}
+
+//! Offers the stream `step` samples further each time, in a buffer of only what is still needed.
+std::vector<kernel::despread_piece>
+despread(kernel::despreader& receiver, const std::vector<sample>& stream, std::int64_t step)
+{
+    const std::int64_t size = stream.size();
+    std::vector<kernel::despread_piece> pieces;
+    std::int64_t end = 0, put_out = 0;
+    receiver.restart();
+    do {
+        end = std::min(end + step, size);
+        const auto first = std::clamp<std::int64_t>(receiver.needed_from(), 0, end);
+        const std::vector<sample> held(stream.begin() + first, stream.begin() + end);
+        while (const auto stretch = receiver.next({held.data(), first, end}, end == size)) {
+            pieces.insert(pieces.end(), stretch->pieces.begin(), stretch->pieces.end());
+            put_out += stretch->residual.size();
+            BOOST_TEST(stretch->residual.allFinite());
+        }
+    } while (end < size);
+    BOOST_TEST(put_out == size);
+    return pieces;
 }
 
 } // namespace
@@ -164,6 +187,56 @@ BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
         graph->run(1000 + seed);
         BOOST_TEST(deframer->passed().front() + deframer->passed().back() == 2u, "seed " << seed);
     }
+}
+
+BOOST_AUTO_TEST_CASE(despreader_follows_a_user_through_nan_until_it_ends)
+{
+    on_every_instruction_set(4, [](kernel::seeded random, int seed) {
+        auto link = make_link(3, 31 + random.below(9), 2);
+        link.pulse = seed % 2 ? "rrc" : "rectangular";
+        link.samples_per_chip = 2 + random.below(3);
+        const int user = random.below(3), count = 200, rate = link.samples_per_chip;
+        const int chips = link.chips_per_symbol(), period = chips * rate;
+        const auto sent = kernel::random_signs(seed, kernel::purpose::data, count, 1);
+        const auto pulse = kernel::pulse_taps(link);
+        const int delay = random.below(period), start = delay + (pulse.size() - rate) / 2;
+        std::vector<sample> stream(2 * count * period);
+        for (int chip = 0; chip < count * chips; chip++)
+            for (std::size_t tap = 0; tap < pulse.size(); tap++) {
+                const float value =
+                    sent(chip / chips) * link.codes(user, chip % chips) * pulse[tap];
+                stream[delay + chip * rate + tap] += value;
+                stream[delay + (chip + 1) * rate + tap] += sample(0, 0.5f * value); // an echo
+            }
+        for (std::size_t n = 0; n < stream.size(); n++)
+            stream[n] = stream[n] * std::polar(1.f, 1e-3f * seed * n) +
+                        sample(random.uniform() - 0.5, random.uniform() - 0.5);
+        std::fill_n(&stream[50 * period], 20, NAN);
+        stream[150 * period] = INFINITY;
+
+        kernel::despreader receiver(link, link.sample_rate(), {"ispaspa-df"}, 7.5);
+        const auto pieces = despread(receiver, stream, 1000 + random.below(9000));
+        BOOST_TEST_INFO_SCOPE("seed " << seed);
+        BOOST_REQUIRE(!pieces.empty());
+        std::vector<float> soft;
+        for (const auto& piece : pieces) {
+            BOOST_TEST(piece.user == user);
+            BOOST_TEST(piece.found == (&piece == &pieces.front()));
+            BOOST_TEST(piece.lost == (&piece == &pieces.back()));
+            soft.insert(soft.end(), piece.symbols.begin(), piece.symbols.end());
+        }
+        BOOST_TEST(std::abs(pieces.front().start_sample - start) <= 1);
+        BOOST_REQUIRE_EQUAL(soft.size(), std::size_t(count));
+        for (int n = 0; n < count; n++)
+            BOOST_TEST(soft[n] * sent(n) * soft[0] * sent(0) > 0, "symbol " << n);
+
+        // Under six symbols are too few to find a user in; a stream of NaN holds none.
+        for (const int size : {0, 1, period - 1, 2 * period, 4 * period + 1})
+            BOOST_TEST(despread(receiver, {stream.begin(), stream.begin() + size}, 97).empty());
+        const auto few = despread(receiver, {stream.begin(), stream.begin() + 30 * period}, 97);
+        BOOST_TEST((few.size() == 1 && few[0].found && !few[0].lost));
+        BOOST_TEST(despread(receiver, std::vector<sample>(count * period, NAN), 5000).empty());
+    });
 }
 
 BOOST_AUTO_TEST_CASE(setters_are_safe_while_running_and_restarting)
