@@ -104,7 +104,7 @@ def test_a_code_that_the_link_lacks_is_seldom_taken_for_one_of_its_own(snr_db):
         wider = random_link(rng, 9, 3)
         samples = air([Sender(wider, 2e6, 8, rng.uniform(0, 64), 500, snr_db)], 64 * 200, draw)
         fooled += bool(mud.despread(wider.replace(codes=wider.codes[:8]), samples, min_snr_db=0))
-    assert fooled <= 5
+    assert fooled <= 2
 
 
 def test_a_strong_user_is_cancelled_through_paths_and_a_radios_filter():

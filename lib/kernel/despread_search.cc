@@ -136,7 +136,7 @@ std::optional<code_search::peak> code_search::find(int user)
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,
-                top / mean, top < mean * threshold(unevenness)};
+                top / mean, top / mean / threshold(unevenness)};
 }
 
 } // namespace gr::mud::kernel::despreading

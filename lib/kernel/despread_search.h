@@ -19,8 +19,9 @@ public:
         double start;     //!< of one of its symbols, in the window
         double frequency; //!< radians a sample
         double height;    //!< over the mean of the other delays
-        //! Noise does not reach it, but other users' cross-correlations might.
-        bool doubtful;
+        //! The height over what other signals' cross-correlations might reach. Noise does not reach
+        //! it in any case. Below 1 the peak is doubtful.
+        double margin;
     };
 
     //! \param period samples a symbol

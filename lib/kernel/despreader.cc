@@ -72,6 +72,8 @@ private:
     //! Cancelling that leaves less than this share of the power changes what else can be seen. In a
     //! crowd less will do, since despreading hardly weakens what is left of another user.
     static constexpr double notable = 0.8, notable_in_crowd = 0.98;
+    //! Short codes have too few delays to tell closely how high a cross-correlation may go.
+    static constexpr double safe_margin = 1.5;
     static constexpr int most_rounds = 12, most_cycles = 6;
     //! Pairs of a code and a frequency that each window searches in turn.
     static constexpr int routine_searches = 48;
@@ -142,19 +144,19 @@ private:
         std::stable_sort(found.begin(), found.end(),
                          [](auto& a, auto& b) { return a.height > b.height; });
         const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
-            return peak.doubtful && (!d_crowded || peak.height < highest / 2);
+            return peak.margin < 1 && (!d_crowded || peak.height < highest / 2);
         };
         found.erase(std::remove_if(found.begin(), found.end(), suspect), found.end());
         return found;
     }
 
-    //! Starts a track at the peak, and keeps it if the user is there. A doubtful one is tested now,
+    //! Starts a track at the peak, and keeps it if the user is there. An unsafe one is tested now,
     //! since several false tracks together would cancel the signal that gives them away.
     void take_up(const code_search::peak& peak)
     {
         track user(d_link, {peak.user, peak.start, d_link.period, peak.frequency});
         user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
-        if (peak.doubtful && user.is_cross_correlation(d_signal))
+        if (d_crowded && peak.margin < safe_margin && user.is_cross_correlation(d_signal))
             user.put_back(d_signal);
         if (!user.symbols.empty())
             d_tracks.push_back(std::move(user));
