@@ -41,7 +41,7 @@ code_search::code_search(const link_spec& link, double period)
       d_inverse(2 * d_cells),
       d_references(2 * d_cells, link.users()),
       d_powers(d_cells),
-      d_more(d_cells)
+      d_symbol_powers(d_cells)
 {
     const int chips = link.chips_per_symbol();
     Eigen::VectorXcf code = Eigen::VectorXcf::Zero(2 * chips + 1);
@@ -88,15 +88,9 @@ void code_search::correlate(int user, int bin, Index symbols)
                                      &d_spectra(d_most_bins + bin, n * d_symbols / symbols),
                                      &d_references(0, user), 2 * d_cells);
         d_inverse.execute();
-        volk_32fc_magnitude_squared_32f_u(d_more.data(), d_inverse.get_outbuf(), d_cells);
-        d_powers += d_more;
+        volk_32fc_magnitude_squared_32f_u(d_symbol_powers.data(), d_inverse.get_outbuf(), d_cells);
+        d_powers += d_symbol_powers;
     }
-}
-
-// The powers of such a pattern are exponential; one pattern in a thousand goes higher.
-double code_search::pattern_limit() const
-{
-    return std::log(1e3 * d_cells * frequencies() * d_references.cols());
 }
 
 // Noise averages out over the symbols. Another user's cross-correlation, or a set of tones, makes
@@ -105,7 +99,9 @@ double code_search::threshold(double unevenness) const
 {
     const double terms = 1 / std::max(unevenness, 1. / d_symbols);
     const double lasting = std::sqrt(std::max(unevenness - 1. / d_symbols, 0.));
-    const double patterned = 1 + lasting * (pattern_limit() - 1);
+    // The powers of such a pattern are exponential; one pattern in a thousand goes higher.
+    const double highest = std::log(1e3 * d_cells * frequencies() * d_references.cols());
+    const double patterned = 1 + lasting * (highest - 1);
     return terms < 4 && d_symbols >= 8
                ? patterned
                : std::max(patterned, energy_threshold(terms, false_alarms_a_cell) / terms);
@@ -140,7 +136,7 @@ std::optional<code_search::peak> code_search::find(int user)
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,
-                top / mean, top < mean * threshold(unevenness)};
+                top / mean, top / mean / threshold(unevenness)};
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -19,16 +19,15 @@ public:
         double start;     //!< of one of its symbols, in the window
         double frequency; //!< radians a sample
         double height;    //!< over the mean of the other delays
-        //! Noise does not reach it, but other users' cross-correlations might.
-        bool doubtful;
+        //! The height over what other signals' cross-correlations might reach. Noise does not reach
+        //! it in any case. Below 1 the peak is doubtful.
+        double margin;
     };
 
     //! \param period samples a symbol
     code_search(const link_spec& link, double period);
 
     int frequencies() const { return 2 * d_most_bins + 1; }
-    //! The most, over its mean, that a pattern which repeats each symbol gives any cell.
-    double pattern_limit() const;
 
     //! Takes the residual from place `from` on.
     void load(const window& signal, double from);
@@ -38,6 +37,7 @@ public:
 private:
     //! Fills d_powers from that many symbols, spread evenly.
     void correlate(int user, int bin, Index symbols);
+    //! The height that a peak needs. \param unevenness the powers' variance over their mean squared
     double threshold(double unevenness) const;
 
     const int d_cells; // delays tried in a symbol
@@ -46,10 +46,11 @@ private:
     fft::fft_complex_fwd d_forward;
     fft::fft_complex_rev d_inverse;
     Eigen::MatrixXcf d_references; // [2 * cells x users]
-    Eigen::MatrixXcf d_spectra;    // of two periods, repeated on both sides to allow any bin
+    // Of two periods, repeated on both sides to allow any bin [2 * (cells + most_bins) x symbols]
+    Eigen::MatrixXcf d_spectra;
     Index d_symbols = 0;
     double d_from = 0;
-    Eigen::ArrayXf d_powers, d_more;
+    Eigen::ArrayXf d_powers, d_symbol_powers; // over all symbols, and of one [cells]
 };
 
 } // namespace gr::mud::kernel::despreading

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/despread_carrier.h"
-#include "kernel/despread_waveform.h"
+#include "kernel/despread_channel.h"
 
 namespace gr::mud::kernel::despreading {
 
@@ -18,6 +18,7 @@ struct track_state {
     double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
     double snr = 0;              //!< the mean of those
     int windows = 0;
+    std::optional<pulse_correction> pulse{}; //!< none while the link's own pulse fits
 };
 
 //! One user within one window: its timing, carrier and channel, and so each symbol's signature.
@@ -26,11 +27,12 @@ class track
 public:
     struct symbol {
         Index number;
-        Index at;               //!< where its response starts
-        const sample* response; //!< [waveforms::length]
-        double energy;          //!< of the response
-        complex gain;           //!< the signature is gain * response
-        double cancelled = 0;   //!< the multiple of the signature that has been taken out
+        Index at; //!< where its response starts
+        //! [waveforms::length]
+        Eigen::Map<const Eigen::VectorXcf> response;
+        double energy;        //!< of the response
+        complex gain;         //!< the signature is gain * response
+        double cancelled = 0; //!< the multiple of the signature that has been taken out
         float soft = 0;
     };
 
@@ -54,8 +56,9 @@ public:
     double amplitude() const { return d_now.amplitude; }
     double frequency() const { return d_now.frequency; }
     double snr() const { return d_snr; }
-    //! A symbol's power over what the residual gives any other code or delay.
-    double contrast() const;
+    //! Whether the residual, with this user cancelled, still holds much that follows its symbols.
+    //! Then they are another signal's, of which the code has matched only a part.
+    bool is_cross_correlation(const window& signal) const;
     //! The mean over this window and the last few.
     double lasting_snr() const;
     double start_of(Index number) const { return d_now.start + number * d_now.period; }
@@ -63,26 +66,34 @@ public:
     track_state handed_on(Index number, Index shift) const;
 
     std::vector<symbol> symbols; //!< consecutive; none if the user is not there
-    bool doubtful = false;       //!< it may be a cross-correlation
 
 private:
     void draw(const window& signal, double from);
+    void draw_symbols(const window& signal, const chip_shape& pulse, Eigen::MatrixXcf& out) const;
+    void draw_smooth(const window& signal);
+    void correct_pulse(const window& signal);
     void despread(const window& signal);
     void choose_alias(const window& signal, double from);
     bool follow_carrier();
     double follow_timing(const window& signal);
-    void fit_channel(window& signal);
+    bool align(const window& signal, double from);
+    void fit_pulse(const window& signal);
     complex carrier_to(Index column) const;
+    const Eigen::MatrixXcf& smooth() const { return d_link->rectangular ? d_smooth : d_plain; }
+    const Eigen::MatrixXcf& responses() const { return d_now.pulse ? d_corrected : d_plain; }
 
     const waveforms* d_link;
     track_state d_predicted, d_now, d_drawn;
-    double d_snr = 0, d_turn = 0;
+    double d_snr = 0;
+    double d_turn = 0; // radians a symbol by which the carrier that was drawn is off
     // Each of these has an entry for each symbol that overlaps the window, from d_lowest on.
     Index d_lowest = 0;
-    Eigen::MatrixXcf d_responses;
+    // Responses with the link's pulse, its smooth one, and the user's own [length x symbols]
+    Eigen::MatrixXcf d_plain, d_smooth, d_corrected;
     Eigen::Array<Index, Eigen::Dynamic, 1> d_places;
     Eigen::ArrayXcd d_values;
-    Eigen::ArrayXd d_energies, d_weights;
+    Eigen::ArrayXd d_energies, d_plain_energies; // of responses(), and of d_plain
+    Eigen::ArrayXd d_weights, d_plain_weights;   // inverse noise variances, despread by either
     // The run of them in which the user is there, and its carrier.
     Index d_first = 0, d_count = 0;
     carrier d_carrier{};

@@ -40,7 +40,9 @@ public:
     const int chips;
     const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
     const bool rectangular;
-    //! A channel is a filter with `side_taps` on either side of its middle, this many samples
+    //! On short codes, a user's own echoes and a few others of like power are enough to hide it.
+    const bool short_codes;
+    //! A channel is a filter with `side_taps` on either side of its middle, `tap_spacing` samples
     //! apart.
     const int tap_spacing, side_taps;
     const chip_shape pulse;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/simd/complex_rows.h"
+#include "kernel/algebra.h"
 
 #include <gnuradio/mud/kernel/chip_sampler.h>
 
@@ -9,12 +9,6 @@ namespace gr::mud::kernel::despreading {
 
 using complex = std::complex<double>;
 using Eigen::Index;
-
-//! Σ conj(a) b
-inline complex correlation(const sample* a, const sample* b, Index count)
-{
-    return simd::conjugate_dot(a, b, count);
-}
 
 //! A stretch of the stream at unit power, without DC, between zeros. Users are taken out of it as
 //! they are estimated.
@@ -42,9 +36,10 @@ public:
     double colouring = 1;     //!< its density in the chips' band, over that of white noise
 
 private:
-    Index d_padding, d_chip, d_counted = 0;
+    Index d_padding, d_chip; // samples
+    Index d_counted = 0;     // samples that are not missing
     Eigen::VectorXcf d_received;
-    std::vector<std::pair<Index, Index>> d_gaps;
+    std::vector<std::pair<Index, Index>> d_gaps; // first and end, in order
 };
 
 } // namespace gr::mud::kernel::despreading

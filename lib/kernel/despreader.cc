@@ -20,10 +20,10 @@ public:
           double min_snr_db)
         : d_recipe(recipe),
           d_cancels(recipe.filter != filter_kind::matched),
-          d_crowded(d_cancels && 10 * link.users() > link.chips_per_symbol()),
           d_sample_rate(sample_rate),
           d_least_snr(std::pow(10, min_snr_db / 10)),
           d_link(link, sample_rate),
+          d_crowded(d_cancels && (d_link.short_codes || 10 * link.users() > d_link.chips)),
           d_hop(std::lround(std::clamp(32768 / d_link.chips, 32, 128) * d_link.period)),
           d_before(std::lround(1.5 * d_link.period)),
           d_size(d_before + d_hop + d_hop / 4 + std::lround(d_link.period)),
@@ -69,8 +69,11 @@ public:
     }
 
 private:
-    //! Cancelling that leaves less than this share of the power changes what else can be seen.
-    static constexpr double notable = 0.8;
+    //! Cancelling that leaves less than this share of the power changes what else can be seen. In a
+    //! crowd less will do, since despreading hardly weakens what is left of another user.
+    static constexpr double notable = 0.8, notable_in_crowd = 0.98;
+    //! Short codes have too few delays to tell closely how high a cross-correlation may go.
+    static constexpr double safe_margin = 1.5;
     static constexpr int most_rounds = 12, most_cycles = 6;
     //! Pairs of a code and a frequency that each window searches in turn.
     static constexpr int routine_searches = 48;
@@ -117,7 +120,8 @@ private:
             for (const auto n : order)
                 d_tracks[n].fit(d_signal, free_from(d_tracks[n].user(), n), d_cancels);
             detect();
-            if (d_tracks.size() == 1 || d_signal.power >= notable * before)
+            if (d_tracks.size() == 1 ||
+                d_signal.power >= (d_crowded ? notable_in_crowd : notable) * before)
                 break;
         }
     }
@@ -140,21 +144,22 @@ private:
         std::stable_sort(found.begin(), found.end(),
                          [](auto& a, auto& b) { return a.height > b.height; });
         const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
-            return peak.doubtful && (!d_crowded || peak.height < highest / 2);
+            return peak.margin < 1 && (!d_crowded || peak.height < highest / 2);
         };
         found.erase(std::remove_if(found.begin(), found.end(), suspect), found.end());
         return found;
     }
 
-    //! Starts a track at the peak, and keeps it if the user is there.
+    //! Starts a track at the peak, and keeps it if the user is there. An unsafe one is tested now,
+    //! since several false tracks together would cancel the signal that gives them away.
     void take_up(const code_search::peak& peak)
     {
         track user(d_link, {peak.user, peak.start, d_link.period, peak.frequency});
         user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
-        if (user.symbols.empty())
-            return;
-        user.doubtful = peak.doubtful;
-        d_tracks.push_back(std::move(user));
+        if (d_crowded && peak.margin < safe_margin && user.is_cross_correlation(d_signal))
+            user.put_back(d_signal);
+        if (!user.symbols.empty())
+            d_tracks.push_back(std::move(user));
     }
 
     //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
@@ -206,10 +211,6 @@ private:
                 searched = wanted;
             }
         }
-        // Users of like power hide each other, but stand out once all are cancelled.
-        for (auto& user : d_tracks)
-            if (user.doubtful && user.contrast() < d_search.pattern_limit())
-                user.put_back(d_signal);
         d_signal.measure();
         d_last_power = d_signal.power * d_signal.scale * d_signal.scale;
     }
@@ -260,9 +261,9 @@ private:
 
     const detector_recipe d_recipe;
     const bool d_cancels;
-    const bool d_crowded; // enough users to hide each other, until they are cancelled
     const double d_sample_rate, d_least_snr;
     const waveforms d_link;
+    const bool d_crowded; // users may hide each other, until they are cancelled
     const Index d_hop, d_before, d_size, d_padding;
     window d_signal;
     code_search d_search;
@@ -285,7 +286,9 @@ despreader::despreader(const link_spec& link,
     require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
             ", but finding a user without pilots needs at least 7 chips");
     require(link.antennas == 1, "antennas is ", link.antennas, ", but the despreader takes one");
-    require(!link.long_codes, "the link has long codes, which the despreader cannot search for");
+    require(
+        !link.long_codes,
+        "the link has long codes, which the despreader cannot search for; set long_codes to false");
     require(recipe.branches != all_orders, "branches is 'all', but the despreader needs a number");
     require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
             "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
