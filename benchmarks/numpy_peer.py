@@ -123,7 +123,7 @@ def study(
 def time_study(**options: Any) -> tuple[float, list[int]]:
     start = time.process_time()
     errors = study(**options)
-    return time.process_time() - start, errors.tolist()
+    return time.process_time() - start, list(map(int, errors))
 
 
 def time_detect(work: Path, successive: bool, answer: Path) -> float:

@@ -103,7 +103,7 @@ def _kasami(users: int, length: int) -> Chips:
 def _walsh(users: int, length: int) -> Chips:
     _check_length("walsh", length, [2**power for power in range(13)])
     _check_users("walsh", users, length, length)
-    rows = np.ones((1, 1))
+    rows: Chips = np.ones((1, 1))
     while rows.shape[1] < length:
         rows = np.block([[rows, rows], [rows, -rows]])[:users]
     return rows

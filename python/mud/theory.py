@@ -90,11 +90,10 @@ def _least_over_branches(
     if detector in ("linear", "p-df"):
         cases = {(k, frozenset(users if detector == "p-df" else ()) - {k}) for k in users}
     else:
-        orders = _native.branch_orders(powers, branches if detector == "spa-df" else 1)
+        listed = _native.branch_orders(powers, branches if detector == "spa-df" else 1)
+        orders = [listed[first : first + len(users)] for first in range(0, len(listed), len(users))]
         cases = {
-            (user, frozenset(order[:place]))
-            for order in np.reshape(orders, (-1, len(users))).tolist()
-            for place, user in enumerate(order)
+            (user, frozenset(order[:place])) for order in orders for place, user in enumerate(order)
         }
     least = np.full(len(users), np.inf)
     for user, detected in cases:

@@ -77,8 +77,8 @@ class Format:
 
     def encode(self, samples: NDArray[Any]) -> bytes:
         """The reverse of decode. Integers clip, and hold NaN as zero."""
-        values = np.ravel(samples).astype(np.complex128 if self.is_complex else np.float64)
-        values = values.view(np.float64)
+        wide = np.ravel(samples).astype(np.complex128 if self.is_complex else np.float64)
+        values: NDArray[Any] = wide.view(np.float64)
         if self.kind != "f":
             scale = 2.0 ** (self.bits - 1)
             values = np.rint(np.nan_to_num(values.clip(-1, 1 - 1 / scale)) * scale)

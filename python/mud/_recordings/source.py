@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import gr
+from numpy.typing import NDArray
 
 from .. import _values
 from .baseband import Baseband
@@ -19,7 +20,7 @@ class _Reader(Feed):
     def __init__(self, recording: Recording, baseband: Baseband, duration: float | None) -> None:
         super().__init__("recording_reader", 0, recording.channels, baseband, duration)
         self._chunks = recording.chunks(self.call_samples, idle=True)
-        self._waiting = np.empty((0, recording.channels), np.complex64)
+        self._waiting: NDArray[np.complex64] = np.empty((0, recording.channels), np.complex64)
 
     def fill(self, inputs: Any, outputs: Any, room: int) -> int | None:
         if not len(self._waiting):

@@ -74,7 +74,7 @@ def _draw_curve(
         if none[0]:
             axes.plot(0.5, high[0], color=colour, transform=axes.get_yaxis_transform(), **_BOUND)
         else:
-            axes.axhline(values[0], **style | {"marker": ""})
+            axes.axhline(values[0], **style).set_marker("")
             axes.axhspan(max(low[0], values[0] / 10), high[0], color=colour, alpha=0.1, linewidth=0)
         return
     places = np.array([_position(result, x) for result in results])
@@ -117,7 +117,7 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
     by_detector = set(curves) <= {*fixed_styles, _phrase("detector", SINGLE_USER)}
     for number, (label, rules) in enumerate(curves.items()):
         index = fixed_styles.get(label, 0) if by_detector else number + 2
-        style = {
+        style: dict[str, Any] = {
             "color": _COLOURS[index % len(_COLOURS)],
             "marker": _MARKERS[(index + index // len(_COLOURS)) % len(_MARKERS)],
             "markersize": 4,
