@@ -7,6 +7,10 @@
 namespace gr::mud {
 namespace {
 
+//! Samples of history that are never read. GNU Radio sizes the input buffer by them, and at its
+//! usual 8192 samples, switching threads takes longer than filtering does.
+constexpr int unread = 1 << 16;
+
 class chip_matched_filter_impl : public chip_matched_filter
 {
 public:
@@ -19,22 +23,26 @@ public:
         for (const auto& pulse : kernel::pulse_basis(link))
             d_filters.emplace_back(pulse, d_rate);
         reserve_output(*this, 1 << 16);
+        set_history(unread + 1);
         set_relative_rate(1, d_rate);
         set_tag_propagation_policy(TPP_DONT);
     }
 
     bool start() override { return keep_reserved(*this); }
 
-    void forecast(int, gr_vector_int& required) override { required[0] = d_filters[0].taps(); }
+    void forecast(int, gr_vector_int& required) override
+    {
+        required[0] = unread + d_filters[0].taps();
+    }
 
     int general_work(int room,
                      gr_vector_int& available,
                      gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        const int count = std::min<std::size_t>(room, d_filters[0].chips_in(available[0]));
+        const int count = std::min<std::size_t>(room, d_filters[0].chips_in(available[0] - unread));
         for (std::size_t port = 0; port < out.size(); port++)
-            d_filters[port].apply(static_cast<const gr_complex*>(in[0]), count,
+            d_filters[port].apply(static_cast<const gr_complex*>(in[0]) + unread, count,
                                   static_cast<gr_complex*>(out[port]));
         get_tags_in_window(d_tags, 0, 0, count * d_rate);
         for (auto& tag : d_tags) {

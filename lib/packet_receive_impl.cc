@@ -13,7 +13,7 @@ namespace gr::mud {
 namespace {
 
 //! Enough that the scheduler's work for each call does not show at tens of megasamples a second.
-constexpr long sample_buffer = 1 << 16;
+constexpr long sample_buffer = 1 << 18;
 
 class dc_remover_impl : public dc_remover, public queued_block<gr_complex, gr_complex>
 {

@@ -93,7 +93,7 @@ public:
     {
         if (!pending() && !d_ended) {
             // What is taken at once should stay in the cache while it passes through the queues.
-            const int most = std::max<int>((1 << 17) / sizeof(In) / d_in.width(), 1024);
+            const int most = std::max<int>((1 << 19) / sizeof(In) / d_in.width(), 1024);
             const int count = std::min(*std::min_element(available.begin(), available.end()), most);
             d_ended = upstream_ended(count);
             take(in, count);

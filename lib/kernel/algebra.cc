@@ -115,7 +115,10 @@ void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width,
                             a.real() * b.imag() + a.imag() * b.real());
     };
     const auto step = std::polar(1., angle);
-    for (std::complex<double> phasor = 1; groups > 0; groups--, phasor = times(phasor, step))
+    // Two phasors take turns, as one would wait for its own last product.
+    const auto leap = times(step, step);
+    for (std::complex<double> phasor = 1, next = step; groups > 0;
+         groups--, phasor = std::exchange(next, times(phasor, leap)))
         for (Eigen::Index n = 0; n < width; n++, values++)
             *values = times(*values, phasor);
 }

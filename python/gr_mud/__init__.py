@@ -28,6 +28,8 @@ def cannot_import(error: ImportError) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    # No command has work for BLAS's threads, which spin on the cores that the flowgraph needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = argparse.ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
