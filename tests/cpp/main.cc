@@ -155,6 +155,8 @@ BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
         link.samples_per_chip = 2 + seed % 3;
         link.max_delay = seed * 5;
         link.max_frequency_offset = 2000;
+        link.long_codes = seed == 1 || seed == 2;
+        link.oversampling = seed % 3 == 1 ? 2 : 1;
         const kernel::burst_format format(link);
         const kernel::convolutional_code code(link.fec);
         const std::size_t users = link.users(), blocks = format.data_symbols() / code.block_size();
@@ -175,15 +177,18 @@ BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
 
         const auto graph = gr::make_top_block("packets");
         const auto deframer = packet_deframer::make(link);
-        std::vector<gr::basic_block_sptr> row{
-            gr::blocks::vector_source_c::make(chips), pulse_shaper::make(link), awgn::make(15),
-            dc_remover::make(link), slot_synchronizer::make(link)};
+        const auto synchronizer = slot_synchronizer::make(link);
+        std::vector<gr::basic_block_sptr> row{gr::blocks::vector_source_c::make(chips),
+                                              pulse_shaper::make(link), awgn::make(15),
+                                              dc_remover::make(link), synchronizer};
         if (seed % 2)
             row.insert(row.end(), {turbo_receiver::make(link), deframer});
         else
             row.insert(row.end(),
                        {mmse_feedforward::make(link), viterbi_receiver::make(link), deframer});
         connect_row(graph, row);
+        if (link.oversampling == 2)
+            graph->connect(synchronizer, 1, row[5], 1);
         graph->run(1000 + seed);
         BOOST_TEST(deframer->passed().front() + deframer->passed().back() == 2u, "seed " << seed);
     }

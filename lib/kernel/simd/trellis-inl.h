@@ -102,10 +102,10 @@ template <bool Usual, typename V, typename Visit>
 HWY_INLINE void each_group(const trellis& given, const V* branches, Visit&& visit)
 {
     const trellis code = with_constants<Usual>(given);
-    const int odd = code.odd_state_mask, input = code.input_mask;
+    const int odd = code.odd_state_mask, input = code.input_mask, labels = 1 << code.generators;
     const std::size_t* next = code.butterflies;
 #pragma GCC unroll 4
-    for (int label = 0; label < 1 << code.generators; label++) {
+    for (int label = 0; label < labels; label++) {
         const auto each_butterfly = [&](auto&& use) HWY_ATTR {
             for (const auto* end = code.butterflies + code.group_ends[label]; next != end;)
 #pragma GCC unroll 4
