@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native, _values
 from ._link import Link
 
+_SAMPLE = np.dtype(np.complex64)
+
 
 def check_link(link: object) -> None:
     if not isinstance(link, Link):
@@ -52,7 +54,8 @@ def reception(
 ) -> tuple[Link, NDArray[np.complex64], Any, float]:
     """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
-    array = numbers("chips", chips, "iufc")
+    ready = isinstance(chips, np.ndarray) and chips.dtype is _SAMPLE
+    array: Any = chips if ready else _narrowed(numbers("chips", chips, "iufc"), _SAMPLE)
     ports = link._keys["antennas"] * link._keys["oversampling"]  # quicker than link.chip_ports
     if array.ndim != 1 if ports == 1 else array.shape[1:] != (ports,):
         wanted = f"be (chips, {ports})" if ports > 1 else "have one dimension"
@@ -64,8 +67,11 @@ def reception(
     elif channels is None or noise_variance is None:
         name = "channels" if channels is None else "noise_variance"
         raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
-    noise = 0 if noise_variance is None else _values.real("noise_variance", noise_variance)
-    return link, _narrowed(array, np.complex64), channels, noise
+    if not isinstance(noise_variance, float):
+        noise_variance = _values.real(
+            "noise_variance", 0 if noise_variance is None else noise_variance
+        )
+    return link, array, channels, noise_variance
 
 
 def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:

@@ -50,8 +50,16 @@ template <int Rows, int Vectors, class D, typename T>
 HWY_NOINLINE void strip(D d, const product<T> job, std::ptrdiff_t column)
 {
     std::ptrdiff_t row = 0;
-    for (; row + Rows <= job.rows; row += Rows)
+    // A stream of samples comes from far away, and the first strip is the first to read it.
+    const bool streaming = sizeof(T) == sizeof(float) && column == 0 && job.left.column == 1;
+    const auto span = streaming ? Rows * std::min(job.left.row, job.depth) : 0;
+    for (; row + Rows <= job.rows; row += Rows) {
+        const auto ahead = reinterpret_cast<std::uintptr_t>(job.left.data) +
+                           (row + 2 * Rows) * job.left.row * sizeof(T);
+        for (std::ptrdiff_t n = 0; n < span; n += 64 / sizeof(T))
+            __builtin_prefetch(reinterpret_cast<const T*>(ahead + n * sizeof(T)));
         patch<Rows, Vectors>(d, job, row, column);
+    }
     for (; row < job.rows; row++)
         patch<1, Vectors>(d, job, row, column);
 }
