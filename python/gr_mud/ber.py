@@ -9,7 +9,8 @@ from typing import Any
 
 from gnuradio.mud import _values, study
 from gnuradio.mud.study._plot import check_image_path
-from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS, varying
+from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS
+from gnuradio.mud.study._sweep import varying
 
 _MOST_VALUES = 10_000
 

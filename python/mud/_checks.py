@@ -54,6 +54,7 @@ def reception(
 ) -> tuple[Link, NDArray[np.complex64], Any, float]:
     """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
     check_link(link)
+    # The usual case skips the conversions, whose calls show beside a thousand symbols.
     ready = isinstance(chips, np.ndarray) and chips.dtype is _SAMPLE
     array: Any = chips if ready else _narrowed(numbers("chips", chips, "iufc"), _SAMPLE)
     ports = link._keys["antennas"] * link._keys["oversampling"]  # quicker than link.chip_ports

@@ -9,7 +9,8 @@ from typing import Any
 from . import _plot
 from ._result import Result
 from ._run import measure
-from ._scenario import GENIE, SINGLE_USER, Scenario, sweep
+from ._scenario import GENIE, SINGLE_USER, Scenario
+from ._sweep import sweep
 from ._tally import Goal
 from ._workers import Workers
 

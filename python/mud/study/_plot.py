@@ -12,7 +12,8 @@ import numpy as np
 from .. import _values
 from .._arrays import DETECTORS
 from ._result import Result
-from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario, varying
+from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
+from ._sweep import varying
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, and workers never need it
     from matplotlib.axes import Axes

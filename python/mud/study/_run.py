@@ -13,9 +13,10 @@ from tqdm import tqdm
 from .. import _values
 from ._checkpoint import open_checkpoint
 from ._result import Result
-from ._scenario import Scenario, sweep
+from ._scenario import Scenario
 from ._schedule import work_off
 from ._simulate import check
+from ._sweep import sweep
 from ._tally import Goal, Tally
 from ._workers import Workers, open_workers
 

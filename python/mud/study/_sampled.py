@@ -4,7 +4,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
@@ -88,11 +87,11 @@ class Slot(SampledRun):
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         link, graph, chain = self._link, gr.top_block(), self._receiver(self._link, point)
-        decoded, packets = blocks.vector_sink_b(link.users), blocks.message_debug()
+        decoded, packets = blocks.vector_sink_b(link.users), _native.mailbox()
         chain._tap_bits(decoded)
         for antenna, samples in enumerate(self._samples(point.ebn0_db, self._bit_energy).T):
             graph.connect(blocks.vector_source_c(samples.tolist()), (chain, antenna))
-        graph.msg_connect(chain, "packets", packets, "store")
+        graph.msg_connect(chain, "packets", packets, "in")
         graph.run()
         chain.disconnect_all()
 
@@ -102,9 +101,8 @@ class Slot(SampledRun):
         bits[: len(found)] = found
         wrong = (bits != self._bits)[_FIRST_PAYLOAD_BIT:][: 8 * link.payload_bytes]
         errors = np.maximum(wrong.sum(axis=0), 1)
-        for number in range(packets.num_messages()):
-            metadata, payload = pmt.to_python(packets.get_message(number))
-            if payload.tobytes() == self._payloads[metadata["user"]]:
+        for metadata, payload in packets.take(ended=True):
+            if payload == self._payloads[metadata["user"]]:
                 errors[metadata["user"]] = 0
         return errors
 

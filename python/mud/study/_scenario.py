@@ -5,69 +5,18 @@ A new option is a field of Scenario whose default changes nothing. Its `since` i
 format version, so that older files, which lack its column, still load.
 """
 
-import itertools
-import math
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from functools import cache, partial
+from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any
 
 from .. import _native, _values
 from .._arrays import ADAPTATION, DETECTORS
 from .._link import Link
+from ._option import Option, between, branch_count, decibels, declared, one_of, whole
 
 SINGLE_USER = "single-user"
 GENIE = "genie-bound"
-_MOST_POINTS = 20_000
 _MOST_VALUES_A_RUN = 2**26
-
-Parser = Callable[[str, Any], Any]
-
-
-@dataclass(frozen=True)
-class Option:
-    parse: Parser
-    help: str
-    applies: Callable[["Scenario"], bool] = lambda _: True
-    shapes_signal: bool = False  # if not, points that differ in it share their draws
-    axis: str | None = None  # its label, if a plot can run along it
-    since: int = 1  # the format version that brought its column
-
-
-def _option(default: Any, *args: Any, **keys: Any) -> Any:
-    return field(default=default, metadata={"option": Option(*args, **keys)})
-
-
-def _one_of(*choices: str) -> Parser:
-    return partial(_values.choice, choices=choices)
-
-
-def _whole(least: int, most: int) -> Parser:
-    return partial(_values.whole, least=least, most=most)
-
-
-def _decibels(name: str, value: Any) -> float:
-    number = _values.real(name, value)
-    if not -100 <= number <= 200:
-        raise ValueError(f"{name} is {number}, but must be from -100 to 200")
-    # Few enough digits to come back from a spreadsheet as they went in.
-    return round(number, 6) + 0.0
-
-
-def _between(least: float, most: float) -> Parser:
-    def parse(name: str, value: Any) -> float:
-        if not least <= (number := _values.real(name, value)) <= most:
-            raise ValueError(f"{name} is {number}, but must be from {least} to {most}")
-        return round(number, 9) + 0.0
-
-    return parse
-
-
-def _branches(name: str, value: Any) -> int | str:
-    if isinstance(value, str) and value.strip().lower() == "all":
-        return "all"
-    return _values.whole(name, value, 1, 1024)
 
 
 @cache
@@ -107,190 +56,194 @@ class Scenario:
     """
 
     # Whether an option applies may depend only on those above it.
-    detector: str = _option(
-        "ispaspa-df", _one_of(*DETECTORS, SINGLE_USER), "detector, or single-user for that bound"
+    detector: str = declared(
+        "ispaspa-df", one_of(*DETECTORS, SINGLE_USER), "detector, or single-user for that bound"
     )
-    branches: int | str = _option(
-        4, _branches, "orders that an arbitrated stage tries, or all", _arbitrates, axis="Branches"
+    branches: int | str = declared(
+        4,
+        branch_count,
+        "orders that an arbitrated stage tries, or all",
+        _arbitrates,
+        axis="Branches",
     )
-    arbitration: str = _option(
-        "joint", _one_of("joint", "nearest", GENIE), f"joint, nearest or {GENIE}", _arbitrates
+    arbitration: str = declared(
+        "joint", one_of("joint", "nearest", GENIE), f"joint, nearest or {GENIE}", _arbitrates
     )
-    signal: str = _option(
+    signal: str = declared(
         "chips",
-        _one_of("chips", "bursts", "continuous"),
+        one_of("chips", "bursts", "continuous"),
         "of a run: chips, or samples of bursts or of continuous users with no pilots",
         shapes_signal=True,
     )
-    ebn0_db: float = _option(8.0, _decibels, "Eb/N0 in dB", axis="$E_b/N_0$ (dB)")
-    users: int = _option(20, _whole(1, 512), "users", shapes_signal=True, axis="Users")
-    chips: int = _option(
-        32, _whole(1, 4096), "chips a symbol", shapes_signal=True, axis="Chips a symbol"
+    ebn0_db: float = declared(8.0, decibels, "Eb/N0 in dB", axis="$E_b/N_0$ (dB)")
+    users: int = declared(20, whole(1, 512), "users", shapes_signal=True, axis="Users")
+    chips: int = declared(
+        32, whole(1, 4096), "chips a symbol", shapes_signal=True, axis="Chips a symbol"
     )
-    codes: str = _option(
+    codes: str = declared(
         "random",
-        _one_of("random", "gold", "kasami", "walsh", "barker"),
+        one_of("random", "gold", "kasami", "walsh", "barker"),
         "random (new in each run), gold, kasami, walsh or barker",
         shapes_signal=True,
     )
-    paths: int = _option(3, _whole(1, 64), "taps of a channel", shapes_signal=True, axis="Paths")
-    profile: str = _option(
+    paths: int = declared(3, whole(1, 64), "taps of a channel", shapes_signal=True, axis="Paths")
+    profile: str = declared(
         "real",
-        _one_of("real", "complex", "rayleigh"),
+        one_of("real", "complex", "rayleigh"),
         "taps: real (as in the paper) or complex, each at unit energy, or rayleigh",
         shapes_signal=True,
     )
-    doppler: float = _option(
+    doppler: float = declared(
         0.0,
-        _between(0, 0.1),
+        between(0, 0.1),
         "fd·T of the fading",
         lambda s: s.profile == "rayleigh",
         shapes_signal=True,
         axis="$f_d T$",
     )
-    antennas: int = _option(
-        1, _whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
+    antennas: int = declared(
+        1, whole(1, 64), "antennas, each at the Eb/N0", shapes_signal=True, axis="Antennas"
     )
-    oversampling: int = _option(
+    oversampling: int = declared(
         1,
-        _whole(1, 2),
+        whole(1, 2),
         "values that the receiver keeps of each chip",
         lambda s: s.signal != "continuous",
         shapes_signal=True,
         axis="Values a chip",
     )
-    long_codes: str = _option(
+    long_codes: str = declared(
         "no",
         lambda name, value: "yes" if _values.flag(name, value) else "no",
         "yes scrambles the codes anew at each symbol",
         shapes_signal=True,
     )
-    max_delay: float = _option(
+    max_delay: float = declared(
         0.0,
-        _between(0, 4096),
+        between(0, 4096),
         "chips within which the users arrive",
         shapes_signal=True,
         axis="Delay spread (chips)",
     )
-    max_offset: float = _option(
+    max_offset: float = declared(
         0.0,
-        _between(0, 0.5),
+        between(0, 0.5),
         "cycles a symbol within which each user's carrier lies",
         shapes_signal=True,
         axis="Carrier offsets (cycles a symbol)",
     )
-    clock_error_ppm: float = _option(
+    clock_error_ppm: float = declared(
         0.0,
-        _between(0, 1000),
+        between(0, 1000),
         "ppm within which each user's clock lies",
         shapes_signal=True,
         axis="Clock errors (ppm)",
     )
-    power_spread_db: float = _option(
+    power_spread_db: float = declared(
         0.0,
-        _between(0, 80),
+        between(0, 80),
         "from the first user, who has the Eb/N0, up to the last",
         shapes_signal=True,
         axis="Power spread (dB)",
     )
-    filter: str = _option(
+    filter: str = declared(
         "widely-linear",
-        _one_of("widely-linear", "strictly-linear"),
+        one_of("widely-linear", "strictly-linear"),
         "widely-linear or strictly-linear",
         lambda s: _on_chips(s) and _receives(s) and s.detector != "matched-filter",
     )
-    knowledge: str = _option(
+    knowledge: str = declared(
         "known",
-        _one_of("known", "pilots", "averages", "rls", "nlms"),
+        one_of("known", "pilots", "averages", "rls", "nlms"),
         "known, pilots, averages, rls or nlms",
         lambda s: _on_chips(s) and _receives(s),
     )
-    pilots: int = _option(
-        256, _whole(1, 8192), "known symbols that start a run", _trains, axis="Pilots"
+    pilots: int = declared(
+        256, whole(1, 8192), "known symbols that start a run", _trains, axis="Pilots"
     )
-    received: int | None = _option(
+    received: int | None = declared(
         None,
-        _whole(1, 2**24),
+        whole(1, 2**24),
         "symbols received before errors count, pilots included (default: the pilots)",
         lambda s: _trains(s) or s.signal == "continuous",
         axis="Symbols received",
     )
-    update_interval: int = _option(
+    update_interval: int = declared(
         ADAPTATION.update_interval,
-        _whole(1, 8192),
+        whole(1, 8192),
         "symbols between the designs of an adaptive filter",
         lambda s: s.knowledge in ("averages", "rls", "nlms"),
         axis="Symbols between designs",
     )
-    forgetting: float = _option(
+    forgetting: float = declared(
         ADAPTATION.forgetting,
-        _between(0.5, 1),
+        between(0.5, 1),
         "of rls",
         lambda s: s.knowledge == "rls",
         axis="Forgetting factor",
     )
-    reduction: str = _option(
+    reduction: str = declared(
         ADAPTATION.reduction,
-        _one_of("none", "multistage", "interpolated"),
+        one_of("none", "multistage", "interpolated"),
         "of the averages' rank: none, multistage or interpolated",
         lambda s: s.knowledge == "averages",
     )
-    rank: int = _option(
+    rank: int = declared(
         ADAPTATION.rank,
-        _whole(1, 1100),
+        whole(1, 1100),
         "to reduce to",
         lambda s: s.reduction != "none",
         axis="Rank",
     )
-    step_size: float = _option(
+    step_size: float = declared(
         ADAPTATION.step_size,
-        _between(1e-6, 1),
+        between(1e-6, 1),
         "of nlms",
         lambda s: s.knowledge == "nlms",
         axis="Step size",
     )
-    decoder: str = _option(
+    decoder: str = declared(
         "none",
-        _one_of("none", "viterbi", "turbo"),
+        one_of("none", "viterbi", "turbo"),
         "none, viterbi or turbo",
         lambda s: s.signal != "continuous",
     )
-    fec: str = _option(
+    fec: str = declared(
         "conv-3/4",
-        _one_of("conv-3/4", "conv-1/2"),
+        one_of("conv-3/4", "conv-1/2"),
         "conv-3/4 or conv-1/2",
         lambda s: s._coded,
         shapes_signal=True,
     )
-    metric: str = _option(
+    metric: str = declared(
         "soft",
-        _one_of("soft", "hamming"),
+        one_of("soft", "hamming"),
         "of the Viterbi decoders: soft or hamming",
         lambda s: _on_chips(s) and _receives(s) and s.decoder == "viterbi",
     )
-    iterations: int = _option(
+    iterations: int = declared(
         4,
-        _whole(1, 1000),
+        whole(1, 1000),
         "of the turbo receiver",
         lambda s: _receives(s) and s.decoder == "turbo",
         axis="Iterations",
     )
-    symbols: int = _option(
+    symbols: int = declared(
         1024,
-        _whole(1, 2**24),
+        whole(1, 2**24),
         "symbols of each user that count in a run",
         lambda s: s.signal != "bursts",
         shapes_signal=True,
     )
-    payload_bytes: int = _option(
+    payload_bytes: int = declared(
         64,
-        _whole(1, 4096),
+        whole(1, 4096),
         "of a burst",
         lambda s: s.signal == "bursts",
         shapes_signal=True,
         axis="Payload (bytes)",
     )
-    seed: int = _option(1, _whole(0, 2**32 - 1), "names all draws", shapes_signal=True)
+    seed: int = declared(1, whole(0, 2**32 - 1), "names all draws", shapes_signal=True)
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -386,33 +339,3 @@ class Scenario:
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Scenario)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Scenario)}
-
-
-def sweep(options: Mapping[str, Any]) -> list[Scenario]:
-    """Every distinct combination of the options, each of which is a value or several."""
-    _values.known_keys("a study", options, OPTIONS)
-    lists = {}
-    for name in filter(options.__contains__, OPTIONS):
-        given = options[name]
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        lists[name] = list(itertools.islice(given, _MOST_POINTS + 1)) if several else [given]
-        if not lists[name]:
-            raise ValueError(f"{name} is empty, but needs at least one value")
-    if math.prod(map(len, lists.values())) > _MOST_POINTS:
-        raise ValueError(f"the options make over {_MOST_POINTS} points; split the study")
-    combinations = itertools.product(*lists.values())
-    points = list(dict.fromkeys(Scenario(**dict(zip(lists, c, strict=True))) for c in combinations))
-    for name, values in lists.items():
-        if values != [None] and not any(map(OPTIONS[name].applies, points)):
-            warnings.warn(f"{name} has no bearing on any point of this study", stacklevel=3)
-    return points
-
-
-def varying(points: Iterable[Scenario]) -> list[str]:
-    """The options that take more than one value among the points that they bear on."""
-    points = list(points)
-    return [
-        name
-        for name, option in OPTIONS.items()
-        if len({getattr(point, name) for point in points if option.applies(point)}) > 1
-    ]
