@@ -48,9 +48,13 @@ def compiled(path, folder):
     return folder / (yaml.safe_load(path.read_text())["options"]["parameters"]["id"] + ".py")
 
 
-def run_program(program, done, *arguments, **variables):
-    """Runs until the expression `done` holds of `graph`, and returns what was printed."""
-    command = ["xvfb-run", "-a", "timeout", "100", sys.executable, "-c", DRIVER, program, done]
+def run_program(program, done, *arguments, prelude="", status=0, **variables):
+    """Runs until the expression `done` holds of `graph`, and returns what was printed.
+
+    `prelude` is code to run first. A `status` other than 0 expects the program to fail with that.
+    """
+    code = prelude + DRIVER
+    command = ["xvfb-run", "-a", "timeout", "100", sys.executable, "-c", code, program, done]
     result = subprocess.run(
         [*command, *arguments],
         env=environment(program.parent) | variables,
@@ -59,7 +63,8 @@ def run_program(program, done, *arguments, **variables):
         text=True,
     )
     output = result.stdout + result.stderr
-    assert result.returncode == 0 and ":error:" not in output and "Traceback" not in output, output
+    assert result.returncode == status and "Traceback" not in output, output
+    assert status or ":error:" not in output, output
     return output
 
 

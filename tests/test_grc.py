@@ -116,28 +116,6 @@ def test_soapy_example_decodes_and_recovers_after_an_overflow(tmp_path, four_slo
     run_program(program, done, "--driver", DRIVER, "--device-args", radio, **soapy_variables())
 
 
-def test_soapy_transmit_example_sends_packets(tmp_path):
-    program = compiled(ROOT / "examples" / "transmit_soapy.grc", tmp_path)
-    radio = device_arguments(tx=tmp_path / "sent.cf32")
-    done = "graph.radio.nitems_read(0) > 330_000"
-    run_program(program, done, "--driver", DRIVER, "--device-args", radio, **soapy_variables())
-    got = air.Reception(
-        mud.Link.load(LINK_FILE), np.fromfile(tmp_path / "sent.cf32", np.complex64), tmp_path
-    )
-    assert {user for user, _ in got.packets} == {0, 1, 2}
-
-
-def test_uhd_example_decodes_with_a_file_for_its_radio(tmp_path, four_slots):
-    """No UHD device is opened: the example must compile, and then runs with its source swapped."""
-    path = ROOT / "examples" / "receive_uhd.grc"
-    assert "uhd.usrp_source" in compiled(path, tmp_path).read_text()
-    graph = yaml.safe_load(path.read_text())
-    radio = next(block for block in graph["blocks"] if block["id"] == "uhd_usrp_source")
-    radio.update(id="blocks_file_source", parameters={"file": str(four_slots), "repeat": "False"})
-    (tmp_path / "swapped.grc").write_text(yaml.safe_dump(graph))
-    run_program(compiled(tmp_path / "swapped.grc", tmp_path), "sum(graph.receiver.passed()) == 8")
-
-
 def test_gps_example_shows_a_satellite(tmp_path):
     recording = shared("recordings/L1_20211202_084700_4MHz_IQ.bin")
     program = compiled(ROOT / "examples" / "despread_gps.grc", tmp_path)
@@ -145,7 +123,7 @@ def test_gps_example_shows_a_satellite(tmp_path):
 
 
 def test_every_example_is_run_here():
-    tested = Path(__file__).read_text()
+    tested = Path(__file__).read_text() + (ROOT / "tests" / "test_radio_examples.py").read_text()
     assert [p.name for p in (ROOT / "examples").glob("*.grc") if f'"{p.name}"' not in tested] == []
 
 

@@ -70,7 +70,7 @@ def test_duration_counts_seconds_of_the_recording(air):
     [
         ([], "name a recording"),
         (["x", "--device", device()], "choose one"),
-        (["--device", device()], "needs --frequency"),
+        (["x", "--antenna", "RX2"], "needs --device"),
         (["x", "--frequency", "1e6"], "--if-frequency shifts"),
     ],
 )

@@ -1,20 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gr_mud transmit: writes a SigMF recording of slots, and prints a line for each packet in it."""
+"""gr_mud transmit: sends slots to a SigMF recording or a radio, and prints a line a packet."""
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._recordings import SigmfWriter
 from gnuradio.mud._text import read_text
 from gnuradio.mud._values import whole
 from tqdm import tqdm
 
-from . import _impairments
+from . import _destinations, _impairments
+from ._output import results_only
 
 Slot = dict[int, bytes]
 
@@ -25,7 +27,6 @@ def user_list(text: str) -> list[int]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("recording", metavar="RECORDING", help="the SigMF name to write; NAME.sigmf is an archive")
     add("--link", required=True, metavar="FILE", help="the link file")
     add("--slots", type=int, default=10, metavar="N", help="of random payloads (default: 10)")
     add("--users", type=user_list, metavar="K,K,...", help="who sends those (default: all)")
@@ -36,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='send these instead: lines of {"user": 3, "payload": "<hex>"}',
     )
     add("--gap", type=float, default=0.005, metavar="SECONDS", help="around slots (default: 0.005)")
-    add("--format", default="cf32", help="cf32, cs16, cs8 or cu8 (default: cf32)")
     add("--seed", type=int, default=1, help="of payloads and impairments (default: 1)")
+    _destinations.add_arguments(parser)
     _impairments.add_arguments(parser)
 
 
@@ -81,6 +82,16 @@ def _random_slots(link: mud.Link, users: list[int], count: int, seed: int) -> It
     return ({user: rng.bytes(link.payload_bytes) for user in users} for _ in range(count))
 
 
+def _print_if_read(line: str, stream: TextIO) -> None:
+    """The lines only report on the slots, which must all be sent even if their reader leaves."""
+    try:
+        with tqdm.external_write_mode(sys.stderr):
+            print(line, file=stream, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     for name, most in (("slots", 10**9), ("gap", 3600), ("seed", 2**63)):
@@ -90,33 +101,28 @@ def run(args: argparse.Namespace) -> int:
     listed = _listed_slots(link, args.packets) if args.packets else None
     slots = _random_slots(link, users, args.slots, args.seed) if listed is None else listed
     count = args.slots if listed is None else len(listed)
+    if args.device is not None:
+        # Antennas describe the receiver; a radio sends one signal.
+        link = link.replace(antennas=1)
     air = _impairments.Slots(link, args, np.random.default_rng([args.seed, 1]))
     gap = round(args.gap * link.sample_rate)
 
-    description = f"gr-mud bursts, format 1: {link.users} users, {link.chips_per_symbol} chips"
-    with SigmfWriter(
-        args.recording, link.sample_rate, args.format, description, channels=link.antennas
-    ) as writer:
+    with results_only() as results, _destinations.open_destination(args, link) as destination:
 
         def pause() -> None:
             for done in range(0, gap, 2**20):
-                writer.write(air.silence(min(gap - done, 2**20)))
+                destination.write_gap(air.silence(min(gap - done, 2**20)))
 
         for index, packets in enumerate(
             tqdm(slots, total=count, unit="slot", leave=False, disable=None)
         ):
             pause()
-            start = writer.samples
-            writer.write(air.slot(index, start, packets))
-            writer.annotate(start, air.length, f"slot {index}")
+            start = destination.samples
+            destination.write_slot(index, air.slot(index, start, packets))
             for user, payload in packets.items():
-                tqdm.write(
-                    json.dumps(
-                        {"user": user, "payload": payload.hex(), "time": start / link.sample_rate}
-                    )
-                )
+                fields = {"user": user, "payload": payload.hex(), "time": start / link.sample_rate}
+                _print_if_read(json.dumps(fields), results)
         pause()
-    print(
-        f"{writer.path}: {count} slots, {writer.samples / link.sample_rate:.3f} s", file=sys.stderr
-    )
+    seconds = destination.samples / link.sample_rate
+    _print_if_read(f"{destination.name}: {count} slots, {seconds:.3f} s", sys.stderr)
     return 0

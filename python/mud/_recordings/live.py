@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Gives a radio's endless stream the same conditioning and clean end as a recording's."""
 
+import contextlib
 from typing import Any
 
 import pmt
@@ -9,6 +10,7 @@ from gnuradio import gr
 from .baseband import Baseband
 from .feed import Feed
 from .python_block import NEIGHBOUR_SAMPLES, ports
+from .stall import STALL_SECONDS, StallTimer
 
 # The radio must not overflow while Python is busy elsewhere. It also runs on for this long after
 # the end, since a source learns that nobody is reading only once its buffer is full.
@@ -20,12 +22,25 @@ class _Gate(Feed):
         super().__init__("radio_gate", 1, 1, baseband, duration)
         self._radio = radio
         self._queued: int | None = None
+        self._stall = StallTimer()
+
+    def start(self) -> bool:
+        self._stall.reset()
+        # GNU Radio notes a buffer's size as its maximum, and then ignores the minimum on a restart.
+        self._radio.set_max_output_buffer(0, -1)
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # The scheduler asks again several times a second while no input comes.
+        return [0] if self._stall.expired() else super().forecast(noutput_items, ninputs)
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
         if (count := super().general_work(inputs, outputs)) < 0:
             # A radio that only times out never fills its buffer, and would keep the graph running.
             done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
-            self._radio.to_basic_block()._post(pmt.intern("system"), done)
+            # Only a hierarchical block lacks the port.
+            with contextlib.suppress(RuntimeError):
+                self._radio.to_basic_block()._post(pmt.intern("system"), done)
         return count
 
     def fill(self, inputs: Any, outputs: Any, room: int) -> int | None:
@@ -37,13 +52,23 @@ class _Gate(Feed):
                 return None
             count = min(count, queued)
             self._queued = queued - count
+        elif not count and self._stall.expired():
+            fault = (
+                f"the radio has given no samples for {STALL_SECONDS:g} s; "
+                "its stream has failed, or it was unplugged"
+            )
+            gr.logger("radio_source").error(fault)
+            raise OSError(fault)
+        if count:
+            self._stall.reset()
         outputs[0][:count] = inputs[0][:count]
         self.consume_each(count)
         return count
 
 
 class live_source(gr.hier_block2):
-    """Wraps `radio`, a block with one complex output, in the interface of recording_source."""
+    """Wraps `radio`, a block with one complex output, in the interface of recording_source.
+    A radio that falls silent ends the stream with an error."""
 
     def __init__(
         self,

@@ -88,3 +88,44 @@ def plan(input_rate: float, output_rate: float) -> list[Stage]:
     for step in reversed(factors(ratio)):
         stages.insert(0, _stage(step, stages[0].lead if stages else 0))
     return stages
+
+
+class ArrayResampler:
+    """The same stages on arrays, for bursts that must come out whole before any more goes in.
+
+    A burst comes out a little longer than it went in, with the filters' rise and decay.
+    """
+
+    def __init__(self, input_rate: float, output_rate: float) -> None:
+        self._stages = plan(input_rate, output_rate)
+        if self._stages:
+            from scipy.signal import upfirdn  # slow to import, so the first burst must not wait
+
+            self._upfirdn = upfirdn
+        self._unused = [np.zeros(0, np.complex64) for _ in self._stages]
+        self._tails = [np.zeros(0, np.complex64) for _ in self._stages]
+
+    def process(self, samples: NDArray[np.complex64], ends_burst: bool) -> NDArray[np.complex64]:
+        """Resamples a burst, or its next part, by overlap and add."""
+        samples = np.ascontiguousarray(samples, np.complex64)
+        for index, stage in enumerate(self._stages):
+            up, down = stage.ratio.numerator, stage.ratio.denominator
+            samples = np.concatenate([self._unused[index], samples])
+            # After a multiple of `down` inputs, the filter is back at its first phase.
+            used = len(samples) if ends_burst else len(samples) // down * down
+            self._unused[index], tail = samples[used:], self._tails[index]
+            if used:
+                samples = self._filtered(stage, samples[:used])
+                samples[: len(tail)] += tail
+            else:
+                samples = tail
+            complete = len(samples) if ends_burst else used * up // down
+            samples, self._tails[index] = samples[:complete], samples[complete:]
+        return samples
+
+    def _filtered(self, stage: Stage, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """All the output that `samples` cause, to the end of the filter's decay."""
+        up, down = stage.ratio.numerator, stage.ratio.denominator
+        parts = samples.view(np.float32).reshape(-1, 2)
+        parts = self._upfirdn(stage.taps.astype(np.float32), parts, up, down, axis=0)
+        return np.ascontiguousarray(parts).view(np.complex64).ravel()
