@@ -54,6 +54,11 @@ class Format:
         return self.bits // 8 * (1 + self.is_complex)
 
     @property
+    def zero(self) -> bytes:
+        """A sample of silence."""
+        return self.encode(np.zeros(1))
+
+    @property
     def _dtype(self) -> np.dtype[Any]:
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.kind}{self.bits // 8}")
 

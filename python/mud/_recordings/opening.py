@@ -4,6 +4,8 @@
 import os
 from pathlib import Path
 
+from .file_meta import DETACHED, open_file_meta, starts_with_header
+from .file_names import named_rate
 from .formats import Format, parse_format
 from .raw import open_pipe, open_raw
 from .recording import Recording, positive
@@ -31,6 +33,12 @@ def _open_path(path: Path, format: Format | None, sample_rate: float | None) -> 
     with path.open("rb") as file:
         if is_wav(file.read(12)):
             return open_wav(path, format)
+    if name.endswith(DETACHED) and starts_with_header(path):
+        if not (samples := path.with_suffix("")).is_file():
+            raise ValueError(f"its samples, {samples.name}, are missing")
+        return _open_path(samples, format, sample_rate)
+    if starts_with_header(path) or starts_with_header(Path(f"{path}{DETACHED}")):
+        return open_file_meta(path, format, sample_rate)
     if name.endswith(".wav") and not format:
         raise ValueError("it has no WAV header; if it holds bare samples, give their format")
     return open_raw(path, format)
@@ -39,9 +47,9 @@ def _open_path(path: Path, format: Format | None, sample_rate: float | None) -> 
 def open_recording(
     path: str | os.PathLike[str], format: str | None = None, sample_rate: float | None = None
 ) -> Recording:
-    """Opens SigMF, WAV or raw samples; "-" is raw samples on standard input.
+    """Opens SigMF, WAV, a File Meta Sink's file or raw samples; "-" is raw standard input.
 
-    `format` (such as "cs16") and `sample_rate` (in Hz) override the extension and the metadata.
+    `format` (such as "cs16") and `sample_rate` (in Hz) override the name and the metadata.
     """
     given = None if format is None else parse_format("format", format)
     rate = None if sample_rate is None else positive("sample_rate", sample_rate)
@@ -51,5 +59,5 @@ def open_recording(
         recording = open_pipe(None, given) if path == "-" else _open_path(Path(path), given, rate)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    recording.sample_rate = rate or recording.sample_rate
+    recording.sample_rate = rate or recording.sample_rate or named_rate(Path(path))
     return recording

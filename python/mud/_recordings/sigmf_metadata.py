@@ -10,10 +10,13 @@ from typing import Any
 from .. import _values
 from .._text import read_text
 from .formats import Format, parse_format
+from .gaps import Gap, fill_gaps
 from .recording import MOST_CHANNELS, Recording, positive
 from .streams import Extent, Opener, file_stream
 
 MOST_BYTES = 64 * 2**20
+_START, _GLOBAL_INDEX = "core:sample_start", "core:global_index"
+_SUPPORTED_NAMESPACES = ("core", "mud")
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
@@ -34,6 +37,23 @@ def _parse(path: Path) -> dict[str, Any]:
     return root
 
 
+def _check_extensions(fields: dict[str, Any], format_given: bool) -> None:
+    """An extension that is not optional may change what the samples mean."""
+    declared = fields.get("core:extensions")
+    required = [
+        _values.shown(extension.get("name"))
+        for extension in (declared if isinstance(declared, list) else [])
+        if isinstance(extension, dict)
+        and str(extension.get("optional")).lower() in ("false", "0")
+        and extension.get("name") not in _SUPPORTED_NAMESPACES
+    ]
+    if required:
+        fault = f"core:extensions requires {', '.join(required)}, which gr-mud does not support"
+        if not format_given:
+            raise ValueError(f"{fault}; to read the samples regardless, give their format")
+        warnings.warn(f"{fault}; the samples are read regardless", stacklevel=2)
+
+
 class Metadata:
     """Checks only the fields that it uses: many recorders break the schema in harmless ways."""
 
@@ -41,6 +61,7 @@ class Metadata:
         """`format` and `sample_rate` take the place of the file's, even of invalid ones."""
         root = _parse(path)
         self._fields = fields = root["global"]
+        _check_extensions(fields, format is not None)
         self._captures = root.get("captures") or []
         if not isinstance(self._captures, list) or not all(
             isinstance(capture, dict) for capture in self._captures
@@ -63,21 +84,35 @@ class Metadata:
                 f"core:dataset is {_values.shown(self.dataset)}, "
                 "but must be the name of a file beside the metadata"
             )
-        # Indices should count from core:offset, but some recorders count from the file's start.
-        starts = [_count(c, "core:sample_start") for c in self._captures]
-        offset = _count(fields, "core:offset")
-        self._origin = offset if all(start == 0 or start >= offset for start in starts) else 0
-        self._starts = [max(0, start - self._origin) for start in starts]
         self.frame_bytes = self.format.sample_bytes * self.channels
 
-    def _extents(self, size: int) -> Iterator[Extent]:
+    def _origin(self, size: int) -> int:
+        """The index of the first sample, in a dataset of `size` bytes.
+
+        SigMF says both that indices count from core:offset and that a capture's counts from the
+        file's start, and recorders do either. A capture before the offset shows the second, unless
+        another would then lie beyond the file's end.
+        """
+        offset = _count(self._fields, "core:offset")
+        starts = [_count(c, _START) for c in self._captures if c.get(_START) is not None]
+        if not starts or min(starts) >= offset:
+            return offset
+        return offset if max(starts) >= max(offset, size // self.frame_bytes + 1) else 0
+
+    def _starts(self, origin: int) -> list[int]:
+        """Of each capture, in samples from the file's start."""
+        return [max(0, _count(capture, _START) - origin) for capture in self._captures]
+
+    def _extents(self, size: int, origin: int) -> Iterator[Extent]:
         """The stretches between the captures' headers, in a dataset of `size` bytes."""
         end = size - _count(self._fields, "core:trailing_bytes")
         byte = sample = 0
-        for index, (start, capture) in enumerate(zip(self._starts, self._captures, strict=True)):
+        for index, (start, capture) in enumerate(
+            zip(self._starts(origin), self._captures, strict=True)
+        ):
             if not (header := _count(capture, "core:header_bytes")):
                 continue
-            if index and start <= sample and "core:sample_start" not in capture:
+            if index and start <= sample and _START not in capture:
                 raise ValueError(f"capture {index} has core:header_bytes but no core:sample_start")
             if start < sample:
                 raise ValueError(f"capture {index} starts before the one ahead of it in the list")
@@ -86,24 +121,43 @@ class Metadata:
             byte, sample = byte + length + header, start
         yield byte, end - byte
 
-    def _samples_mentioned(self) -> int:
-        ends = list(self._starts)
+    def _gaps(self, name: str, origin: int) -> Iterator[Gap]:
+        """Where core:global_index, which counts the radio's samples, runs ahead of the file's."""
+        lead = 0
+        for index, capture in enumerate(self._captures):
+            if capture.get(_GLOBAL_INDEX) is None:
+                continue
+            start = _count(capture, _START) if _START in capture else origin
+            before, lead = lead, _count(capture, _GLOBAL_INDEX) - start
+            if index and lead > before:
+                yield Gap(start - origin, lead - before)
+            elif index and lead < before:
+                warnings.warn(
+                    f"{name}: {_GLOBAL_INDEX} goes back at capture {index}, but times run on",
+                    stacklevel=2,
+                )
+
+    def _samples_mentioned(self, origin: int) -> int:
+        ends = self._starts(origin)
         for note in self._annotations if isinstance(self._annotations, list) else []:
             if isinstance(note, dict):
                 place = [note.get(f"core:sample_{key}", 0) for key in ("start", "count")]
                 if all(isinstance(number, int) for number in place):
-                    ends.append(sum(place) - self._origin)
+                    ends.append(sum(place) - origin)
         return max(ends, default=0)
 
     def recording(self, name: str, opener: Opener, start: int, size: int) -> Recording:
         """The recording whose dataset is `size` bytes from `start` of what `opener` opens."""
-        extents = [(start + byte, length) for byte, length in self._extents(size) if length > 0]
+        origin = self._origin(size)
+        extents = [(start + byte, n) for byte, n in self._extents(size, origin) if n > 0]
         samples = sum(length for _, length in extents) // self.frame_bytes
-        if samples < (mentioned := self._samples_mentioned()):
+        if samples < (mentioned := self._samples_mentioned(origin)):
             warnings.warn(
                 f"{name} is truncated: it has {samples} samples, "
                 f"and its metadata describes {mentioned}",
                 stacklevel=2,
             )
         stream = file_stream(opener, extents)
-        return Recording(name, self.format, stream, samples, self.sample_rate, self.channels)
+        recording = Recording(name, self.format, stream, samples, self.sample_rate, self.channels)
+        fill_gaps(recording, self._gaps(name, origin))
+        return recording

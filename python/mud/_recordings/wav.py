@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """WAV files. SciPy's reader loads or maps a whole file, and Python's takes no floats."""
 
+import re
 import struct
 import warnings
 from pathlib import Path
@@ -12,6 +13,7 @@ from .streams import file_stream
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
+_WRAP_BYTES = 2**32  # where the size, a 32-bit number, starts again from zero
 
 
 def is_wav(start: bytes) -> bool:
@@ -55,21 +57,48 @@ def _seek_samples(file: BinaryIO) -> tuple[bytes, int]:
     raise ValueError("the WAV ends before its samples begin")
 
 
-def open_wav(path: Path, format: Format | None) -> Recording:
-    with path.open("rb") as file:
-        description, size = _seek_samples(file)
-        start = file.tell()
-    stated, rate = _format_and_rate(description)
-    if format and format != stated:
-        warnings.warn(f"{path} is read as {stated}, as its header says, not {format}", stacklevel=2)
-    present = path.stat().st_size - start
-    # A recorder that is killed, or writes to a pipe, never fills in the size.
-    if size > present or (not size and present):
+def _samples_end_at(file: BinaryIO, byte: int, end: int) -> bool:
+    """Whether the file, of `end` bytes, ends at `byte` or goes on with another chunk."""
+    file.seek(byte)
+    # An odd size should be followed by a byte of padding, but is not always.
+    rest = file.read(9)
+    header = rest[1:] if rest[:1] == b"\0" else rest[:8]
+    if len(header) < 8:
+        return not header
+    name, size = struct.unpack("<4sI", header)
+    return bool(re.fullmatch(rb"[\w ]{4}", name)) and byte + 8 + size <= end
+
+
+def _true_size(path: Path, file: BinaryIO, declared: int) -> int:
+    """How many bytes of samples follow the place where `file` stands."""
+    start, end = file.tell(), path.stat().st_size
+    present = end - start
+    if declared > present:
         warnings.warn(
-            f"{path} is truncated: its header gives {size} bytes of samples, and it has {present}",
+            f"{path} is truncated: its header gives {declared} bytes of samples, "
+            f"and it has {present}",
             stacklevel=2,
         )
-        size = present
-    stream = file_stream(lambda: path.open("rb"), [(start, size)])
-    samples = size // stated.sample_bytes
+        return present
+    unwrapped = present - (present - declared) % _WRAP_BYTES
+    if _samples_end_at(file, start + unwrapped, end):
+        return unwrapped
+    # A recorder that is killed, or writes to a pipe, leaves the size at 0 or out of date.
+    warnings.warn(
+        f"{path} is read to its end, although its header gives only {declared} "
+        f"of those {present} bytes as samples",
+        stacklevel=2,
+    )
+    return present
+
+
+def open_wav(path: Path, format: Format | None) -> Recording:
+    with path.open("rb") as file:
+        description, declared = _seek_samples(file)
+        stated, rate = _format_and_rate(description)
+        extent = file.tell(), _true_size(path, file, declared)
+    if format and format != stated:
+        warnings.warn(f"{path} is read as {stated}, as its header says, not {format}", stacklevel=2)
+    stream = file_stream(lambda: path.open("rb"), [extent])
+    samples = extent[1] // stated.sample_bytes
     return Recording(str(path), stated, stream, samples, float(rate) or None, format_checked=True)
