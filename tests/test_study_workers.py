@@ -1,5 +1,6 @@
 """Workers, kills and resumption change no number."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -36,16 +37,25 @@ def test_two_workers_give_the_same_numbers_from_a_script_without_a_main_guard(tm
     assert study.load(tmp_path / "ber.csv") == alone
 
 
-def test_a_dask_cluster_gives_the_same_numbers(alone):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=2,
+def test_a_study_runs_inside_a_pool(alone):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(study.run, (), PRECISE) == alone
+        assert pool.apply(study.run, (), PRECISE | {"jobs": 2}) == alone
+
+
+def loopback_cluster(**options):
+    return pytest.importorskip("distributed").LocalCluster(
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         worker_dashboard_address="127.0.0.1:0",
-    ) as cluster:
+        **options,
+    )
+
+
+def test_a_dask_cluster_gives_the_same_numbers(alone):
+    with loopback_cluster(n_workers=2) as cluster:
         assert study.run(**PRECISE, scheduler=cluster.scheduler_address) == alone
         assert cluster.scheduler.n_tasks > 0
         ours = [psutil.Process(), *psutil.Process().children()]
@@ -55,6 +65,32 @@ def test_a_dask_cluster_gives_the_same_numbers(alone):
 
 def runs_saved(path):
     return sum(result.runs for result in study.load(path)) if path.exists() else 0
+
+
+def test_a_study_reports_lost_workers_uses_new_ones_and_ends_with_its_scheduler(tmp_path):
+    path = tmp_path / "ber.csv"
+    command = ["gr_mud", "ber", "--users=6", "--chips=8", "--runs=1000000", f"--out={path}"]
+
+    def wait_for_more_runs():
+        saved = runs_saved(path)
+        while runs_saved(path) == saved:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.05)
+
+    with loopback_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
+        command.append(f"--scheduler={cluster.scheduler_address}")
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        try:
+            wait_for_more_runs()
+            cluster.scale(0)
+            assert any("lost all its workers" in line for line in process.stderr)
+            cluster.scale(1)
+            wait_for_more_runs()
+            cluster.close()
+            complaints = process.communicate(timeout=100)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 1 and complaints.endswith("run the study again\n"), complaints
 
 
 def test_a_killed_study_resumes_to_the_same_file(tmp_path):

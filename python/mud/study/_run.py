@@ -83,7 +83,7 @@ def run(
         precision: stop a point once its BER is known to this fraction, as 0.1 for ±10%
         per_user: follow each point's result with one for each user
         out: a CSV file, kept up to date; if it exists, the study goes on from it
-        jobs: local worker processes; one for each core by default
+        jobs: local worker processes; one for each core by default, and none inside a pool's worker
         scheduler: the address of a Dask scheduler, whose workers take the place of local ones
         progress: show a bar; by default only on a terminal
         options: fields of Scenario, each a value or a list, as in ebn0_db=[6, 8, 10]

@@ -14,6 +14,8 @@ from ._workers import Workers
 
 # Long enough to hide the cost of sending and saving a batch, and about all that a kill can undo.
 _BATCH_SECONDS = 0.4
+# How often to count the workers while no batch comes back, since they may have come or gone.
+_RECOUNT_SECONDS = 1.0
 
 
 @dataclass
@@ -59,7 +61,9 @@ def work_off(tallies: Sequence[Tally], workers: Workers) -> Iterator[list[Tally]
                 running[workers.executor.submit(simulate, points, batch[1])] = group, *batch
         if not running:
             return
-        finished = wait(running, return_when=FIRST_COMPLETED).done
+        finished = wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done
+        if not finished:
+            continue
         changed = []
         for future in (future for future in finished if not future.exception()):
             group, served, runs = running.pop(future)

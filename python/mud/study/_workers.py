@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -20,6 +21,8 @@ from .. import _values
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 5
+# Starting a worker changes the whole process for a moment, so studies in threads take turns.
+_STARTING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class _Process(SpawnProcess):
     """Starts with one BLAS thread, deaf to Ctrl-C, and without running the user's script again."""
 
     def start(self) -> None:
+        with _STARTING:
+            self._start()
+
+    def _start(self) -> None:
         script, environment = sys.modules["__main__"], dict(os.environ)
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
@@ -80,6 +87,35 @@ def _local(jobs: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
+class _ClusterCapacity:
+    """Counts a cluster's workers anew at each call, and says so when it comes to have none."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._threads = self._count()
+        if not self._threads:
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=1)
+
+    def _count(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except (OSError, RuntimeError) as error:
+            raise OSError(
+                f"the scheduler at {self._address} no longer answers; run the study again"
+            ) from error
+
+    def __call__(self) -> int:
+        before, self._threads = self._threads, self._count()
+        if before and not self._threads:
+            # The time also keeps Python from hiding a second loss as a repeated warning.
+            warnings.warn(
+                f"the scheduler at {self._address} lost all its workers at "
+                f"{time.strftime('%H:%M:%S')}; waiting for new ones",
+                stacklevel=1,
+            )
+        return max(2 * self._threads, 1)
+
+
 @contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
     try:
@@ -93,12 +129,8 @@ def _cluster(address: str) -> Iterator[Workers]:
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        if not client.nthreads():
-            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=1)
         try:
-            yield Workers(
-                client.get_executor(pure=False), lambda: max(2 * sum(client.nthreads().values()), 1)
-            )
+            yield Workers(client.get_executor(pure=False), _ClusterCapacity(client, address))
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise OSError(f"the cluster at {address} lost a batch; run the study again") from error
 
@@ -110,8 +142,18 @@ def open_workers(jobs: int | None, scheduler: str | None) -> AbstractContextMana
         if not scheduler.strip():
             raise ValueError("scheduler is empty, but must be an address, as in tcp://HOST:8786")
         return _cluster(scheduler)
-    if jobs is None:
+    # The workers of a multiprocessing pool or of Dask are daemons, which may have no children.
+    is_daemon = multiprocessing.current_process().daemon
+    if jobs is None and is_daemon:
+        jobs = 1
+    elif jobs is None:
         allowed = getattr(os, "sched_getaffinity", None)
         jobs = len(allowed(0)) if allowed else os.cpu_count() or 1
     jobs = _values.whole("jobs", jobs, 1, 1024)
+    if jobs > 1 and is_daemon:
+        warnings.warn(
+            f"jobs is {jobs}, but a pool's worker can start no processes, so it works alone",
+            stacklevel=3,
+        )
+        jobs = 1
     return _local(jobs) if jobs > 1 else nullcontext(Workers(_InThisProcess(), lambda: 1))
