@@ -7,13 +7,13 @@ from _interpreter import hand_over
 
 hand_over()
 
-import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
 from gnuradio import mud
 from gnuradio.mud.despreading import Track
+from gr_mud._arguments import ArgumentParser
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -67,7 +67,7 @@ def longest(tracks: list[Track]) -> dict[int, Track]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("recording", type=Path, help="signed bytes, I - jQ, at 4 Msample/s")
     add("--above", type=float, default=35, metavar="DB", help="the strongest (default: 35)")
@@ -90,10 +90,10 @@ def main() -> None:
     for name in ("matched-filter", args.detector):
         found = mud.despread(LINK, samples, sample_rate=RATE, detector=name)
         results[f"PRN {near + 1} added at {args.above:+g} dB: {name}"] = longest(found)
+    draw(results, [near, *sorted(clear)], args.plot)
     for title, tracks in results.items():
         listed = (f"{user + 1} ({tracks[user].snr_db:.1f} dB)" for user in sorted(tracks))
         print(f"{title}\n    PRN {', '.join(listed)}")
-    draw(results, [near, *sorted(clear)], args.plot)
     print(f"wrote {args.plot}")
 
 

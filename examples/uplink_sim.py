@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr, mud
 from gnuradio.mud import despreading, theory
+from gr_mud._arguments import ArgumentParser
 from tqdm import tqdm
 
 BOUND = "single-user bound"
@@ -262,9 +263,7 @@ def add_knowledge_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, epilog="Each help text ends with the default."
-    )
+    parser = ArgumentParser(description=__doc__, epilog="Each help text ends with the default.")
     add = parser.add_argument
     add("--users", type=positive, help="K; 24, or continuous 4")
     add("--chips", type=positive, default=32, help="N, the length of the random codes; %(default)s")
@@ -336,10 +335,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     title = f"{args.users} users, {args.chips} chips, {args.paths} paths"
     if args.decoder != "none":
         title += f", {args.fec} with {args.decoder} decoding"
-    print(f"Bit error rate: {title}, {args.runs} runs, {bits:,} bits a point\n")
-    print_table(errors, bits)
-    if args.plot:
-        plot(errors, bits, title, args.plot)
+    try:
+        print(f"Bit error rate: {title}, {args.runs} runs, {bits:,} bits a point\n")
+        print_table(errors, bits)
+    finally:  # The table's reader may have gone.
+        if args.plot:
+            plot(errors, bits, title, args.plot)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The gr_mud command. It lies outside gnuradio.mud, so that it starts even if that cannot."""
 
-import argparse
 import importlib
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+
+from ._arguments import ArgumentParser
+from ._output import discard, is_unread, lasting_stderr
 
 # Each is a module here with add_arguments(parser) and run(args), imported only when it is called.
 COMMANDS = {
@@ -26,11 +28,12 @@ def cannot_import(error: ImportError) -> int:
     return 1
 
 
+@lasting_stderr()
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     # No command has work for BLAS's threads, which spin on the cores that the flowgraph needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    parser = argparse.ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
+    parser = ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         sentence = f"{summary[0].upper()}{summary[1:]}."
@@ -44,14 +47,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {message}\n"
     try:
-        return module.run(args) or 0
-    except BrokenPipeError:
-        # Whoever read our output has had enough; Python would complain again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        status = module.run(args) or 0
+        print(end="", flush=True)  # As Python exits, a failure could no longer be handled.
+        return status
     except ImportError as error:
         return cannot_import(error)
     except (ValueError, OSError) as error:
+        if isinstance(error, BrokenPipeError) and is_unread(1):
+            discard(1)  # Whoever read our output has had enough.
+            return 0
         cause = str(error)
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"

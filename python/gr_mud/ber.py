@@ -27,8 +27,6 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Otherwise argparse takes the list in `--ebn0 -2,0,2` for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     scenario = parser.add_argument_group(
         "scenario", "Each takes a value, a list (6,8,10) or a series (0,2,...,12)."
     )
