@@ -2,19 +2,20 @@
 """gr_mud despread: a line for each user found in a continuous signal with no pilots."""
 
 import argparse
-import json
+import math
+import os
 import sys
+import time
 import warnings
-from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, mud
 from gnuradio.mud._native import mailbox
 from gnuradio.mud._recordings import open_recording
-from gnuradio.mud.despreading import Joiner, Track
 from tqdm import tqdm
 
+from ._advice import say_if_rate_was_assumed
 from ._input import (
     add_detector_argument,
     add_input_arguments,
@@ -23,9 +24,10 @@ from ._input import (
     progress_bar,
 )
 from ._output import results_only
+from ._track_lines import Line, LineJoiner
 
-_SYMBOLS_A_WRITE = 4096
-_SYMBOLS_SHOWN = 32
+_INTERVAL_SECONDS = 1.0  # of signal on a line: prompt, yet slow enough to read
+_STALL_SECONDS = 2.0  # by the clock; a live input that is silent for so long has its lines printed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,15 +42,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="of a symbol, from which a user is printed (default: %(default)s)",
     )
+    add(
+        "--interval",
+        type=float,
+        metavar="SECONDS",
+        help="of signal on a line, or inf for all until the user is lost "
+        f"(default: inf with --json on a file, else {_INTERVAL_SECONDS:g})",
+    )
     add_input_arguments(parser)
+
+
+def _is_live(args: argparse.Namespace) -> bool:
+    """Whether the input is a radio or a pipe, which may never end."""
+    if args.recording is None:
+        return True
+    path = "/dev/stdin" if args.recording == "-" else args.recording
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def _interval(args: argparse.Namespace) -> float:
+    if args.interval is None:
+        return math.inf if args.json and not _is_live(args) else _INTERVAL_SECONDS
+    if not args.interval > 0:
+        raise ValueError(f"--interval is {args.interval:g}, but must be above 0")
+    return args.interval
 
 
 def _working_rate(args: argparse.Namespace, link: mud.Link) -> float:
     """The input's own rate where that will do, since resampling costs more than tracking."""
     rate = args.sample_rate
-    path = Path(args.recording or "-")
     # A pipe states no rate, and cannot be opened twice.
-    if rate is None and path.name != "-" and (path.is_file() or not path.exists()):
+    if rate is None and not _is_live(args):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             rate = open_recording(args.recording, args.format, None).sample_rate
@@ -67,33 +91,12 @@ def _piece(metadata: dict[str, Any], symbols: bytes) -> dict[str, Any]:
     return metadata | {"symbols": np.frombuffer(symbols, np.float32)}
 
 
-def _write_json(track: Track, out: TextIO) -> None:
-    head = {
-        "user": track.user,
-        "start_sample": track.start_sample,
-        "frequency_offset_hz": round(track.frequency_offset_hz, 1),
-    }
-    out.write(json.dumps(head)[:-1] + ', "symbols": [')
-    # In parts, since as text or as Python's floats they are many times their size.
-    for first in range(0, len(track.symbols), _SYMBOLS_A_WRITE):
-        part = track.symbols[first : first + _SYMBOLS_A_WRITE].tolist()
-        out.write((", " if first else "") + ", ".join(f"{soft:.4f}" for soft in part))
-    out.write("]}\n")
-
-
-def _write_readable(track: Track, out: TextIO) -> None:
-    signs = "".join("-" if soft < 0 else "+" for soft in track.symbols[:_SYMBOLS_SHOWN])
-    print(
-        f"user {track.user:3}  sample {track.start_sample:9}  {track.frequency_offset_hz:+8.0f} Hz"
-        f"  {track.snr_db:5.1f} dB  {len(track.symbols):7} symbols  {signs}",
-        file=out,
-    )
-
-
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
-    write = _write_json if args.json else _write_readable
-    joiner, users, losses = Joiner(), set(), 0
+    write = Line.write_json if args.json else Line.write_readable
+    interval, symbol_seconds = _interval(args), link.chips_per_symbol / link.chip_rate
+    may_stall = _is_live(args) and interval < math.inf
+    joiner, users, losses = LineJoiner(interval / symbol_seconds), set(), 0
     with results_only() as results:
         rate = _working_rate(args, link)
         despreader = mud.despreader(link, rate, args.detector, min_snr_db=args.min_snr)
@@ -102,30 +105,44 @@ def run(args: argparse.Namespace) -> int:
         graph.connect(despreader, blocks.null_sink(gr.sizeof_gr_complex))
         graph.msg_connect(despreader, "symbols", pieces, "in")
 
-        def show(track: Track) -> None:
+        last_activity, seconds_read = time.monotonic(), 0.0
+
+        def remark(user: int, event: str, seconds: float) -> None:
+            tqdm.write(f"user {user} {event} at {seconds:.6f} s", sys.stderr)
+
+        def show(line: Line) -> None:
             nonlocal losses
-            users.add(track.user)
-            losses += track.lost
-            seconds = track.start_sample / rate
-            seconds += len(track.symbols) * link.chips_per_symbol / link.chip_rate
-            track.start_sample = round(track.start_sample * source.block.input_rate / rate)
-            with tqdm.external_write_mode(sys.stderr):
-                write(track, results)
-                if track.lost:
-                    print(f"user {track.user} lost at {seconds:.6f} s", file=sys.stderr)
+            end_seconds = line.start_sample / rate + line.length * symbol_seconds
+            line.start_sample = round(line.start_sample * source.block.input_rate / rate)
+            if line.length:
+                with tqdm.external_write_mode(sys.stderr):
+                    write(line, results)
+            if line.lost:
+                losses += 1
+                remark(line.user, "lost", end_seconds)
 
         def report(ended: bool = False) -> None:
-            for track in joiner.add(_piece(*pdu) for pdu in pieces.take(ended)):
-                show(track)
-            progress.update(source.seconds_read() - progress.n)
+            nonlocal last_activity, seconds_read
+            fresh = [_piece(*pdu) for pdu in pieces.take(ended)]
+            for piece in fresh:
+                if piece["found"]:
+                    users.add(piece["user"])
+                    remark(piece["user"], "found", piece["start_sample"] / rate)
+                for line in joiner.add([piece]):
+                    show(line)
+            if fresh or source.seconds_read() > seconds_read:
+                last_activity, seconds_read = time.monotonic(), source.seconds_read()
+            if ended or (may_stall and time.monotonic() - last_activity > _STALL_SECONDS):
+                for line in joiner.flush():
+                    show(line)
+            progress.update(seconds_read - progress.n)
 
         with progress_bar(source) as progress:
             interrupted = source.run(graph, report)
             report(ended=True)
-        for track in joiner.unfinished():
-            show(track)
     print(f"{source.seconds_read():.3f} s: {len(users)} users, {losses} losses", file=sys.stderr)
     if not users:
+        say_if_rate_was_assumed(source)
         print("Check the link file, --sample-rate, --if-frequency and --min-snr.", file=sys.stderr)
     if source.error:
         raise source.error
