@@ -44,14 +44,16 @@ def _parse(data: bytes) -> _Header | None:
         return struct.unpack_from(f">{layout}", data, data.index(symbol) + len(symbol))
 
     try:
+        seconds, fraction = field(b"rx_time", "5xxQxd")
         header = _Header(
-            *field(b"strt", "xQ"),
-            *field(b"bytes", "xQ"),
-            *field(b"size", "xi"),
-            *field(b"type", "xi"),
-            field(b"cplx", "B") == (0,),  # the code of true
-            *field(b"rx_rate", "xd"),
-            *field(b"rx_time", "5xxQxd"),
+            length=field(b"strt", "xQ")[0],
+            data_bytes=field(b"bytes", "xQ")[0],
+            item_bytes=field(b"size", "xi")[0],
+            type=field(b"type", "xi")[0],
+            is_complex=field(b"cplx", "B")[0] == 0,  # the code of true
+            rate=field(b"rx_rate", "xd")[0],
+            seconds=seconds,
+            fraction=fraction,
         )
     except (ValueError, struct.error):
         return None
@@ -116,10 +118,8 @@ def _gaps(headers: list[_Header], format: Format) -> Iterator[Gap]:
         place = byte // format.sample_bytes
         seconds = header.seconds - first.seconds + header.fraction - first.fraction
         items = seconds * first.rate
-        if (
-            math.isfinite(items)
-            and (length := round(items) - place - lost) > _TIME_TOLERANCE_SAMPLES
-        ):
+        length = round(items) - place - lost if math.isfinite(items) else 0
+        if length > _TIME_TOLERANCE_SAMPLES:
             yield Gap(place, length)
             lost += length
         byte += header.data_bytes

@@ -19,7 +19,7 @@ class Gap(NamedTuple):
 
 
 def _affordable(name: str, gaps: list[Gap]) -> list[Gap]:
-    """The gaps to fill, in order. The shortest come first in the claim to MOST_ZEROS."""
+    """The gaps to fill, in order. If not all fit in MOST_ZEROS, the longest are left out."""
     filled, zeros = [], 0
     for gap in sorted(gaps, key=lambda gap: gap.length):
         if zeros + gap.length <= MOST_ZEROS:
