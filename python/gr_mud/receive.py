@@ -11,6 +11,7 @@ from gnuradio import gr, mud
 from gnuradio.mud._native import mailbox
 from tqdm import tqdm
 
+from ._advice import say_if_rate_was_assumed
 from ._input import (
     add_detector_argument,
     add_input_arguments,
@@ -97,6 +98,8 @@ def run(args: argparse.Namespace) -> int:
             interrupted = source.run(graph, report)
             report(ended=True)
     print(_summary(receiver, snr_sums, source.seconds_read()), file=sys.stderr)
+    if not any(receiver.passed()):
+        say_if_rate_was_assumed(source)
     if args.plot:
         diagnosis.save()
     if source.error:

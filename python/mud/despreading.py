@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Continuous users with no pilots, on arrays; and the joining of a despreader's pieces."""
+"""Continuous users with no pilots, on arrays."""
 
-from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,54 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native, _values
 from ._checks import check_link, numbers, recipe
 from ._link import Link
+from ._tracks import Joiner, Track
 
 __all__ = ["Joiner", "Track", "wrong_symbols"]
-
-
-@dataclass
-class Track:
-    """One user, from where it was found until it was lost or the samples ended."""
-
-    user: int
-    start_sample: int  # where its first symbol starts
-    frequency_offset_hz: float = 0  # the mean
-    snr_db: float = 0  # of a symbol; the mean
-    lost: bool = False
-    _soft: "array[float]" = field(default_factory=lambda: array("f"), repr=False)
-
-    @property
-    def symbols(self) -> NDArray[np.float32]:
-        """Soft, near ±1, with none missing. Without pilots, all may have the opposite sign."""
-        return np.frombuffer(self._soft, np.float32)
-
-    def _extend(self, piece: Mapping[str, Any]) -> None:
-        self._soft.frombytes(np.asarray(piece["symbols"], np.float32).tobytes())
-        share = len(piece["symbols"]) / len(self._soft)
-        self.frequency_offset_hz += share * (
-            piece["frequency_offset_hz"] - self.frequency_offset_hz
-        )
-        self.snr_db += share * (piece["snr_db"] - self.snr_db)
-        self.lost = piece["lost"]
-
-
-class Joiner:
-    """Makes tracks of a despreader's pieces: each PDU's metadata, with its vector as "symbols"."""
-
-    def __init__(self) -> None:
-        self._open: dict[int, Track] = {}
-
-    def add(self, pieces: Iterable[Mapping[str, Any]]) -> Iterator[Track]:
-        """Yields the tracks that these pieces end."""
-        for piece in pieces:
-            user = piece["user"]
-            if piece["found"]:
-                self._open[user] = Track(user, piece["start_sample"])
-            self._open[user]._extend(piece)
-            if piece["lost"]:
-                yield self._open.pop(user)
-
-    def unfinished(self) -> list[Track]:
-        return [self._open[user] for user in sorted(self._open)]
 
 
 def wrong_symbols(
