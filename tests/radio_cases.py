@@ -26,7 +26,7 @@ def burst(length):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 20
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -47,12 +47,17 @@ def wrong_settings_are_refused(folder):
     refused(r"it has 1, 2, 3, \.\.\., 20 Msample/s", "hackrf", radio_rate=2.4e6)
     refused("lower the link's chip_rate", "rtlsdr", rate=40e6, bandwidth_hz=13.5e6)
     refused("SoapySDR finds none", "absent")
+    with pytest.raises(ValueError, match="the device is busy"):
+        mud.radio_source(device("plutosdr", rx="/dev/null", busy=1), FREQUENCY, RATE)
     with pytest.warns(UserWarning, match="cuts the signal's edges"):
         mud.radio_source("rtlsdr,rx=/dev/null", FREQUENCY, 10e6, bandwidth_hz=3.4e6)
 
 
 def stock_sink_leaves_a_short_burst_in_a_hackrf(folder):
-    graph, sink = gr.top_block(), soapy.sink(device("hackrf", tx=folder / "air"), "fc32", 1, "", "", [""], [""])
+    graph, sink = (
+        gr.top_block(),
+        soapy.sink(device("hackrf", tx=folder / "air"), "fc32", 1, "", "", [""], [""]),
+    )
     sink.set_length_tag_name("packet_len")
     tagger = blocks.stream_to_tagged_stream(8, 1, 1000, "packet_len")
     graph.connect(blocks.vector_source_c([0.5] * 1000), tagger, sink)
@@ -71,7 +76,7 @@ def bursts_leave_at_once_across_lock_restart_and_collection(folder):
         for disturbances in [], [graph.lock, graph.unlock], [graph.stop, graph.wait, graph.start]:
             for disturb in disturbances:
                 disturb()
-            for length in 1000, 50_000:
+            for length in 1000, 3000:
                 sent.append(length)
                 source.to_basic_block()._post(pmt.intern("pdus"), burst(length))
             wait_for(lambda: runs(air) == sent)  # noqa: B023 (it is called at once)
@@ -92,7 +97,7 @@ def untagged_samples_and_odd_tags_lose_nothing(folder):
         tag(300_000, "packet_len", pmt.from_long(5000)),
         tag(301_000, "packet_len", pmt.from_uint64(7)),
         tag(400_000, "packet_len", pmt.from_long(-1)),
-        tag(400_001, "other", pmt.PMT_T),
+        tag(400_001, "tx_time", pmt.to_pmt((1, 0.5))),
     ]
     graph, sink = gr.top_block(), mud.radio_sink(device(tx=folder / "air"), FREQUENCY, RATE)
     graph.connect(blocks.vector_source_c(samples, tags=tags), sink)

@@ -24,6 +24,7 @@ def command(name, radio, *words, link=LINK_FILE, check=True):
         ("hackrf", {}, {"chip_rate": 1.2288e6, "antennas": 2}, 5e6),
         ("hackrf", {}, {"chip_rate": 7e6}, 14e6),
         ("plutosdr", {}, {}, 4e6),
+        ("uhd", {}, {}, 4e6),
         ("uhd", {"master_clock": 125_000_000}, {}, 125e6 / 31),
     ],
 )
@@ -38,6 +39,14 @@ def test_receive_decodes_all_that_transmit_sent(tmp_path, driver, options, chang
     LINK.replace(**changes | {"antennas": 1}).save(link)
     words = ["--json", "--duration", (len(samples) - 1) / rate]
     got = command("receive", device(driver, rx=air, **options), *words, link=link)
+    assert packets(got.stdout) == packets(sent.stdout) and "32 packets, 0 failed" in got.stderr
+
+
+def test_rtlsdr_decodes_a_link_whose_rate_is_over_its_highest(tmp_path):
+    air = tmp_path / "air"
+    sent = command("transmit", device("hackrf", tx=air), "--slots", 2, "--sample-rate", 2e6)
+    seconds = air.stat().st_size / 8 / 2e6
+    got = command("receive", device("rtlsdr", rx=air), "--json", "--duration", seconds)
     assert packets(got.stdout) == packets(sent.stdout) and "32 packets, 0 failed" in got.stderr
 
 

@@ -43,7 +43,7 @@ def run(program, done, driver, options, **more):
 
 
 def settings(path):
-    reported = json.loads(path.read_text())
+    reported = json.loads(path.read_text().splitlines()[-1])
     assert reported["frequency"] == 433.92e6 and reported["gain"] == 20
     return pytest.approx(reported["rate"] / LINK.sample_rate), reported["antenna"]
 

@@ -3,7 +3,6 @@
 
 import argparse
 import json
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +15,7 @@ from gnuradio.mud._values import whole
 from tqdm import tqdm
 
 from . import _destinations, _impairments
-from ._output import results_only
+from ._output import discard, results_only
 
 Slot = dict[int, bytes]
 
@@ -83,13 +82,12 @@ def _random_slots(link: mud.Link, users: list[int], count: int, seed: int) -> It
 
 
 def _print_if_read(line: str, stream: TextIO) -> None:
-    """The lines only report on the slots, which must all be sent even if their reader leaves."""
+    """The lines only report on the slots, which must all go out even if their reader leaves."""
     try:
         with tqdm.external_write_mode(sys.stderr):
             print(line, file=stream, flush=True)
     except BrokenPipeError:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        discard(stream.fileno())
 
 
 def run(args: argparse.Namespace) -> int:
@@ -124,5 +122,5 @@ def run(args: argparse.Namespace) -> int:
                 _print_if_read(json.dumps(fields), results)
         pause()
     seconds = destination.samples / link.sample_rate
-    _print_if_read(f"{destination.name}: {count} slots, {seconds:.3f} s", sys.stderr)
+    print(f"{destination.name}: {count} slots, {seconds:.3f} s", file=sys.stderr)
     return 0

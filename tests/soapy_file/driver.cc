@@ -3,10 +3,11 @@
 // as the real ones (models.h); "mudfile" takes anything, at any speed. Their device arguments:
 //   rx=PATH          what it receives; after the end it only times out, as an unplugged radio does
 //   tx=PATH          where it writes what it sends
-//   report=PATH      where it writes its settings, as JSON, when a stream starts
+//   report=PATH      where it writes its settings, a line of JSON each time a stream starts
 //   overflow_at=N    reports one overflow after N samples ...
 //   drop=N           ... and loses this many
 //   fail_at=N        reports a stream error for ever after N samples
+//   busy=1           refuses to set up a stream
 //   repeat=1         starts the file again at its end
 //   rate_step=HZ     rounds the sample rate to a multiple of this
 //   master_clock=HZ  rounds it to a whole fraction of this, as most USRPs do
@@ -56,6 +57,7 @@ public:
           d_until_overflow(number(args, "overflow_at", -1)),
           d_fail_at(number(args, "fail_at", 1LL << 62)),
           d_drop(number(args, "drop", 0)),
+          d_busy(number(args, "busy", 0)),
           d_repeat(number(args, "repeat", 0)),
           d_rate_step(number(args, "rate_step", 0)),
           d_master_clock(number(args, "master_clock", 0))
@@ -121,6 +123,8 @@ public:
     {
         if (format != SOAPY_SDR_CF32)
             throw std::runtime_error("mudfile streams only CF32, not " + format);
+        if (d_busy)
+            throw std::runtime_error("the device is busy");
         if (way == SOAPY_SDR_TX && d_model.is_paced)
             d_transmitter.emplace(d_model, d_rate, d_tx);
         d_report << std::setprecision(17) << "{\"rate\": " << d_rate
@@ -199,6 +203,7 @@ private:
     long long d_until_overflow; // negative if none is to come
     const long long d_fail_at;
     const long long d_drop;
+    const bool d_busy;
     const bool d_repeat;
     const double d_rate_step;
     const double d_master_clock;

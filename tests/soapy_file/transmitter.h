@@ -107,7 +107,8 @@ private:
 
     void emit(const samples& values)
     {
-        d_air.write(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(values[0]));
+        d_air.write(reinterpret_cast<const char*>(values.data()),
+                    values.size() * sizeof(values[0]));
         d_air.flush();
     }
 

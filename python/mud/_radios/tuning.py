@@ -62,6 +62,7 @@ class Radio:
         radio_rate = None if radio_rate is None else positive("radio_rate", radio_rate)
         self.name = device.strip(", ")
         self.antenna = ""
+        self.controls: Any
         with self._named_faults():
             self.controls = UsrpSource(self.name) if library == "uhd" else self._open_soapy(sends)
             self._set_rate(sample_rate, bandwidth_hz, radio_rate)
@@ -70,6 +71,12 @@ class Radio:
                 self.controls.set_dc_offset_mode(0, True)
         self.set_frequency(frequency_hz)
         self.set_gain(gain_db)
+        if library == "soapy" and not sends:
+            # A stream that cannot be set up, as on a Pluto that another program is using, would
+            # leave the flowgraph's start() waiting for ever.
+            with self._named_faults():
+                self.controls.start()
+                self.controls.stop()
 
     def __str__(self) -> str:
         antenna = f", antenna {self.antenna}" if self.antenna else ""
