@@ -44,7 +44,10 @@ class _Inlet(PythonBlock):
     def stop(self) -> bool:
         if self.sender:
             # Part of a burst is of no use on the air; it waits for a restart to bring the rest.
-            if not self._missing:
+            if self._missing:
+                lack = f"the last burst lacks {self._missing} samples, and was not sent"
+                gr.logger("radio_sink").warn(lack)
+            else:
                 with contextlib.suppress(OSError):
                     self._release(ends_burst=True)
             self.sender.close()
