@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gnuradio import gr, mud
-from gnuradio.mud._recordings import live_source, recording_source
+from gnuradio.mud._recordings import recording_source
 from tqdm import tqdm
+
+from ._radio import receiving_radio
 
 _TICK_SECONDS = 0.1
 
@@ -60,8 +62,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--conjugate", action="store_true", help="mirror the spectrum, for samples that are I - jQ")
     add("--device", metavar="SOAPY_ARGS", help="a radio to use instead, such as driver=rtlsdr")
-    add("--frequency", type=_positive, metavar="HZ", help="what the radio is tuned to")
+    add("--frequency", type=_positive, metavar="HZ", help="of the radio (default: 433.92e6)")
     add("--gain", type=_finite, metavar="DB", help="of the radio (default: the driver's)")
+    add("--antenna", metavar="NAME", help="the radio's port (default: chosen for you)")
     add("--duration", type=_positive, metavar="SECONDS", help="stop after this much signal")
 
 
@@ -120,39 +123,9 @@ class Input:
         return interrupts > 0
 
 
-def _open_radio(args: argparse.Namespace, output_rate: float) -> tuple[Any, float]:
-    """The stock Soapy source, and the sample rate that the radio really has."""
-    if args.recording is not None:
-        raise ValueError(f"both {args.recording} and --device are given; choose one")
-    if args.format is not None:
-        raise ValueError("--format describes a recording, and does not go with --device")
-    if args.frequency is None:
-        raise ValueError("--device needs --frequency, in Hz")
-    from gnuradio import soapy
-
-    rate = args.sample_rate or output_rate
-    try:
-        radio = soapy.source(args.device, "fc32", 1, "", "", [""], [""])
-        radio.set_sample_rate(0, rate)
-        radio.set_frequency(0, args.frequency)
-        if args.gain is not None:
-            allowed = radio.get_gain_range(0)
-            if not allowed.minimum() <= args.gain <= allowed.maximum():
-                raise ValueError(
-                    f"--gain is {args.gain:g}, but must be from {allowed.minimum():g} "
-                    f"to {allowed.maximum():g}"
-                )
-            if radio.has_gain_mode(0):
-                radio.set_gain_mode(0, False)
-            radio.set_gain(0, args.gain)
-        actual = radio.get_sample_rate(0) or rate
-        # Less than its crystal's own error is not worth a resampler.
-        return radio, rate if math.isclose(actual, rate, rel_tol=1e-6) else actual
-    except (RuntimeError, ValueError) as error:
-        raise ValueError(f"cannot use the radio {args.device!r}: {error}") from None
-
-
-def open_input(args: argparse.Namespace, output_rate: float) -> Input:
+def open_input(
+    args: argparse.Namespace, output_rate: float, bandwidth_hz: float | None = None
+) -> Input:
     """The input that the arguments of add_input_arguments name, at `output_rate` in Hz."""
     options = {
         "output_rate": output_rate,
@@ -161,11 +134,11 @@ def open_input(args: argparse.Namespace, output_rate: float) -> Input:
         "duration": args.duration,
     }
     if args.device is not None:
-        radio, rate = _open_radio(args, output_rate)
-        return Input(live_source(radio, rate, **options), args.device, 1, args.duration)
+        radio = receiving_radio(args, bandwidth_hz=bandwidth_hz, **options)
+        return Input(radio, args.device, 1, args.duration)
     if args.recording is None:
         raise ValueError("name a recording, or - for standard input, or a radio with --device")
-    for option in ("frequency", "gain"):
+    for option in ("frequency", "gain", "antenna"):
         if getattr(args, option) is not None:
             hint = "; --if-frequency shifts a recording" if option == "frequency" else ""
             raise ValueError(f"--{option} sets a radio, and needs --device{hint}")

@@ -71,7 +71,8 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], seconds: float) -> s
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     with results_only() as results:
-        graph, source, packets = gr.top_block(), open_input(args, link.sample_rate), mailbox()
+        source = open_input(args, link.sample_rate, link.bandwidth)
+        graph, packets = gr.top_block(), mailbox()
         receiver = mud.receiver(
             link, args.detector, decoder=args.decoder, iterations=args.iterations
         )

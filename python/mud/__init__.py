@@ -32,6 +32,7 @@ from ._native import (
     viterbi_receiver,
 )
 from ._packets import modulate, receiver, transmitter
+from ._radios import radio_sink, radio_source
 from ._recordings import recording_source
 from .despreading import despread
 
@@ -61,6 +62,8 @@ __all__ = [
     "packet_deframer",
     "packet_framer",
     "pulse_shaper",
+    "radio_sink",
+    "radio_source",
     "random_source",
     "receiver",
     "recording_source",

@@ -19,8 +19,9 @@ class Link(_native.link_spec):
     """What transmitters and receiver agree on. It cannot be changed; replace() makes another.
 
     Every argument is also an attribute, and a key of the link file (docs/link.md). From them follow
-    `users`, `chips_per_symbol`, `sample_rate`, `pilot_symbols`, `block_size` (code bits),
-    `bits_per_block` (information bits), `code_rate` and `chip_ports` (antennas × oversampling).
+    `users`, `chips_per_symbol`, `sample_rate`, `bandwidth`, `pilot_symbols`, `block_size` (code
+    bits), `bits_per_block` (information bits), `code_rate` and `chip_ports` (antennas ×
+    oversampling).
 
     Args:
         codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
@@ -89,6 +90,12 @@ class Link(_native.link_spec):
     def code_rate(self) -> float:
         """Information bits a symbol, the tail counted."""
         return self.bits_per_block / self.block_size
+
+    @property
+    def bandwidth(self) -> float:
+        """Hz that the signal takes up; for rectangular pulses, its main lobe."""
+        width = 1 + self.rolloff if self.pulse == "rrc" else 2
+        return min(width * self.chip_rate, self.sample_rate)
 
     @cached_property
     def _interleavers(self) -> Any:

@@ -23,7 +23,7 @@ class PythonBlock(gr.basic_block):
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
         # A call into Python costs about 100 µs, so each must move many samples.
-        self.call_samples = max(2**18 // outputs, 2**12)
+        self.call_samples = max(2**18 // max(outputs, 1), 2**12)
         for port in range(outputs):
             # Without a port, this would write a line of log to standard output.
             self.set_min_output_buffer(port, 4 * self.call_samples)
