@@ -128,7 +128,8 @@ parameters:
   hide: ${ 'part' if source == 'typed' else 'all' }
 
 value: >-
-  ${ mud.Link.load(path) if source == 'file' else mud.Link(codes if family == 'own' else
+  ${ mud._companion.link_beside(path, mud._companion.flowgraph_folder(), '.') if source == 'file'
+  else mud.Link(codes if family == 'own' else
   dict(family=family, users=users, length=1023 if family == 'gps-ca' else length, seed=code_seed),
   paths=paths, pilots=pilots, seed=seed,
   chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
@@ -138,28 +139,33 @@ value: >-
 
 templates:
   imports: from gnuradio import mud
+  # GRC takes every bare word here for a variable that the link depends on. The keys are therefore
+  # quoted, or a variable such as users = mud_link_0.users would be a circular dependency.
   var_make: |-
     % if source == 'file':
-    self.${id} = ${id} = mud.Link.load(${path})
+    <% from gnuradio.mud._companion import flowgraph_folder %>\
+    self.${id} = ${id} = mud._companion.link_beside(
+        ${path}, '.', __file__, ${repr(flowgraph_folder())})
     % else:
     self.${id} = ${id} = mud.Link(
     % if family == 'own':
         ${codes},
     % else:
-        dict(family='${family}', users=${users}, seed=${code_seed},
-             length=${1023 if family == 'gps-ca' else length}),
+        {'family': '${family}', 'users': ${users}, 'seed': ${code_seed},
+         'length': ${1023 if family == 'gps-ca' else length}},
     % endif
-        paths=${paths}, pilots=${pilots}, seed=${seed}, chip_rate=${chip_rate},
-        samples_per_chip=${samples_per_chip}, pulse='${pulse}', rolloff=${rolloff},
-        fec=${own_fec if fec == 'own' else repr(str(fec))}, payload_bytes=${payload_bytes},
-        max_frequency_offset=${max_frequency_offset}, max_delay=${max_delay},
-        antennas=${antennas}, long_codes=${long_codes}, oversampling=${oversampling})
+        **{'paths': ${paths}, 'pilots': ${pilots}, 'seed': ${seed}, 'chip_rate': ${chip_rate},
+           'samples_per_chip': ${samples_per_chip}, 'pulse': '${pulse}', 'rolloff': ${rolloff},
+           'fec': ${own_fec if fec == 'own' else repr(str(fec))}, 'payload_bytes': ${payload_bytes},
+           'max_frequency_offset': ${max_frequency_offset}, 'max_delay': ${max_delay},
+           'antennas': ${antennas}, 'long_codes': ${long_codes}, 'oversampling': ${oversampling}})
     % endif
 
 documentation: |-
   The air interface: the users' codes, the paths, the pilots and the waveform. Every other block
   takes this variable as its Link, and the first Link on a canvas has the ID that they expect.
 
+  File: a relative path may start from the folder of the flowgraph, or from the working folder.
   Codes: Gold codes have 7, 31, 63, 127, 511, 1023 or 2047 chips; Kasami codes 15, 63, 255, 1023
   or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. With GPS C/A, user 0 is
   PRN 1. Your own are a list with a list of +1 and -1 for each user.

@@ -47,7 +47,8 @@ templates:
 documentation: |-
   The whole transmitter, for one user or many: PDUs in, bursts out at the link's sample rate. It
   sends nothing between slots, and each starts with a packet_len tag, which radio sinks can take
-  as their length tag.
+  as their length tag. A PDU's tx_time becomes a tag there too. At most 65,536 PDUs wait for a
+  user; further ones are dropped, and the log says so.
 
   Level: RMS of the samples when all the link's users send.
   Default User: sends the PDUs whose metadata has no 'user'.

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "block_support.h"
+#include "managed_block.h"
 #include "tags.h"
 
 #include <gnuradio/mud/awgn.h>
@@ -10,7 +10,7 @@
 namespace gr::mud {
 namespace {
 
-class awgn_impl : public awgn
+class awgn_impl : public awgn, public managed_block<sync_block>
 {
 public:
     awgn_impl(double ebn0_db, double code_rate, std::uint64_t seed)
@@ -34,15 +34,20 @@ public:
         d_tagged = variance;
         auto* noisy = static_cast<gr_complex*>(out[0]);
         std::copy_n(static_cast<const gr_complex*>(in[0]), count, noisy);
-        kernel::add_noise(d_seed, nitems_written(0), variance, count, noisy);
+        kernel::add_noise(d_seed, d_position, variance, count, noisy);
+        d_position += count;
         return count;
     }
 
 private:
+    void restart() override { d_position = 0; }
+    void resume() override {}
+
     const double d_code_rate;
     const std::uint64_t d_seed;
     std::atomic<double> d_variance;
     double d_tagged = 0;
+    std::uint64_t d_position = 0; // in the seed's noise
 };
 
 } // namespace

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "block_support.h"
 #include "kernel/require.h"
+#include "managed_block.h"
 
 #include <gnuradio/mud/ber_counter.h>
 
@@ -13,7 +13,7 @@ bool differ(float sent, float received) { return !(sent < 0 ? received < 0 : rec
 bool differ(std::uint8_t sent, std::uint8_t received) { return (sent != 0) != (received != 0); }
 
 template <typename T>
-class ber_counter_impl : public ber_counter
+class ber_counter_impl : public ber_counter, public managed_block<sync_block>
 {
 public:
     ber_counter_impl(int users, int memory)
@@ -53,8 +53,6 @@ public:
         std::fill(d_errors.begin(), d_errors.end(), 0);
         d_items = 0;
     }
-
-    bool start() override { return keep_reserved(*this); }
 
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Describes ports, and sizes their buffers.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -40,19 +41,6 @@ inline bool keep_reserved(block& owner)
         if (owner.max_output_buffer(port) >= owner.min_output_buffer(port))
             owner.set_max_output_buffer(port, -1);
     return true;
-}
-
-//! Runs `work`. An exception would end only this block's thread and leave the flowgraph hanging,
-//! so it is logged and the flowgraph ends instead.
-template <typename Work>
-int guarded(const logger_ptr& log, Work&& work)
-{
-    try {
-        return work();
-    } catch (const std::exception& error) {
-        log->error("{}", error.what());
-        return block::WORK_DONE;
-    }
 }
 
 } // namespace gr::mud

@@ -29,13 +29,36 @@ protected:
             this->tag_outputs(tag.key, tag.value);
     }
 
+    void restart() override { d_out_of_step = false; }
+
     const int d_users;
 
 private:
+    void resume() final { d_out_of_step = true; }
+
+    //! After a gap, drops the part of a code block that comes before a frame's start.
+    void find_step()
+    {
+        auto& in = this->d_in;
+        const auto frame = std::find_if(in.tags.begin(), in.tags.end(), [](const tag_t& tag) {
+            return pmt::eq(tag.key, tags::frame_key);
+        });
+        if (frame == in.tags.end() || frame->offset >= in.position() + d_size)
+            return;
+        const auto start = frame->offset;
+        in.take_tags(start, [&](const tag_t& tag) { on_tag(tag, 0); });
+        in.drop(start - in.position());
+        d_out_of_step = false;
+    }
+
     void process(bool ended) final
     {
         auto& in = this->d_in;
         while (in.size() >= d_size) {
+            if (d_out_of_step)
+                find_step();
+            if (in.size() < d_size)
+                break;
             in.take_tags(in.position() + d_size, [&](const tag_t& tag) {
                 const std::size_t at = tag.offset - in.position();
                 if (pmt::eq(tag.key, tags::frame_key)) {
@@ -49,7 +72,7 @@ private:
             convert(in.data(), blocks);
             in.drop(blocks * d_size);
         }
-        if (ended)
+        if (ended && !d_out_of_step)
             check_length(in.size());
     }
 
@@ -61,6 +84,7 @@ private:
 
     const std::size_t d_size, d_block_size;
     const std::uint64_t d_fingerprint;
+    bool d_out_of_step = false; // a gap may have cut a code block, and no frame has begun since
 };
 
 } // namespace gr::mud

@@ -23,14 +23,25 @@ protected:
     template <typename... Arguments>
     explicit chip_block(const link_spec& link, Arguments&&... of_stream)
         : d_stream(link, std::forward<Arguments>(of_stream)...),
-          d_reader(link, d_stream, [this](const auto& key, const auto& value) {
-              this->tag_outputs(key, value);
-          })
+          d_reader(
+              link, d_stream, [this](const auto& key, const auto& value) { forward(key, value); })
     {
     }
 
 private:
     void restart() override { d_reader.restart(); }
+    void resume() override { d_reader.resume(); }
+    std::size_t alignment_items() const override { return d_reader.quantum_chips(); }
+
+    void forward(const pmt::pmt_t& key, const pmt::pmt_t& value)
+    {
+        // The feedforward filter puts out an item a symbol, but late while it cancels ISI.
+        if constexpr (std::is_same_v<Stream, kernel::feedforward_stream>)
+            this->d_out.tag_at(d_reader.symbols_fed(), key, value);
+        else
+            this->tag_outputs(key, value);
+    }
+
     void process(bool ended) override { d_reader.read(this->d_in, ended); }
 
     Stream d_stream;

@@ -47,7 +47,17 @@ void chip_reader::restart()
     d_tagged = {};
     d_changed = true;
     d_tail = d_link.paths - 1;
-    d_cleaned = d_symbol = 0;
+    d_cleaned = d_fed = d_symbol = 0;
+    d_framed = d_had_gap = false;
+}
+
+void chip_reader::resume()
+{
+    d_receiver.flush();
+    if (d_framed)
+        d_left = {};
+    d_cleaned = d_fed = d_symbol = d_tagged_symbol = 0;
+    d_had_gap = true;
 }
 
 void chip_reader::read(item_queue<gr_complex>& chips, bool ended)
@@ -67,29 +77,40 @@ void chip_reader::read(item_queue<gr_complex>& chips, bool ended)
     }
     d_receiver.flush();
     const auto left = chips.size() > d_tail ? (chips.size() - d_tail) / d_length : 0;
-    require(left == 0 || d_left.pilots > 0, "a block ends after ", left,
+    require(left == 0 || d_left.pilots > 0 || d_had_gap, "a block ends after ", left,
             " symbols, but the link's code takes ", d_quantum);
+}
+
+//! Takes a mud_channel or mud_noise_variance tag. One that repeats what is known changes nothing.
+void chip_reader::read_knowledge(const tag_t& tag, std::uint64_t position)
+{
+    bool same;
+    if (pmt::eq(tag.key, tags::channel_key)) {
+        const auto old = std::exchange(d_tagged.channels, tags::read_channels(tag.value, d_link));
+        const auto& now = d_tagged.channels;
+        // A code block's later channels have been announced, and have replaced the old ones.
+        same = d_quantum == 1 && old.turns.size() + now.turns.size() == 0 &&
+               old.taps.size() == now.taps.size() && old.taps == now.taps;
+        d_tagged_symbol = d_symbol - (position - tag.offset) / d_length;
+    } else {
+        const double variance = tags::read_noise_variance(tag.value);
+        same = std::exchange(d_tagged.noise_variance, variance) == variance;
+    }
+    const std::lock_guard lock(d_mutex);
+    d_changed |= !same;
 }
 
 void chip_reader::read_tag(const tag_t& tag, std::uint64_t position)
 {
-    const bool is_channel = pmt::eq(tag.key, tags::channel_key);
-    if (is_channel || pmt::eq(tag.key, tags::noise_key)) {
-        if (!is_told())
-            return;
-        if (is_channel) {
-            d_tagged.channels = tags::read_channels(tag.value, d_link);
-            d_tagged_symbol = d_symbol - (position - tag.offset) / d_length;
-        } else {
-            d_tagged.noise_variance = tags::read_noise_variance(tag.value);
-        }
-        const std::lock_guard lock(d_mutex);
-        d_changed = true;
+    if (pmt::eq(tag.key, tags::channel_key) || pmt::eq(tag.key, tags::noise_key)) {
+        if (is_told())
+            read_knowledge(tag, position);
         return;
     }
-    d_receiver.flush();
     if (!pmt::eq(tag.key, tags::frame_key))
         return d_forward(tag.key, tag.value);
+    d_receiver.flush();
+    d_framed = true;
     d_left = tags::read_frame(tag.value, d_fingerprint);
     require(is_told() || d_left.pilots == static_cast<std::uint64_t>(d_link.pilots), "a frame has ",
             d_left.pilots, " pilots, but the link has ", d_link.pilots);
@@ -166,6 +187,7 @@ bool chip_reader::step(item_queue<gr_complex>& chips)
         if (d_quantum > 1 && is_told())
             announce_channels(chips, count);
         d_receiver.receive(chips.data(), count, d_symbol);
+        d_fed += count;
         if ((d_left.symbols -= count) == 0)
             d_receiver.flush();
     } else if (!is_told()) {

@@ -24,12 +24,20 @@ public:
     void set_channels(const kernel::complex_matrix& channels);
     void set_noise_variance(std::optional<double> noise_variance);
 
+    //! The chips of the fewest symbols that the receiver takes at once.
+    std::size_t quantum_chips() const { return d_quantum * d_length; }
+    //! Data symbols given to the receiver since restart() or resume().
+    std::uint64_t symbols_fed() const { return d_fed; }
+
     void restart();
+    //! After a gap: keeps what is known of the channels, and waits for a frame if there are frames.
+    void resume();
     void read(item_queue<gr_complex>& chips, bool ended);
 
 private:
     bool is_told() const { return d_receiver.source() == kernel::knowledge::known; }
     void read_tag(const tag_t& tag, std::uint64_t position);
+    void read_knowledge(const tag_t& tag, std::uint64_t position);
     bool step(item_queue<gr_complex>& chips);
     void update_channel();
     void announce_channels(const item_queue<gr_complex>& chips, std::size_t symbols);
@@ -53,6 +61,8 @@ private:
     std::int64_t d_tagged_symbol = 0; // that of the last mud_channel tag
     std::size_t d_tail = 0;           // chips by which a symbol's window outlasts its interval
     std::uint64_t d_cleaned = 0;      // chips before this one are known to be finite
+    std::uint64_t d_fed = 0;
+    bool d_framed = false, d_had_gap = false;
 };
 
 } // namespace gr::mud

@@ -44,7 +44,7 @@ private:
         auto about = tags::write_reals(
             {{"frequency_offset_hz", piece.frequency_offset_hz}, {"snr_db", piece.snr_db}});
         about = tags::with_entry(about, "user", piece.user);
-        about = tags::with_entry(about, "start_sample", piece.start_sample);
+        about = tags::with_entry(about, "start_sample", origin() + piece.start_sample);
         about = pmt::dict_add(about, pmt::intern("found"), pmt::from_bool(piece.found));
         about = pmt::dict_add(about, pmt::intern("lost"), pmt::from_bool(piece.lost));
         message_port_pub(

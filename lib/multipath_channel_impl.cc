@@ -33,6 +33,12 @@ private:
         d_runs = 0;
     }
 
+    void resume() override
+    {
+        superposing_block::restart();
+        d_chip = 0;
+    }
+
     void process(bool ended) override
     {
         while (d_in.size() > 0) {

@@ -54,7 +54,7 @@ public:
         message_port_register_out(d_port);
         d_kernel.on_search = [this](double time, double frequency_offset_hz, double score) {
             message_port_pub(d_port,
-                             tags::write_reals({{"time", time},
+                             tags::write_reals({{"time", origin_seconds() + time},
                                                 {"frequency_offset_hz", frequency_offset_hz},
                                                 {"score", score}}));
         };
@@ -79,17 +79,22 @@ private:
         d_in.drop(std::clamp(d_kernel.needed_from(), span.first, span.end) - span.first);
     }
 
+    double origin_seconds() const
+    {
+        return origin() / (d_link.chip_rate * d_link.samples_per_chip);
+    }
+
     void emit(const kernel::synchronized_slot& slot)
     {
-        d_out.tag_next(tags::frame_key, tags::write_slot(d_link, d_kernel.format(), slot.arrivals));
+        auto arrivals = slot.arrivals;
+        for (auto& arrival : arrivals)
+            arrival.time += origin_seconds();
+        d_out.tag_next(tags::frame_key, tags::write_slot(d_link, d_kernel.format(), arrivals));
         const auto start = d_out.end();
         for (const auto& stretch : slot.stretches) {
-            const auto tag = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-                d_out.tag_next(key, value);
-                d_out.tags.back().offset = start + stretch.symbol * d_link.chips_per_symbol();
-            };
-            tag(tags::channel_key, tags::write(stretch.channels));
-            tag(tags::noise_key, pmt::from_double(stretch.noise_variance));
+            const auto at = start + stretch.symbol * d_link.chips_per_symbol();
+            d_out.tag_at(at, tags::channel_key, tags::write(stretch.channels));
+            d_out.tag_at(at, tags::noise_key, pmt::from_double(stretch.noise_variance));
         }
         append_woven(slot.chips.data(), slot.chips.size() / d_link.chip_ports());
     }
@@ -100,7 +105,7 @@ private:
     std::uint64_t d_cleaned = 0;
 };
 
-class packet_deframer_impl : public packet_deframer
+class packet_deframer_impl : public packet_deframer, public managed_block<sync_block>
 {
 public:
     explicit packet_deframer_impl(const link_spec& link)
@@ -119,31 +124,38 @@ public:
 
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star&) override
     {
-        return guarded(d_logger, [&] {
-            std::vector<tag_t> frames;
-            get_tags_in_window(frames, 0, 0, count, tags::frame_key);
-            auto next = frames.begin();
-            if (next != frames.end() && next->offset == nitems_read(0)) {
-                d_arrivals = tags::read_arrivals((next++)->value, d_link, d_format);
-                d_bits.clear();
-            } else {
-                kernel::require(!d_bits.empty(),
-                                "the input has no mud_frame tag; the receiver before this block "
-                                "must follow a slot synchronizer");
-            }
-            const std::size_t users = d_link.users(), size = d_format.information_bits();
-            const auto taken =
-                std::min<std::size_t>(next == frames.end() ? count : next->offset - nitems_read(0),
-                                      size - d_bits.size() / users);
-            const auto* bits = static_cast<const std::uint8_t*>(in[0]);
-            d_bits.insert(d_bits.end(), bits, bits + taken * users);
-            if (d_bits.size() == size * users)
-                finish_slot();
-            return static_cast<int>(taken);
-        });
+        std::vector<tag_t> frames;
+        get_tags_in_window(frames, 0, 0, count, tags::frame_key);
+        auto next = frames.begin();
+        // A stock Add, for one, leaves a tag of each of its inputs on the item.
+        for (; next != frames.end() && next->offset == nitems_read(0); ++next) {
+            d_arrivals = tags::read_arrivals(next->value, d_link, d_format);
+            d_bits.clear();
+            d_awaits_frame = false;
+        }
+        const int in_frame = next == frames.end() ? count : next->offset - nitems_read(0);
+        if (d_awaits_frame)
+            return in_frame;
+        kernel::require(next != frames.begin() || !d_bits.empty(),
+                        "the input has no mud_frame tag; the receiver before this block "
+                        "must follow a slot synchronizer");
+        const std::size_t users = d_link.users(), size = d_format.information_bits();
+        const auto taken = std::min<std::size_t>(in_frame, size - d_bits.size() / users);
+        const auto* bits = static_cast<const std::uint8_t*>(in[0]);
+        d_bits.insert(d_bits.end(), bits, bits + taken * users);
+        if (d_bits.size() == size * users)
+            finish_slot();
+        return static_cast<int>(taken);
     }
 
 private:
+    void restart() override
+    {
+        d_bits.clear();
+        d_awaits_frame = false;
+    }
+    void resume() override { d_awaits_frame = true; }
+
     template <typename T>
     T read(const T& counts) const
     {
@@ -153,15 +165,19 @@ private:
 
     void finish_slot()
     {
-        const std::lock_guard lock(d_mutex);
+        std::unique_lock lock(d_mutex);
         d_slots++;
+        std::vector<pmt::pmt_t> pdus;
         for (const auto& arrival : d_arrivals) {
             const auto payload =
                 d_format.unpack(arrival.user, &d_bits[arrival.user], d_link.users());
             (payload ? d_passed : d_failed)[arrival.user]++;
             if (payload)
-                message_port_pub(d_port, tags::write_pdu(arrival, *payload));
+                pdus.push_back(tags::write_pdu(arrival, *payload));
         }
+        lock.unlock(); // a full mailbox makes publishing wait
+        for (const auto& pdu : pdus)
+            message_port_pub(d_port, pdu);
         d_bits.clear();
     }
 
@@ -170,6 +186,7 @@ private:
     const kernel::burst_format d_format;
     std::vector<kernel::synchronized_slot::arrival> d_arrivals;
     kernel::bytes d_bits;
+    bool d_awaits_frame = false; // after a gap
     mutable std::mutex d_mutex;
     std::uint64_t d_slots = 0;
     std::vector<std::uint64_t> d_passed, d_failed;

@@ -1,89 +1,28 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the blocks that hold their input and output in queues of their own.
 #pragma once
 
-#include "block_support.h"
+#include "item_queue.h"
+#include "managed_block.h"
 
-#include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 
-#include <deque>
+#include <cmath>
 #include <limits>
-#include <vector>
 
 namespace gr::mud {
 
-//! A stream's items and tags, contiguous in memory. Tag offsets count from the first item ever.
-template <typename T>
-class item_queue
-{
-public:
-    explicit item_queue(std::size_t width) : d_width(width) {}
-
-    std::size_t width() const { return d_width; }
-    std::size_t size() const { return d_size; }
-    std::uint64_t position() const { return d_position; }
-    std::uint64_t end() const { return d_position + d_size; }
-    T* data() { return d_values.data() + d_first; }
-
-    //! Room for `count` more items, not cleared. Earlier pointers lapse.
-    T* append(std::size_t count)
-    {
-        const auto held = d_size * d_width, needed = held + count * d_width;
-        if (d_first + needed > d_values.size()) {
-            std::move(data(), data() + held, d_values.data());
-            d_first = 0;
-            d_values.resize(std::max(d_values.size(),
-                                     needed + needed / 2 + std::min<std::size_t>(needed, 1 << 18)));
-        }
-        d_size += count;
-        return data() + held;
-    }
-    void drop(std::size_t count)
-    {
-        d_size -= count;
-        d_first = d_size ? d_first + count * d_width : 0;
-        d_position += count;
-    }
-    void clear() { *this = item_queue(d_width); }
-
-    //! Tags the next item to be appended.
-    void tag_next(const pmt::pmt_t& key, const pmt::pmt_t& value)
-    {
-        tag_t& tag = tags.emplace_back();
-        tag.offset = end();
-        tag.key = key;
-        tag.value = value;
-    }
-    //! Removes the tags before `offset`, handing each to `use`.
-    template <typename Use>
-    void take_tags(std::uint64_t offset, Use&& use)
-    {
-        for (; !tags.empty() && tags.front().offset < offset; tags.pop_front())
-            use(tags.front());
-    }
-    //! Items before the first tag that is left.
-    std::size_t untagged() const
-    {
-        return tags.empty() ? d_size : tags.front().offset - d_position;
-    }
-
-    std::deque<tag_t> tags;
-
-private:
-    std::vector<T> d_values;
-    std::size_t d_width, d_first = 0, d_size = 0;
-    std::uint64_t d_position = 0;
-};
-
 //! A block that works on queues of its own. So its frames may be larger than the stream buffers,
 //! the scheduler's cuts cannot show in its output, and it can flush when its input ends.
-template <typename In, typename Out>
-class queued_block : virtual public block
+//! A block with no stream output leaves `Out` unnamed.
+template <typename In, typename Out = char>
+class queued_block : public managed_block<block>
 {
 public:
     void forecast(int, gr_vector_int& required) final
     {
-        std::fill(required.begin(), required.end(), !pending() && !d_ended && !upstream_ended(0));
+        const bool needs_input = !pending() && !d_ended && !upstream_ended(d_copied_ahead);
+        std::fill(required.begin(), required.end(), needs_input ? d_copied_ahead + 1 : 0);
     }
 
     int general_work(int room,
@@ -96,31 +35,20 @@ public:
             const int most = std::max<int>((1 << 19) / sizeof(In) / d_in.width(), 1024);
             const int count = std::min(*std::min_element(available.begin(), available.end()), most);
             d_ended = upstream_ended(count);
-            take(in, count);
-            const int result = guarded(d_logger, [&] {
+            const bool went_well = !failure_rank() && guarded([&] {
+                take(in, count);
                 process(d_ended);
-                return 0;
+                limit_waiting_tags();
             });
-            d_ended |= result == WORK_DONE;
+            d_ended |= !went_well;
         }
         if (!pending())
             return d_ended ? WORK_DONE : 0;
-        for (std::size_t port = 0; port < d_outputs.size(); port++)
-            give(port, room, port < out.size() ? static_cast<Out*>(out[port]) : nullptr);
-        return WORK_CALLED_PRODUCE;
-    }
-
-    bool start() override
-    {
-        // Unlocking a flowgraph calls this too, but keeps the streams going.
-        if (nitems_read(0) == 0) {
-            restart();
-            d_in = input_queue(detail()->ninputs());
-            for (auto& output : d_outputs)
-                output.clear();
-            d_ended = false;
-        }
-        return keep_reserved(*this);
+        const bool given = guarded([&] {
+            for (std::size_t port = 0; port < d_outputs.size(); port++)
+                give(port, room, port < out.size() ? static_cast<Out*>(out[port]) : nullptr);
+        });
+        return given ? WORK_CALLED_PRODUCE : WORK_DONE;
     }
 
 protected:
@@ -128,8 +56,9 @@ protected:
     //! All outputs have one item size; d_out is the first.
     queued_block()
         : d_in(input_queue(input_signature()->min_streams())),
-          d_outputs(output_signature()->max_streams(),
-                    item_queue<Out>(output_signature()->sizeof_stream_item(0) / sizeof(Out))),
+          d_outputs(is_sink() ? 1 : output_signature()->max_streams(),
+                    item_queue<Out>(
+                        is_sink() ? 1 : output_signature()->sizeof_stream_item(0) / sizeof(Out))),
           d_out(d_outputs[0])
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -138,8 +67,11 @@ protected:
 
     //! Moves all that it can from d_in to the outputs. \param ended no more input will come
     virtual void process(bool ended) = 0;
-    //! Forgets the stream so far.
-    virtual void restart() {}
+    //! After a gap in a stream from stock blocks, input is skipped up to a multiple of this.
+    virtual std::size_t alignment_items() const { return 1; }
+
+    //! Each gap starts the queues anew. This is the place of d_in's item 0 in the whole run.
+    std::uint64_t origin() const { return d_origin; }
 
     //! Passes the tags of the next `count` input items on to the next output item.
     void forward_tags(std::size_t count = 1)
@@ -170,6 +102,47 @@ protected:
     item_queue<Out>& d_out;
 
 private:
+    //! Tags that may wait for an output item. More come only while the input yields no output.
+    static constexpr std::size_t most_waiting_tags = 1 << 16;
+
+    bool is_sink() const { return output_signature()->max_streams() == 0; }
+
+    void prepare(beginning how) final
+    {
+        d_copied_ahead = 0;
+        if (how == beginning::unbroken)
+            return;
+        managed_block::prepare(how);
+        if (how == beginning::new_run) {
+            d_origin = d_to_skip = 0;
+        } else {
+            // The second is the larger if a block upstream does not state its rate.
+            d_origin = std::max<std::uint64_t>(std::llround(d_items_sent),
+                                               d_origin + d_in.end() - d_to_skip);
+            const auto unit = d_foreign_source ? alignment_items() : 1;
+            d_to_skip = (unit - d_origin % unit) % unit;
+            d_origin += d_to_skip;
+        }
+        d_in = input_queue(detail()->ninputs());
+        for (auto& output : d_outputs)
+            output.clear();
+        d_ended = false;
+    }
+
+    int copied_ahead() const final { return d_copied_ahead; }
+
+    void limit_waiting_tags()
+    {
+        for (auto& output : d_outputs) {
+            if (output.size() > 0 || output.tags.size() <= most_waiting_tags)
+                continue;
+            if (!std::exchange(d_dropped_tags, true))
+                d_logger->warn("over {} tags wait for an output item; the oldest are dropped",
+                               most_waiting_tags);
+            output.tags.erase(output.tags.begin(), output.tags.end() - most_waiting_tags);
+        }
+    }
+
     item_queue<In> input_queue(int inputs) const
     {
         return item_queue<In>(inputs * input_signature()->sizeof_stream_item(0) / sizeof(In));
@@ -192,21 +165,30 @@ private:
         return false;
     }
 
-    void take(const gr_vector_const_void_star& in, int count)
+    //! Queues the input buffers' first `end` items, but for those that it has or must skip.
+    void take(const gr_vector_const_void_star& in, int end)
     {
+        const int skipped = std::min<std::uint64_t>(d_to_skip, end - d_copied_ahead);
+        const int first = d_copied_ahead + skipped, count = end - first;
+        d_to_skip -= skipped;
         std::vector<tag_t> found;
-        get_tags_in_window(found, 0, 0, count);
+        get_tags_in_window(found, 0, d_copied_ahead, end);
         for (auto& tag : found) {
-            tag.offset += d_in.end() - nitems_read(0);
+            tag.offset =
+                d_in.end() + std::max<std::int64_t>(tag.offset - nitems_read(0) - first, 0);
             d_in.tags.push_back(std::move(tag));
         }
         In* items = d_in.append(count);
         if (in.size() == 1)
-            std::copy_n(static_cast<const In*>(in[0]), count * d_in.width(), items);
+            std::copy_n(static_cast<const In*>(in[0]) + first * d_in.width(), count * d_in.width(),
+                        items);
         for (std::size_t port = 0; in.size() > 1 && port < in.size(); port++)
             for (int n = 0; n < count; n++)
-                items[n * in.size() + port] = static_cast<const In*>(in[port])[n];
-        consume_each(count);
+                items[n * in.size() + port] = static_cast<const In*>(in[port])[first + n];
+        // GNU Radio ends a sink whose input is done and empty without a last call. One item left in
+        // the buffer makes sure of that call, in which the block flushes.
+        d_copied_ahead = is_sink() && !d_ended && end > 0;
+        consume_each(end - d_copied_ahead);
     }
 
     //! \param items null for a port that is not connected
@@ -226,7 +208,9 @@ private:
         queue.drop(count);
     }
 
-    bool d_ended = false;
+    bool d_ended = false, d_dropped_tags = false;
+    int d_copied_ahead = 0;
+    std::uint64_t d_origin = 0, d_to_skip = 0;
 };
 
 } // namespace gr::mud

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "block_support.h"
 #include "kernel/require.h"
+#include "managed_block.h"
 
 #include <gnuradio/mud/kernel/simulation.h>
 #include <gnuradio/mud/random_source.h>
@@ -9,7 +9,7 @@ namespace gr::mud {
 namespace {
 
 template <typename T>
-class random_source_impl : public random_source
+class random_source_impl : public random_source, public managed_block<sync_block>
 {
 public:
     random_source_impl(const link_spec& link, std::uint64_t count, std::uint64_t seed)
@@ -22,19 +22,21 @@ public:
         reserve_output(*this, std::max(8192, 2 * link.fec.block_size));
     }
 
-    bool start() override { return keep_reserved(*this); }
-
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override
     {
-        const auto sent = nitems_written(0);
-        const auto count = d_count ? std::min<std::uint64_t>(room, d_count - sent) : room;
-        kernel::random_data(d_seed, sent, count, d_users, static_cast<T*>(out[0]));
+        const auto count = d_count ? std::min<std::uint64_t>(room, d_count - d_sent) : room;
+        kernel::random_data(d_seed, d_sent, count, d_users, static_cast<T*>(out[0]));
+        d_sent += count;
         return count ? static_cast<int>(count) : WORK_DONE;
     }
 
 private:
+    void restart() override { d_sent = 0; }
+    void resume() override {}
+
     const int d_users;
     const std::uint64_t d_count, d_seed;
+    std::uint64_t d_sent = 0;
 };
 
 } // namespace

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "block_support.h"
+#include "managed_block.h"
 #include "tags.h"
 
 #include <gnuradio/mud/spreader.h>
@@ -7,7 +7,7 @@
 namespace gr::mud {
 namespace {
 
-class spreader_impl : public spreader
+class spreader_impl : public spreader, public managed_block<sync_interpolator>
 {
 public:
     explicit spreader_impl(const link_spec& link)
@@ -21,16 +21,12 @@ public:
         reserve_output(*this, 2 * link.chips_per_symbol());
     }
 
-    bool start() override { return keep_reserved(*this); }
-
     int work(int chips, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const auto users = d_codes.rows(), length = d_codes.cols();
         const Eigen::Map<const Eigen::ArrayXXf> symbols(static_cast<const float*>(in[0]), users,
                                                         chips / length);
         Eigen::Map<Eigen::ArrayXXf> spread(static_cast<float*>(out[0]), users, chips);
-        if (nitems_read(0) == 0)
-            d_symbol = 0;
         get_tags_in_window(d_frames, 0, 0, symbols.cols(), tags::frame_key);
         auto frame = d_frames.begin();
         for (Eigen::Index n = 0; n < symbols.cols(); n++, d_symbol++) {
@@ -44,6 +40,8 @@ public:
     }
 
 private:
+    void restart() override { d_symbol = 0; }
+
     const link_spec d_link;
     Eigen::ArrayXXf d_codes;
     std::vector<tag_t> d_frames;

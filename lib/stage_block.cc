@@ -25,6 +25,12 @@ void stage_block::change_arbitration(const std::string& name)
     d_stale = true;
 }
 
+void stage_block::restart()
+{
+    d_statistics.restart();
+    d_stale = true;
+}
+
 void stage_block::read_tags(int at, int refined_port)
 {
     get_tags_in_window(d_tags_here, 0, at, at + 1, tags::statistics_key);
@@ -44,32 +50,26 @@ void stage_block::read_tags(int at, int refined_port)
 
 int stage_block::work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out)
 {
-    return guarded(d_logger, [&] {
-        if (nitems_read(0) == 0) {
-            d_statistics.restart();
-            d_stale = true;
-        }
-        const int refined_port = static_cast<int>(in.size()) - 1;
-        std::vector<int> cuts{0, count};
-        for (int port = 0; port <= refined_port; port++) {
-            get_tags_in_window(d_tags, port, 0, count);
-            for (const auto& tag : d_tags)
-                cuts.push_back(tag.offset - nitems_read(port));
-        }
-        std::sort(cuts.begin(), cuts.end());
-        cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
-        for (std::size_t n = 0; n + 1 < cuts.size(); n++) {
-            read_tags(cuts[n], refined_port);
-            if (d_stale.exchange(false))
-                design(d_statistics.latest(), d_branches, d_rule, d_earlier_stages);
-            const auto first = static_cast<std::size_t>(cuts[n]) * d_users;
-            apply(static_cast<const float*>(in[0]) + first,
-                  static_cast<const float*>(in.back()) + first, cuts[n + 1] - cuts[n],
-                  static_cast<float*>(out[0]) + first,
-                  out.size() > 1 ? static_cast<float*>(out[1]) + first : nullptr);
-        }
-        return count;
-    });
+    const int refined_port = static_cast<int>(in.size()) - 1;
+    std::vector<int> cuts{0, count};
+    for (int port = 0; port <= refined_port; port++) {
+        get_tags_in_window(d_tags, port, 0, count);
+        for (const auto& tag : d_tags)
+            cuts.push_back(tag.offset - nitems_read(port));
+    }
+    std::sort(cuts.begin(), cuts.end());
+    cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
+    for (std::size_t n = 0; n + 1 < cuts.size(); n++) {
+        read_tags(cuts[n], refined_port);
+        if (d_stale.exchange(false))
+            design(d_statistics.latest(), d_branches, d_rule, d_earlier_stages);
+        const auto first = static_cast<std::size_t>(cuts[n]) * d_users;
+        apply(static_cast<const float*>(in[0]) + first,
+              static_cast<const float*>(in.back()) + first, cuts[n + 1] - cuts[n],
+              static_cast<float*>(out[0]) + first,
+              out.size() > 1 ? static_cast<float*>(out[1]) + first : nullptr);
+    }
+    return count;
 }
 
 } // namespace gr::mud

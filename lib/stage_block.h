@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "block_support.h"
+#include "managed_block.h"
 #include "statistics_reader.h"
 
 #include <gnuradio/mud/kernel/stages.h>
@@ -13,11 +13,9 @@ namespace gr::mud {
 
 //! A feedback stage's streams. Input 0 is the linear output; the last input is the stream that the
 //! stage refines, whose tags it passes on.
-class stage_block : virtual public sync_block
+class stage_block : public managed_block<sync_block>
 {
 public:
-    bool start() override { return keep_reserved(*this); }
-
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) final;
 
 protected:
@@ -41,6 +39,8 @@ protected:
     const int d_users;
 
 private:
+    void restart() override;
+    void resume() override {}
     void read_tags(int at, int refined_port);
 
     statistics_reader d_statistics;

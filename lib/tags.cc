@@ -210,15 +210,21 @@ pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload)
                      pmt::init_u8vector(payload.size(), payload));
 }
 
-std::pair<int, kernel::bytes> read_pdu(const pmt::pmt_t& pdu, int default_user)
+outgoing_packet read_pdu(const pmt::pmt_t& pdu, int default_user)
 {
     require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
             "it is not a pair of metadata and bytes");
-    const auto user = entry(pmt::intern("metadata"), pmt::car(pdu), "user");
-    require(pmt::is_null(user) || pmt::is_integer(user), "its 'user' is not a whole number");
-    const long named = pmt::is_null(user) ? default_user : pmt::to_long(user);
+    const auto metadata = [&](const char* name) {
+        return entry(pmt::intern("metadata"), pmt::car(pdu), name);
+    };
+    const auto user = metadata("user");
+    require(pmt::is_null(user) || pmt::is_integer(user) || pmt::is_uint64(user),
+            "its 'user' is not a whole number");
+    const double named = pmt::is_null(user)     ? default_user
+                         : pmt::is_uint64(user) ? static_cast<double>(pmt::to_uint64(user))
+                                                : pmt::to_long(user);
     kernel::require_range("its user", named, 0, link_spec::most_users - 1);
-    return {static_cast<int>(named), pmt::u8vector_elements(pmt::cdr(pdu))};
+    return {static_cast<int>(named), pmt::u8vector_elements(pmt::cdr(pdu)), metadata("tx_time")};
 }
 
 } // namespace gr::mud::tags

@@ -16,6 +16,8 @@ inline const pmt::pmt_t noise_key = pmt::intern("mud_noise_variance");
 inline const pmt::pmt_t statistics_key = pmt::intern("mud_statistics");
 //! The key that stock radio sinks take a burst's length in samples from.
 inline const pmt::pmt_t burst_length_key = pmt::intern("packet_len");
+//! The key that they take the time at which to send a burst from.
+inline const pmt::pmt_t burst_time_key = pmt::intern("tx_time");
 
 using arrival = kernel::synchronized_slot::arrival;
 
@@ -56,7 +58,12 @@ read_arrivals(const pmt::pmt_t& value, const link_spec& link, const kernel::burs
 
 pmt::pmt_t write_reals(std::initializer_list<std::pair<const char*, double>> entries);
 pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload);
-//! The user and the payload.
-std::pair<int, kernel::bytes> read_pdu(const pmt::pmt_t& pdu, int default_user);
+
+struct outgoing_packet {
+    int user;
+    kernel::bytes payload;
+    pmt::pmt_t time; //!< the metadata's tx_time, or PMT_NIL
+};
+outgoing_packet read_pdu(const pmt::pmt_t& pdu, int default_user);
 
 } // namespace gr::mud::tags

@@ -25,6 +25,7 @@ public:
 private:
     void restart() override
     {
+        blockwise_block::restart();
         d_statistics.restart();
         d_changes.clear();
     }

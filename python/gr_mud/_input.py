@@ -16,6 +16,8 @@ from tqdm import tqdm
 from ._radio import receiving_radio
 
 _TICK_SECONDS = 0.1
+# Ctrl-C, and what a service manager, `timeout` or `kill` sends.
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 def _finite(text: str) -> float:
@@ -68,6 +70,18 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=_positive, metavar="SECONDS", help="stop after this much signal")
 
 
+def _start(graph: gr.top_block) -> threading.Thread:
+    """Starts `graph`, and a thread that ends when it does."""
+    waiter = threading.Thread(target=graph.wait, daemon=True)
+    try:
+        graph.start()
+        waiter.start()
+    except (MemoryError, RuntimeError) as error:
+        graph.stop()
+        raise OSError(f"the flowgraph cannot start, perhaps for lack of memory: {error}") from None
+    return waiter
+
+
 @dataclass
 class Input:
     """`block` has a complex output for each of `channels`. Keep this while its graph runs."""
@@ -76,6 +90,7 @@ class Input:
     name: str
     channels: int
     total_seconds: float | None
+    _failure: Exception | None = None
 
     def seconds_read(self) -> float:
         return self.block.samples_read() / self.block.input_rate
@@ -87,13 +102,13 @@ class Input:
     @property
     def error(self) -> Exception | None:
         """What ended the stream early. The caller raises it, once it has shown its results."""
-        return self.block.error
+        return self.block.error or self._failure
 
     def run(self, graph: gr.top_block, on_tick: Callable[[], object] = lambda: None) -> bool:
-        """Runs `graph` to its end, and returns whether Ctrl-C brought that about.
+        """Runs `graph` to its end, and returns whether Ctrl-C or SIGTERM brought that about.
 
-        The first Ctrl-C lets the queued samples through; a second stops at once. `on_tick` is
-        called ten times a second, and once more after the end.
+        The first signal lets the queued samples through; a second stops at once. `on_tick` is
+        called ten times a second, and once more after the end. A block's failure becomes `error`.
         """
         interrupts = 0
 
@@ -104,21 +119,24 @@ class Input:
 
         # Only the main thread may handle signals.
         is_main = threading.current_thread() is threading.main_thread()
-        previous = signal.signal(signal.SIGINT, interrupt) if is_main else None
+        previous = {each: signal.signal(each, interrupt) for each in _STOP_SIGNALS if is_main}
         try:
-            graph.start()
-            waiter = threading.Thread(target=graph.wait, daemon=True)
-            waiter.start()
+            waiter = _start(graph)
             try:
                 while waiter.is_alive() and interrupts < 2:
                     on_tick()
                     waiter.join(_TICK_SECONDS)
+                    # A silent pipe or radio would never learn that the blocks after it have ended.
+                    if not self.block.error and mud.failure(graph):
+                        break
             finally:
                 graph.stop()
                 waiter.join()
         finally:
-            if previous is not None:
-                signal.signal(signal.SIGINT, previous)
+            for each, handler in previous.items():
+                if handler is not None:
+                    signal.signal(each, handler)
+        self._failure = mud.failure(graph)
         on_tick()
         return interrupts > 0
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From packets to samples and back."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -48,7 +49,9 @@ class _with_packets(gr.hier_block2):
         """Also lets this block and its buffers be freed, which a program that makes thousands
         of them needs."""
         if route := self.__dict__.pop("_route", None):
-            self.msg_disconnect(*route)
+            # GNU Radio removes the connection, and then fails to unsubscribe from an input port.
+            with contextlib.suppress(*[RuntimeError] if route[0] is self else []):
+                self.msg_disconnect(*route)
         self._impl.disconnect_all()
 
 
@@ -57,7 +60,7 @@ class transmitter(_with_packets):
     modulator and pulse shaper.
 
     In: PDUs on port "packets", with "user" in their metadata. Out: complex samples, a slot at a
-    time, each with a packet_len tag.
+    time, each with a packet_len tag, and a tx_time tag if its PDUs' metadata has one.
 
     Args:
         user: of PDUs that name none

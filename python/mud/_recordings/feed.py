@@ -24,7 +24,6 @@ class Feed(PythonBlock):
                 raise ValueError("duration needs the sample rate, which is unknown; give it")
             self.most_samples = round(min(seconds * baseband.input_rate, self.most_samples))
         self.samples_read = 0
-        self.error: Exception | None = None
         self.finishing = False
         self._zeros_left: int | None = None
 
@@ -45,7 +44,7 @@ class Feed(PythonBlock):
                     self.samples_read += count
                     return count
             except Exception as error:
-                # Raised from here, it would kill this thread and leave the others waiting.
+                # What was read before it still goes through the filters.
                 self.error = error
             self._zeros_left = self._baseband.end_after(self.samples_read)
         count = min(self._zeros_left, len(outputs[0]))

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What our blocks with a Python work function share."""
 
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 from gnuradio import gr
+
+from .. import _native
 
 # The least that a stock block beside ours should hold, or it makes our calls small.
 NEIGHBOUR_SAMPLES = 2**16
@@ -18,7 +21,8 @@ class PythonBlock(gr.basic_block):
     """Complex ports and large buffers. Input i feeds output i."""
 
     # A flowgraph holds no reference to a block's Python half, and crashes if that is collected.
-    _in_use: ClassVar[set["PythonBlock"]] = set()
+    # So each is kept here, by its unique_id, for as long as anything in C++ holds it.
+    _in_use: ClassVar[dict[int, "PythonBlock"]] = {}
 
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
@@ -29,18 +33,39 @@ class PythonBlock(gr.basic_block):
             self.set_min_output_buffer(port, 4 * self.call_samples)
         self.set_min_noutput_items(self.call_samples)
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE if inputs else gr.TPP_DONT)
-        self._stopped = False
-        self._in_use.difference_update([block for block in list(self._in_use) if block._stopped])
-        self._in_use.add(self)
+        self.error: Exception | None = None
+        self._outputs = outputs
+        self._forget_unused()
+
+    @classmethod
+    def _forget_unused(cls) -> None:
+        for key, block in list(cls._in_use.items()):
+            if _native.owners(block.gateway) == 1:
+                cls._in_use.pop(key, None)
+
+    @classmethod
+    def with_ids(cls, ids: Iterable[int]) -> list["PythonBlock"]:
+        return [block for key in sorted(ids) if (block := cls._in_use.get(key))]
+
+    def to_basic_block(self) -> Any:
+        """Connecting a block calls this, and puts it in use."""
+        self._in_use[self.unique_id()] = self
+        return super().to_basic_block()
+
+    def handle_general_work(self, *arguments: Any) -> int:
+        try:
+            return super().handle_general_work(*arguments)
+        except Exception as error:
+            # Raised from here, it would kill this thread and leave the others waiting.
+            self.error = self.error or error
+            return -1
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
     def start(self) -> bool:
-        self._stopped = False
-        self._in_use.add(self)
-        return True
-
-    def stop(self) -> bool:
-        self._stopped = True
+        # GNU Radio notes each buffer's size as its maximum, and on the next start then ignores the
+        # minimum, which leaves the buffer too small for one call.
+        for port in range(self._outputs):
+            self.set_max_output_buffer(port, -1)
         return True

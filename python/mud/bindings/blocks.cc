@@ -5,6 +5,7 @@
 #include <gnuradio/mud/ber_counter.h>
 #include <gnuradio/mud/chip_matched_filter.h>
 #include <gnuradio/mud/coding.h>
+#include <gnuradio/mud/failure.h>
 #include <gnuradio/mud/framer.h>
 #include <gnuradio/mud/iterative_stage.h>
 #include <gnuradio/mud/mmse_feedforward.h>
@@ -223,6 +224,23 @@ void bind_packets(py::module_& m)
         .def("failed", &packet_deframer::failed);
 }
 
+void bind_flowgraphs(py::module_& m)
+{
+    m.def("block_ids", [](const hier_block2& graph) {
+        std::vector<long> ids;
+        for (const auto& each : blocks_in(graph))
+            ids.push_back(each->unique_id());
+        return ids;
+    });
+    m.def("failed_block",
+          [](const hier_block2& graph) { return first_failure(blocks_in(graph)).block; });
+    m.def("throw_failure", [](const hier_block2& graph) {
+        if (const auto cause = first_failure(blocks_in(graph)).cause)
+            std::rethrow_exception(cause);
+    });
+    m.def("owners", [](const basic_block& block) { return block.weak_from_this().use_count(); });
+}
+
 } // namespace
 
 void bind_blocks(py::module_& module)
@@ -231,6 +249,7 @@ void bind_blocks(py::module_& module)
     bind_detection(module);
     bind_decoding(module);
     bind_packets(module);
+    bind_flowgraphs(module);
 }
 
 } // namespace gr::mud::bindings

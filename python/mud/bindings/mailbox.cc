@@ -5,8 +5,6 @@
 
 #include <gnuradio/block.h>
 
-#include <mutex>
-
 namespace gr::mud::bindings {
 namespace {
 
@@ -19,22 +17,43 @@ py::object plain(const pmt::pmt_t& value)
     return py::float_(pmt::to_double(value));
 }
 
+//! What a mailbox holds at most. A PDU counts as its data, and 1 kB for its metadata.
+constexpr std::size_t most_bytes = 64 << 20, metadata_bytes = 1 << 10;
+
 class mailbox : public block
 {
 public:
     mailbox() : block("mailbox", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0))
     {
         message_port_register_in(d_port);
-        set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { hold(pdu); });
+    }
+
+    //! Runs in the sender's thread, so that a slow reader holds the flowgraph back and no queue
+    //! grows. If nobody reads while the flowgraph runs, a full mailbox fails the sender instead.
+    void post(pmt::pmt_t port, pmt::pmt_t pdu) override
+    {
+        if (!pmt::eq(port, d_port))
+            return block::post(port, pdu);
+        std::size_t size = 0;
+        pmt::uniform_vector_elements(pmt::cdr(pdu), size);
+        thread::scoped_lock lock(d_mutex);
+        while (d_bytes >= most_bytes) {
+            if (!d_is_read)
+                throw std::runtime_error("its PDUs have filled a mailbox that nobody reads");
+            d_emptied.wait(lock); // stopping the flowgraph interrupts this
+        }
+        d_held.push_back(pdu);
+        d_bytes += size + metadata_bytes;
     }
 
     py::list take(bool ended)
     {
-        while (ended && !empty_p(d_port))
-            hold(delete_head_nowait(d_port));
-        std::unique_lock lock(d_mutex);
+        thread::scoped_lock lock(d_mutex);
         const auto held = std::exchange(d_held, {});
+        d_bytes = 0;
+        d_is_read = !ended;
         lock.unlock();
+        d_emptied.notify_all();
         py::list pdus;
         for (const auto& pdu : held) {
             py::dict metadata;
@@ -48,14 +67,11 @@ public:
     }
 
 private:
-    void hold(const pmt::pmt_t& pdu)
-    {
-        const std::lock_guard lock(d_mutex);
-        d_held.push_back(pdu);
-    }
-
     const pmt::pmt_t d_port = pmt::intern("in");
-    std::mutex d_mutex;
+    thread::mutex d_mutex;
+    thread::condition_variable d_emptied;
+    std::size_t d_bytes = 0;
+    bool d_is_read = false;
     std::vector<pmt::pmt_t> d_held;
 };
 
@@ -67,8 +83,9 @@ void bind_mailbox(py::module_& module)
         module, "mailbox", "Holds the PDUs of its port \"in\" until they are taken.")
         .def(py::init([] { return gnuradio::make_block_sptr<mailbox>(); }))
         .def("take", &mailbox::take, "ended"_a = false,
-             "Each PDU's metadata and bytes. A flowgraph can end with messages undelivered; "
-             "`ended` collects those too.");
+             "Each PDU's metadata and bytes. `ended` says that the flowgraph has ended; until "
+             "then, a "
+             "full mailbox waits for the next call.");
 }
 
 } // namespace gr::mud::bindings

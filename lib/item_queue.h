@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The queue in which a block holds a stream's items and tags.
+#pragma once
+
+#include <gnuradio/tags.h>
+
+#include <algorithm>
+#include <deque>
+#include <vector>
+
+namespace gr::mud {
+
+//! A stream's items and tags, contiguous in memory. Tag offsets count from the first item ever.
+template <typename T>
+class item_queue
+{
+public:
+    explicit item_queue(std::size_t width) : d_width(width) {}
+
+    std::size_t width() const { return d_width; }
+    std::size_t size() const { return d_size; }
+    std::uint64_t position() const { return d_position; }
+    std::uint64_t end() const { return d_position + d_size; }
+    T* data() { return d_values.data() + d_first; }
+
+    //! Room for `count` more items, not cleared. Earlier pointers lapse.
+    T* append(std::size_t count)
+    {
+        const auto held = d_size * d_width, needed = held + count * d_width;
+        if (d_first + needed > d_values.size()) {
+            std::move(data(), data() + held, d_values.data());
+            d_first = 0;
+            d_values.resize(std::max(d_values.size(),
+                                     needed + needed / 2 + std::min<std::size_t>(needed, 1 << 18)));
+        }
+        d_size += count;
+        return data() + held;
+    }
+    void drop(std::size_t count)
+    {
+        d_size -= count;
+        d_first = d_size ? d_first + count * d_width : 0;
+        d_position += count;
+    }
+    void clear() { *this = item_queue(d_width); }
+
+    //! Tags the item at `offset`, which may be yet to come.
+    void tag_at(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value)
+    {
+        tag_t tag;
+        tag.offset = offset;
+        tag.key = key;
+        tag.value = value;
+        tags.insert(std::upper_bound(tags.begin(), tags.end(), tag, tag_t::offset_compare), tag);
+    }
+    //! Tags the next item to be appended.
+    void tag_next(const pmt::pmt_t& key, const pmt::pmt_t& value) { tag_at(end(), key, value); }
+    //! Removes the tags before `offset`, handing each to `use`.
+    template <typename Use>
+    void take_tags(std::uint64_t offset, Use&& use)
+    {
+        for (; !tags.empty() && tags.front().offset < offset; tags.pop_front())
+            use(tags.front());
+    }
+    //! Items before the first tag that is left.
+    std::size_t untagged() const
+    {
+        return tags.empty() ? d_size : tags.front().offset - d_position;
+    }
+
+    std::deque<tag_t> tags;
+
+private:
+    std::vector<T> d_values;
+    std::size_t d_width, d_first = 0, d_size = 0;
+    std::uint64_t d_position = 0;
+};
+
+} // namespace gr::mud
