@@ -52,6 +52,7 @@ def start_and_feed_part(bench):
         wait_until(lambda: bench.feeder.sent == bench.feeder.limit)
     elif bench.case.input:
         bench.send(range(2))
+    wait_until_idle()
 
 
 def is_only_this_thread_running():
@@ -67,11 +68,11 @@ def wait_until_idle():
     wait_until(lambda: all(time.sleep(0.003) or is_only_this_thread_running() for _ in range(3)))
 
 
-def unlocking_while_idle(name, recording):
+def unlocking_while_idle(name, recording, meanwhile=lambda: None):
     bench = Bench(name, recording)
     start_and_feed_part(bench)
-    wait_until_idle()
     bench.graph.lock()
+    meanwhile()
     bench.graph.unlock()
     return finish(bench, range(2, SLOTS))
 
@@ -79,7 +80,6 @@ def unlocking_while_idle(name, recording):
 def restarting(name, recording):
     bench = Bench(name, recording)
     start_and_feed_part(bench)
-    wait_until_idle()
     bench.graph.stop()
     bench.graph.wait()
     if name != "recording_source":  # which reads on, where the others begin again
@@ -117,14 +117,11 @@ def repeated_tags(name, recording):
 
 
 def losing_the_last_reference(name, recording):
-    bench = Bench(name, recording)
-    start_and_feed_part(bench)
-    wait_until_idle()
-    bench.graph.lock()
-    Bench(name, recording)  # making a block is when those that are out of use get freed
-    gc.collect()
-    bench.graph.unlock()
-    return finish(bench, range(2, SLOTS))
+    def collect():
+        Bench(name, recording)  # making a block is when those that are out of use get freed
+        gc.collect()
+
+    return unlocking_while_idle(name, recording, collect)
 
 
 ORDEALS = [

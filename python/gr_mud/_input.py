@@ -2,6 +2,7 @@
 """Where a command's samples come from: a recording, standard input or a radio."""
 
 import argparse
+import functools
 import math
 import signal
 import threading
@@ -72,12 +73,15 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _start(graph: gr.top_block) -> threading.Thread:
     """Starts `graph`, and a thread that ends when it does."""
-    waiter = threading.Thread(target=graph.wait, daemon=True)
+    # graph.wait() needs a thread of its own, which there may be no memory for.
+    wait = functools.partial(gr.top_block_wait_unlocked, graph._impl)
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
         graph.start()
         waiter.start()
     except (MemoryError, RuntimeError) as error:
         graph.stop()
+        wait()
         raise OSError(f"the flowgraph cannot start, perhaps for lack of memory: {error}") from None
     return waiter
 
