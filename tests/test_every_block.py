@@ -11,8 +11,10 @@ import pmt
 import pytest
 from every_block import CASES, PATIENCE_SECONDS, SLOTS, Bench, stream, wait_until
 from gnuradio import blocks, gr, mud
+from soapy_support import run_with_radios
 from support import tag
 
+RADIO_BLOCKS = ["radio_source", "radio_sink"]
 TASKS = Path("/proc/self/task")
 
 
@@ -136,7 +138,7 @@ ORDEALS = [
 
 def test_every_public_block_has_a_case():
     classes = {name for name in mud.__all__ if inspect.isclass(getattr(mud, name))}
-    assert classes - {"Link"} == set(CASES)
+    assert classes - {"Link"} == {*CASES, *RADIO_BLOCKS}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -153,3 +155,9 @@ def test_a_block_puts_out_the_same_despite(ordeal, block, recording):
     found_values, found_pdus = ordeal(name, recording)
     np.testing.assert_allclose(found_values, values, atol=1e-4, rtol=1e-4)
     assert found_pdus == pdus
+
+
+@pytest.mark.parametrize("name", RADIO_BLOCKS)
+def test_a_radio_block_comes_through_every_ordeal(name, tmp_path):
+    code = f"import every_radio, pathlib, sys; every_radio.{name}(pathlib.Path(sys.argv[1]))"
+    run_with_radios(code, tmp_path)

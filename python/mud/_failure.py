@@ -16,7 +16,7 @@ def failure(graph: gr.top_block) -> Exception | None:
     """
     if not isinstance(graph, gr.top_block):
         raise TypeError(f"graph is a {type(graph).__name__}, but must be a gr.top_block")
-    # The Python blocks head their streams, so any other failure may follow from theirs.
+    # Most Python blocks head their streams, so that other failures may follow from theirs.
     for block in PythonBlock.with_ids(_native.block_ids(graph._impl)):
         if isinstance(block.error, ValueError | OSError):
             return block.error
