@@ -9,6 +9,7 @@ hand_over()
 
 import argparse
 import math
+import signal
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -89,6 +90,19 @@ def bound(
     return theory.single_user_errors(*alone, blocks=count, seed=seed + run).mean()
 
 
+def run_to_end(graph: gr.top_block) -> None:
+    graph.handle_sigint = False  # or GNU Radio would hide Ctrl-C, and return as if it had finished
+    try:
+        graph.run()
+    except RuntimeError as error:
+        raise OSError(f"the flowgraph cannot run, perhaps for lack of memory: {error}") from None
+    finally:
+        graph.stop()
+        gr.top_block_wait_unlocked(graph._impl)  # unlike wait(), it needs no new thread
+    if failure := mud.failure(graph):
+        raise failure
+
+
 def simulate(
     link: mud.Link, ebn0_db: float, runs: int, seed: int, args: argparse.Namespace
 ) -> Counter[str]:
@@ -118,7 +132,7 @@ def simulate(
             counters[label] = mud.ber_counter(link, data)
             graph.connect(source, (counters[label], 0))
             graph.connect((row[-1], port), (counters[label], 1))
-    graph.run()
+    run_to_end(graph)
     if any(counter.bits_per_user() != runs * bits for counter in counters.values()):
         raise ValueError("the flowgraph stopped early")
 
@@ -140,7 +154,7 @@ def simulate_continuous(
         symbols, samples = blocks.vector_sink_f(link.users), blocks.vector_sink_c()
         graph.connect(source, symbols)
         graph.connect(source, uplink, samples)
-        graph.run()
+        run_to_end(graph)
         sent, received = np.reshape(symbols.data(), (-1, link.users)), np.array(samples.data())
         rate = link.samples_per_chip
         starts = (np.abs(uplink.channels()).argmax(axis=1) + PULSE_DELAY_CHIPS) * rate
@@ -344,9 +358,12 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         main()
     except (ValueError, OSError) as error:
         sys.exit(f"uplink_sim.py: {error}")
+    except MemoryError:
+        sys.exit("uplink_sim.py: out of memory")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -3,7 +3,9 @@
 
 import importlib
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             module.add_arguments(command)
     args = parser.parse_args(argv)
     warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {message}\n"
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so it does what Ctrl-C does
     try:
         status = module.run(args) or 0
         print(end="", flush=True)  # As Python exits, a failure could no longer be handled.
@@ -60,6 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
         print("gr_mud:", cause, file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("gr_mud: out of memory", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -2,7 +2,11 @@
 """Multiuser detection for DS-CDMA: GNU Radio blocks, and the same kernels on NumPy arrays."""
 
 from . import _compatibility, coding, despreading, theory  # noqa: F401 (the first loads the compiled module)
+
+# isort: split
+from . import _companion  # noqa: F401 (for the Link block of GRC)
 from ._arrays import DETECTORS, decode, detect, encode
+from ._failure import failure
 from ._hierarchical import detector, select_user, uplink
 from ._link import Link
 from ._native import (
@@ -53,6 +57,7 @@ __all__ = [
     "detector",
     "encode",
     "encoder",
+    "failure",
     "framer",
     "interleaver",
     "iterative_stage",

@@ -8,6 +8,7 @@ from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
 from .. import _air, _native
+from .._failure import failure
 from .._link import Link
 from .._packets import modulate, receiver
 from ..despreading import Track, despread, wrong_symbols
@@ -93,7 +94,10 @@ class Slot(SampledRun):
             graph.connect(blocks.vector_source_c(samples.tolist()), (chain, antenna))
         graph.msg_connect(chain, "packets", packets, "in")
         graph.run()
+        error = failure(graph)
         chain.disconnect_all()
+        if error:
+            raise error
 
         # What is not found stays zero, and so is wrong in half of its whitened bits.
         bits = np.zeros_like(self._bits)
