@@ -23,9 +23,8 @@ void window::load(const sample_span& samples, std::int64_t from)
 
     // Coarse samples are zero now and then; only a run of zeros is a gap.
     constexpr Index least_gap = 16;
-    complex sum = 0;
     double energy = 0;
-    Index zeros_from = 0, counted = 0;
+    Index zeros_from = 0;
     d_gaps.clear();
     for (Index n = first; n < end; n++) {
         const complex value = d_received[n];
@@ -33,27 +32,12 @@ void window::load(const sample_span& samples, std::int64_t from)
             continue;
         if (n - zeros_from >= least_gap)
             d_gaps.emplace_back(zeros_from, n);
-        else
-            counted += n - zeros_from;
         zeros_from = n + 1;
-        counted++;
-        sum += value;
         energy += value.real() * value.real() + value.imag() * value.imag();
     }
     d_gaps.emplace_back(zeros_from, d_received.size());
-    d_counted = counted;
-    const complex mean = sum / std::max<double>(counted, 1);
-    // The difference is only rounding error if there is nothing but DC.
-    const double varying = energy - std::norm(mean) * counted;
-    scale = varying > 1e-10 * energy ? std::sqrt(varying / inside.size()) : 0;
-    inside = (inside.array() - sample(mean)) * (scale > 1e-30 ? static_cast<float>(1 / scale) : 0);
-    blank_gaps(d_received.data(), 0, d_received.size());
-}
-
-void window::centre()
-{
-    residual.array() -= residual.sum() / std::max<float>(d_counted, 1);
-    blank_gaps(residual.data(), 0, residual.size());
+    scale = std::sqrt(energy / inside.size());
+    inside *= scale > 1e-30 ? static_cast<float>(1 / scale) : 0;
 }
 
 void window::measure()

@@ -10,7 +10,7 @@ namespace gr::mud::kernel::despreading {
 using complex = std::complex<double>;
 using Eigen::Index;
 
-//! A stretch of the stream at unit power, without DC, between zeros. Users are taken out of it as
+//! A stretch of the stream at unit power, between zeros. Users are taken out of it as
 //! they are estimated.
 class window
 {
@@ -22,8 +22,6 @@ public:
     void load(const sample_span& samples, std::int64_t from);
     //! Puts back all that was taken out.
     void reset() { residual = d_received; }
-    //! Takes out the mean again, since the users added to it before they were cancelled.
-    void centre();
     //! Updates `power` and `colouring`.
     void measure();
     //! Zeroes those of `count` values, from place `at` on, for which the stream has no signal.
@@ -37,7 +35,6 @@ public:
 
 private:
     Index d_padding, d_chip; // samples
-    Index d_counted = 0;     // samples that are not missing
     Eigen::VectorXcf d_received;
     std::vector<std::pair<Index, Index>> d_gaps; // first and end, in order
 };

@@ -93,7 +93,6 @@ private:
 
     void detect()
     {
-        d_signal.centre();
         d_signal.measure();
         detect_jointly(d_recipe, d_signal, d_link.length, d_tracks);
         for (auto& user : d_tracks)

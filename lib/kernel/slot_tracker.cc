@@ -12,23 +12,6 @@ constexpr double squared(double value) { return value * value; }
 
 } // namespace
 
-void ramp_filter::advance(double steps)
-{
-    value_variance += steps * (2 * covariance + steps * rate_variance + value_walk);
-    covariance += steps * rate_variance;
-    rate_variance += steps * rate_walk;
-}
-
-std::pair<double, double> ramp_filter::correct(double error, double variance)
-{
-    const double total = value_variance + variance, to_value = value_variance / total,
-                 to_rate = covariance / total;
-    rate_variance -= to_rate * covariance;
-    covariance *= 1 - to_value;
-    value_variance *= 1 - to_value;
-    return {to_value * error, to_rate * error};
-}
-
 slot_tracker::slot_tracker(const link_spec& link,
                            const burst_format& format,
                            const chip_sampler& sampler,

@@ -1,23 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/ramp_filter.h"
 #include "kernel/slot_acquisition.h"
 
 #include <gnuradio/mud/kernel/detector.h>
 
 namespace gr::mud::kernel {
-
-//! A Kalman filter for a quantity that changes at a nearly steady rate. Its state is kept by the
-//! caller, who is told the corrections.
-struct ramp_filter {
-    double value_variance, rate_variance;
-    double value_walk, rate_walk; //!< variances gained each step
-    double covariance = 0;
-
-    void advance(double steps);
-    //! The corrections to the value and to its rate, for a measured error of the value.
-    std::pair<double, double> correct(double error, double variance);
-};
 
 //! Follows one slot from its pilots to its end, on tentative decisions. It corrects the timing and
 //! phase that the users share, and fits their channels afresh as it goes.

@@ -113,25 +113,29 @@ std::size_t first_beyond(const float* values, std::size_t count, float limit)
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
 {
     std::size_t n = 0;
-    std::fill_n(sums, 3, 0.f);
+    std::fill_n(sums, 4, 0.f);
 #if HWY_TARGET != HWY_SCALAR
     const auto offset = hn::OddEven(hn::Set(df, imaginary), hn::Set(df, real));
-    auto total = hn::Zero(df), counted = total;
+    auto total = hn::Zero(df), counted = total, energy = total;
     for (; n + lanes <= 2 * count; n += lanes) {
         const auto some = hn::LoadU(df, values + n);
         const auto used =
             hn::Gt(hn::Add(hn::Abs(some), hn::Reverse2(df, hn::Abs(some))), hn::Zero(df));
-        total = hn::Add(total, some);
+        const auto rest = hn::IfThenElseZero(used, hn::Sub(some, offset));
+        total = hn::Add(total, rest);
+        energy = hn::MulAdd(rest, rest, energy);
         counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(df, 0.5f)));
-        hn::StoreU(hn::IfThenElseZero(used, hn::Sub(some, offset)), df, values + n);
+        hn::StoreU(rest, df, values + n);
     }
     store_complex_sum(df, total, sums);
     sums[2] = hn::GetLane(hn::SumOfLanes(df, counted));
+    sums[3] = hn::GetLane(hn::SumOfLanes(df, energy));
 #endif
     for (; n < 2 * count; n += 2)
         if (values[n] != 0 || values[n + 1] != 0) {
-            sums[0] += std::exchange(values[n], values[n] - real);
-            sums[1] += std::exchange(values[n + 1], values[n + 1] - imaginary);
+            sums[0] += values[n] -= real;
+            sums[1] += values[n + 1] -= imaginary;
+            sums[3] += values[n] * values[n] + values[n + 1] * values[n + 1];
             sums[2]++;
         }
 }

@@ -77,7 +77,7 @@ void decimate(
 std::size_t first_beyond(const float* values, std::size_t count, float limit);
 
 //! Takes (real, imaginary) from each of `count` complex values that is not zero.
-//! \param sums of those values' real parts and imaginary parts as they were, and their number
+//! \param sums of those values' new real parts and imaginary parts, their number and their energy
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums);
 
 //! The greatest weights[n] * (values[n] + ... + values[n + width - 1]) over n < count, and the

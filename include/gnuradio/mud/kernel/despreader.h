@@ -21,6 +21,7 @@ struct despread_piece {
 
 //! Finds, tracks and jointly detects users who send BPSK continuously, with no pilots, each at its
 //! own delay, clock and carrier. It goes through the stream in windows of a fixed size.
+//! The samples must be free of DC, as front_end leaves them.
 //! With the matched filter as the detector nothing is cancelled, in search and tracking either.
 class MUD_API despreader
 {
@@ -37,7 +38,7 @@ public:
 
     struct stretch {
         std::vector<despread_piece> pieces;
-        //! The next samples, less DC and the users cancelled. Valid until the next call.
+        //! The next samples, less the users cancelled. Valid until the next call.
         Eigen::Map<const Eigen::VectorXcf> residual;
     };
 
