@@ -11,14 +11,36 @@ namespace {
 //! Sync peaks a chip that noise may send to the pilots for checking; each costs a millisecond.
 double candidate_rate(double false_alarm_rate) { return std::max(1e-5, 2 * false_alarm_rate); }
 
+//! The share of the last pulse's tail that is not waited for, since a path's delay is only roughly
+//! known. What is left out has under a thousandth of one chip's energy.
+constexpr double spared_tail = 0.6;
+//! A slot is read again, further, if the clock puts this much of its last chip past what was read.
+constexpr double late_chips = 0.25;
+
+//! The delay in chips of the last tap that has a fair share of its user's strongest.
+double latest_path(const channel_state& channels)
+{
+    constexpr double fair_share = 0.25;
+    Eigen::Index latest = 0;
+    for (const auto& taps : channels.taps.rowwise()) {
+        const double least = fair_share * taps.cwiseAbs2().maxCoeff();
+        for (Eigen::Index tap = latest; tap < taps.size(); tap++)
+            if (std::norm(taps[tap]) > least)
+                latest = tap;
+    }
+    return latest / channels.antennas;
+}
+
 } // namespace
 
 struct slot_synchronizer::stages {
     sync_search search;
     slot_acquisition acquisition;
+    std::size_t pulse_samples;
     std::vector<sample> chips{};
     std::optional<chip_clock> peak{};    // waits for its pilots
     std::optional<acquired_slot> slot{}; // waits for its end
+    bool runs_late = false; // its clock is slow, so it waits for the latest end possible
 };
 
 slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate)
@@ -26,8 +48,9 @@ slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_r
 {
     require_range("false_alarm_rate", false_alarm_rate, 1e-30, 1e-3);
     const double candidates = candidate_rate(false_alarm_rate);
-    d_stages.reset(
-        new stages{{link, d_format, candidates}, {link, d_format, false_alarm_rate / candidates}});
+    d_stages.reset(new stages{{link, d_format, candidates},
+                              {link, d_format, false_alarm_rate / candidates},
+                              pulse_taps(link).size()});
     d_stages->chips.resize(d_stages->search.size() * link.antennas);
     restart();
 }
@@ -39,6 +62,7 @@ void slot_synchronizer::restart()
     d_chip = -d_stages->acquisition.slack();
     d_stages->peak.reset();
     d_stages->slot.reset();
+    d_stages->runs_late = false;
 }
 
 std::int64_t slot_synchronizer::needed_from() const
@@ -49,7 +73,7 @@ std::int64_t slot_synchronizer::needed_from() const
 
 std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samples, bool ended)
 {
-    auto& [search, acquisition, chips, peak, slot] = *d_stages;
+    auto& [search, acquisition, pulse_samples, chips, peak, slot, runs_late] = *d_stages;
     const int length = d_link.chips_per_symbol();
     // Cutting the span to what a step waits for keeps its result free of what else has arrived.
     sample_span span = samples;
@@ -79,19 +103,38 @@ std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samp
             return {};
         slot = acquisition.acquire(span, d_sampler, *std::exchange(peak, {}));
     }
-    const double after_sync = d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
-    if (!has(slot->clock, after_sync * (1 + slot_tracker::most_drift) + 1))
-        return {};
-    auto result = track(span);
+    // A stream may pause where its burst ends, so the first try reads no further than that.
+    const double last_chip =
+        d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot->channels);
+    const double pulse = pulse_samples, rate = d_link.samples_per_chip,
+                 tail = std::max((pulse - rate) / 2, 0.);
+    std::optional<synchronized_slot> result;
+    if (!runs_late) {
+        const std::int64_t end =
+            std::llround(d_sampler.sample_of(slot->clock, last_chip) + pulse - spared_tail * tail);
+        if (!ended && end > samples.end)
+            return {};
+        span.end = std::min(end, samples.end);
+        const auto tracker = follow(span);
+        runs_late = tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
+        if (!runs_late)
+            result = finish(*tracker);
+    }
+    if (!result) {
+        const double after_sync =
+            d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
+        if (!has(slot->clock, after_sync * (1 + slot_tracker::most_drift) + 1))
+            return {};
+        result = finish(*follow(span));
+    }
+    runs_late = false;
     slot.reset();
     return result;
 }
 
-synchronized_slot slot_synchronizer::track(const sample_span& samples)
+std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& samples) const
 {
     const acquired_slot& slot = *d_stages->slot;
-    const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
-                       symbols = d_format.data_symbols();
     auto tracker = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
                                                   slot, !slot.shares_carrier);
     if (slot.shares_carrier && slot.users.size() > 1 && tracker->saw_own_carriers()) {
@@ -101,15 +144,23 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
         if (apart->residual_energy() < tracker->residual_energy())
             tracker = std::move(apart);
     }
+    return tracker;
+}
+
+synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
+{
+    const acquired_slot& slot = *d_stages->slot;
+    const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
+                       symbols = d_format.data_symbols();
     // If samples were lost, the next slot starts inside this one, soon after the mismatch.
     const double resume =
-        tracker->lost_at() * length - 2 * d_format.sync_chips() - d_stages->acquisition.slack();
+        tracker.lost_at() * length - 2 * d_format.sync_chips() - d_stages->acquisition.slack();
     const double first_chip = slot.clock.start / d_link.samples_per_chip;
     d_chip = static_cast<std::int64_t>(first_chip +
                                        std::max(resume * (1 - slot_tracker::most_drift), 0.));
 
     synchronized_slot result{
-        tracker->chips().tail(tracker->chips().size() - pilots * length * d_link.chip_ports()),
+        tracker.chips().tail(tracker.chips().size() - pilots * length * d_link.chip_ports()),
         {},
         {}};
     const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
@@ -118,7 +169,7 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
     const Eigen::Index block = d_link.fec.block_size, stretch = (255 / block + 1) * block;
     for (Eigen::Index first = 0; first < symbols; first += stretch) {
         const auto count = std::min(stretch, symbols - first);
-        const auto [own, noise_variance] = tracker->channels(pilots + first, count);
+        const auto [own, noise_variance] = tracker.channels(pilots + first, count);
         channel_state all{complex_matrix::Zero(d_link.users(), own.taps.cols()), own.antennas};
         all.taps(slot.users, Eigen::all) = own.taps;
         if (own.turns.size() > 0) {
@@ -140,7 +191,7 @@ synchronized_slot slot_synchronizer::track(const sample_span& samples)
         result.arrivals.push_back(
             {slot.users[n], std::max(start, 0.) / d_link.chip_rate,
              10 * std::log10(std::clamp(energies[n] / (noise + 1e-300), 1e-10, 1e10)),
-             (tracker->mean_frequency() + turns[n] / length) * d_link.chip_rate / (2 * M_PI)});
+             (tracker.mean_frequency() + turns[n] / length) * d_link.chip_rate / (2 * M_PI)});
     }
     std::sort(result.arrivals.begin(), result.arrivals.end(),
               [](auto& a, auto& b) { return a.user < b.user; });

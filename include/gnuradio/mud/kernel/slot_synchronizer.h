@@ -9,6 +9,8 @@
 
 namespace gr::mud::kernel {
 
+class slot_tracker;
+
 //! One slot's data, ready for a detector.
 struct synchronized_slot {
     //! Channels that hold from a data symbol on; silent users' are zero.
@@ -52,7 +54,8 @@ public:
 
 private:
     struct stages;
-    synchronized_slot track(const sample_span& samples);
+    std::unique_ptr<slot_tracker> follow(const sample_span& samples) const;
+    synchronized_slot finish(const slot_tracker& tracker);
 
     const link_spec d_link;
     const burst_format d_format;
