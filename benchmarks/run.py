@@ -14,6 +14,7 @@ import decoders
 import despread
 import detectors
 import flowgraphs
+import front_end
 import growth
 import study
 from gnuradio.mud import _native
@@ -34,6 +35,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "study": lambda: with_numpy(study.run),
     "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
+    "front-end": front_end.run,
     "despread": despread.run,
     "sizes": growth.run_sizes,
 }

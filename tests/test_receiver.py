@@ -117,13 +117,14 @@ def test_ten_million_samples_with_no_slot_yield_none(tmp_path, kind):
     assert Reception(link, samples, tmp_path).receiver.slots() == 0
 
 
-def test_dc_remover_takes_one_offset_from_every_sample_but_the_zeros(instruction_set):
-    samples = (air.quantised(gaussian(np.random.default_rng(9), 8000), 3) + 1 + 1j).astype(
+def test_dc_remover_takes_the_mean_from_every_sample_but_the_zeros(instruction_set):
+    samples = (air.quantised(gaussian(np.random.default_rng(9), 4000), 3) + 1 + 1j).astype(
         np.complex64
     )
     kept = samples != 0
     cleaned = run(source(samples), mud.dc_remover(LINK), kind="c").values
-    np.testing.assert_allclose(cleaned, kept * (samples - samples[kept].mean()), atol=1e-5)
+    assert not kept.all() and not cleaned[~kept].any()
+    np.testing.assert_allclose((samples - cleaned)[kept], samples[kept].mean(), atol=0.03)
 
 
 def test_dc_alone_sends_no_candidate_on_for_checking():

@@ -83,16 +83,23 @@ class Diagnosis:
         if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
             raise ValueError(f"--plot is {path}, but must name an image, such as seen.png")
         self._link, self._path = link, path
-        self._spectrum, self._peaks = _Spectrum(), _Peaks()
+        self._spectrum, self._cleaned, self._peaks = _Spectrum(), _Spectrum(), _Peaks()
         self._chips, self._soft = _LastSlot(np.complex64), _LastSlot((np.float32, (link.users,)))
         graph.connect(source, self._spectrum)
+        if receiver._front_ends:
+            receiver.connect(receiver._front_ends[0], self._cleaned)
         receiver._tap(self._peaks, self._chips, mud.detector(link), self._soft)
 
-    def save(self) -> None:
+    def save(self, removed: list[str]) -> None:
+        """`removed` has a line for each thing that the front end took out."""
         self._peaks.collect()
         figure = Figure(figsize=(12, 8), layout="constrained")
         (spectrum, search), (channels, soft) = figure.subplots(2, 2)
         self._draw_spectrum(spectrum)
+        spectrum.text(
+            0.01, 0.98, "\n".join(removed), va="top", size=8, transform=spectrum.transAxes
+        )
+        spectrum.set_ymargin(0.05 + 0.06 * len(removed))
         self._draw_search(search)
         channels.set(title="Channels in the last slot", xlabel="user", ylabel="delay (chips)")
         soft.set(title="Soft symbols in the last slot, before decoding", xlabel="user")
@@ -106,7 +113,6 @@ class Diagnosis:
 
     def _draw_spectrum(self, axes: Any) -> None:
         link = self._link
-        power = np.fft.fftshift(self._spectrum.total) / max(self._spectrum.count, 1) / _BINS
         frequencies = np.fft.fftshift(np.fft.fftfreq(_BINS, 1 / link.sample_rate)) / 1e6
         axes.axvspan(
             -link.chip_rate / 2e6,
@@ -115,9 +121,16 @@ class Diagnosis:
             alpha=0.15,
             label="where the link should be",
         )
-        axes.plot(frequencies, 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-60)))
+        for label, spectrum in (
+            ("received", self._spectrum),
+            ("after the front end", self._cleaned),
+        ):
+            if spectrum.count:
+                power = np.fft.fftshift(spectrum.total) / spectrum.count / _BINS
+                level = 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-60))
+                axes.plot(frequencies, level, label=label)
         axes.set(title="Spectrum", xlabel="frequency (MHz)", ylabel="power (dB)")
-        axes.legend(loc="lower center")
+        axes.legend(loc="lower center", ncol=2, fontsize=8)
 
     def _draw_search(self, axes: Any) -> None:
         keys = ("time", "score", "frequency_offset_hz")

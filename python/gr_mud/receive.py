@@ -18,6 +18,7 @@ from ._input import (
     open_input,
     progress_bar,
 )
+from ._interference import add_front_end_argument, removed_lines
 from ._output import results_only
 
 
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_detector_argument(add)
     add("--decoder", choices=["turbo", "viterbi"], default="turbo", help="(default: turbo)")
     add("--iterations", type=int, default=4, metavar="N", help="of turbo, at most (default: 4)")
+    add_front_end_argument(add)
 
 
 def _fields(metadata: dict[str, Any], payload: bytes) -> dict[str, Any]:
@@ -72,7 +74,11 @@ def run(args: argparse.Namespace) -> int:
     with results_only() as results:
         graph, source, packets = gr.top_block(), open_input(args, link.sample_rate), mailbox()
         receiver = mud.receiver(
-            link, args.detector, decoder=args.decoder, iterations=args.iterations
+            link,
+            args.detector,
+            decoder=args.decoder,
+            iterations=args.iterations,
+            front_end=args.front_end,
         )
         connect_antennas(graph, source, receiver)
         graph.msg_connect(receiver, "packets", packets, "in")
@@ -96,9 +102,10 @@ def run(args: argparse.Namespace) -> int:
         with progress_bar(source) as progress:
             interrupted = source.run(graph, report)
             report(ended=True)
-    print(_summary(receiver, snr_sums, source.seconds_read()), file=sys.stderr)
+    removed = removed_lines(source.block, receiver.removed())
+    print(*removed, _summary(receiver, snr_sums, source.seconds_read()), sep="\n", file=sys.stderr)
     if args.plot:
-        diagnosis.save()
+        diagnosis.save(removed)
     if source.error:
         raise source.error
     return 130 if interrupted else 0

@@ -94,6 +94,7 @@ def despread(
     branches: int | str = 4,
     arbitration: str = "joint",
     min_snr_db: float = 7.5,
+    front_end: bool = True,
 ) -> list[Track]:
     """Searches `samples` for the link's codes, and tracks and jointly detects the users found.
 
@@ -105,6 +106,7 @@ def despread(
         sample_rate: Hz, from 1 to 64 times the chip rate; by default the link's
         detector: one of mud.DETECTORS; "matched-filter" cancels nothing, in the search either
         min_snr_db: of a symbol; weaker users are tracked and cancelled, but not returned
+        front_end: removes impulses and narrowband carriers first; DC goes in any case
     """
     check_link(link)
     values = numbers("samples", samples, "iufc")
@@ -114,5 +116,5 @@ def despread(
     stages = recipe(detector, branches, arbitration)
     least = _values.real("min_snr_db", min_snr_db)
     joiner = Joiner()
-    lost = list(joiner.add(_native.despread(link, rate, stages, least, values)))
+    lost = list(joiner.add(_native.despread(link, rate, stages, least, front_end, values)))
     return sorted(lost + joiner.unfinished(), key=lambda track: track.user)

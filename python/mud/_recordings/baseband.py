@@ -6,15 +6,19 @@ from fractions import Fraction
 
 from gnuradio import blocks, gr
 
-from .. import _values
+from .. import _native, _values
 from . import resampling
 from .mixer import Mixer
 from .python_block import NEIGHBOUR_SAMPLES, ports
 from .recording import positive
 
+# Samples that make a stretch for the DC remover. Its notch is a few millionths of the rate wide.
+_DC_STRETCH = 2**14
+
 
 class Baseband(gr.hier_block2):
-    """Conjugates, shifts `if_frequency_hz` to zero, and resamples with no delay.
+    """Conjugates, shifts `if_frequency_hz` to zero, and resamples with no delay. A shift would turn
+    the radio's DC offset into a carrier, so that is removed first.
 
     In and out: a complex port a channel. A rate that is None is taken to be the other one. The
     source calls `end_after` before it ends, or the last samples stay in the filters.
@@ -37,13 +41,19 @@ class Baseband(gr.hier_block2):
         cycles = self._cycles(_values.real("if_frequency_hz", if_frequency_hz))
         self._is_idle = not (cycles or conjugate or self._stages)
         self._heads: list[blocks.head] = []
+        self._dc_removers = [
+            _native.front_end_for_dc(_DC_STRETCH) for _ in range(channels) if cycles
+        ]
         if self._is_idle:
             return
         # GNU Radio's filters multiply stale parts of their buffers by zero, so a NaN would spoil
         # output a whole buffer away.
         self._mixer = Mixer(channels, cycles, conjugate, finite=bool(self._stages))
         for port in range(channels):
-            self.connect((self, port), (self._mixer, port), *self._resampler(), (self, port))
+            before = self._dc_removers[port : port + 1]
+            self.connect(
+                (self, port), *before, (self._mixer, port), *self._resampler(), (self, port)
+            )
 
     def _cycles(self, if_frequency_hz: float) -> Fraction:
         if not math.isfinite(if_frequency_hz):
@@ -83,6 +93,7 @@ class Baseband(gr.hier_block2):
 
     def attach(self, parent: gr.hier_block2, source: gr.basic_block, channels: int) -> None:
         """Wires `source` to the outputs of `parent`, through this block unless it is idle."""
+        parent._dc_removers = self._dc_removers  # for the commands' summaries
         for port in range(channels):
             between = [] if self._is_idle else [(self, port)]
             parent.connect((source, port), *between, (parent, port))

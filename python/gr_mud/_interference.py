@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The front end's option, and the words in which the commands say what it removed."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+_CARRIERS_LISTED = 4
+
+
+def add_front_end_argument(add: Callable[..., Any]) -> None:
+    add(
+        "--no-front-end",
+        dest="front_end",
+        action="store_false",
+        help="leave impulses and narrowband carriers in the samples; DC is still removed",
+    )
+
+
+def _level(power: float) -> str:
+    return f"{10 * math.log10(power):.1f} dBFS"
+
+
+def _findings(report: dict[str, Any]) -> list[str]:
+    found = [f"DC at {_level(report['dc_power'])}"] if report["dc_power"] else []
+    if count := report["impulses"]:
+        share = report["blanked_samples"] / max(report["samples"], 1)
+        found.append(f"{count} impulse{'s' * (count > 1)}, {100 * share:.2g}% of the samples")
+    found += [
+        f"a carrier at {carrier['frequency_hz'] / 1e3:+.1f} kHz and {_level(carrier['power'])}, "
+        f"for {carrier['seconds']:.3f} s"
+        for carrier in report["carriers"][:_CARRIERS_LISTED]
+    ]
+    if more := len(report["carriers"][_CARRIERS_LISTED:]):
+        found.append(f"{more} weaker or briefer carrier{'s' * (more > 1)}")
+    return found
+
+
+def removed_lines(source: Any, reports: list[dict[str, Any]]) -> list[str]:
+    """A line for each thing removed, by `source` before its frequency shift or by the front ends
+    whose `reports` these are, one an antenna."""
+    before_shift = [block.removed() for block in getattr(source, "_dc_removers", [])]
+    lines = []
+    for stage, when in ((before_shift, ", before the frequency shift"), (reports, "")):
+        for antenna, report in enumerate(stage):
+            where = f" on antenna {antenna}" if len(stage) > 1 else ""
+            lines += [f"removed{where}: {finding}{when}" for finding in _findings(report)]
+    return lines
