@@ -35,6 +35,13 @@ parameters:
   label: Min SNR (dB)
   dtype: real
   default: '7.5'
+- id: front_end
+  label: Front End
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['On', DC only]
+  hide: part
 
 inputs:
 - label: samples
@@ -56,7 +63,7 @@ templates:
   imports: from gnuradio import mud
   make: |-
     mud.despreader(${link}, ${sample_rate}, '${detector}', branches=${branches},
-        arbitration='${arbitration}', min_snr_db=${min_snr_db})
+        arbitration='${arbitration}', min_snr_db=${min_snr_db}, front_end=${front_end})
 
 documentation: |-
   Receives users who send continuously and have no pilots, such as GPS satellites. It searches the
@@ -69,5 +76,6 @@ documentation: |-
   Sample Rate: of the input, anywhere from 1 to 64 times the chip rate.
   Detector: Matched filter cancels nothing, in the search either.
   Min SNR: of a symbol. Weaker users are tracked and cancelled, but not put out.
+  Front End: removes impulses and narrowband carriers, as well as DC.
 
 file_format: 1

@@ -43,6 +43,13 @@ parameters:
   dtype: real
   default: '1e-9'
   hide: part
+- id: front_end
+  label: Front End
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['On', DC only]
+  hide: part
 
 inputs:
 - label: samples
@@ -63,11 +70,12 @@ templates:
   imports: from gnuradio import mud
   make: |-
     mud.receiver(${link}, '${detector}', decoder='${decoder}', iterations=${iterations},
-        branches=${branches}, arbitration='${arbitration}', false_alarm_rate=${false_alarm_rate})
+        branches=${branches}, arbitration='${arbitration}', false_alarm_rate=${false_alarm_rate},
+        front_end=${front_end})
 
 documentation: |-
   The whole receiver: samples in at the link's sample rate, and out the packets that pass their
-  CRC, as PDUs with user, time, snr_db and frequency_offset_hz. It is a DC Remover, a Slot
+  CRC, as PDUs with user, time, snr_db and frequency_offset_hz. It is a Front End, a Slot
   Synchronizer, a Turbo or Viterbi DF Receiver and a Packet Deframer. In Python, slots(), passed()
   and failed() give the counts.
 
@@ -76,5 +84,6 @@ documentation: |-
   Arbitration: Joint picks the most likely branch for each symbol interval; Nearest picks for each
   user the output nearest to its own decision.
   False Alarms/Chip: the most false slots a chip of white noise, at any gain.
+  Front End: removes impulses and narrowband carriers, as well as DC.
 
 file_format: 1

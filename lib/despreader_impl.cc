@@ -5,6 +5,8 @@
 #include <gnuradio/mud/despreader.h>
 #include <gnuradio/mud/kernel/despreader.h>
 
+#include <mutex>
+
 namespace gr::mud {
 namespace {
 
@@ -14,21 +16,43 @@ public:
     despreader_impl(const link_spec& link,
                     double sample_rate,
                     const kernel::detector_recipe& recipe,
-                    double min_snr_db)
+                    double min_snr_db,
+                    bool front_end)
         : block("despreader", ports<gr_complex>(), ports<gr_complex>()),
-          d_kernel(link, sample_rate, recipe, min_snr_db)
+          d_kernel(link, sample_rate, recipe, min_snr_db),
+          d_front_end(kernel::front_end::for_despreader(link, sample_rate, front_end))
     {
         reserve_output(*this, 1 << 16);
         message_port_register_out(d_port);
     }
 
+    kernel::interference_report removed() const override
+    {
+        const std::lock_guard lock(d_report_mutex);
+        return d_front_end->removed();
+    }
+
 private:
-    void restart() override { d_kernel.restart(); }
+    void restart() override
+    {
+        const std::lock_guard lock(d_report_mutex);
+        d_kernel.restart();
+        d_front_end->restart();
+        d_cleaned = 0;
+    }
+
+    void clean(bool ended)
+    {
+        const std::lock_guard lock(d_report_mutex);
+        d_cleaned += d_front_end->apply(d_in.data() + (d_cleaned - d_in.position()),
+                                        d_in.end() - d_cleaned, ended);
+    }
 
     void process(bool ended) override
     {
+        clean(ended);
         const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
-                                       static_cast<std::int64_t>(d_in.end())};
+                                       static_cast<std::int64_t>(d_cleaned)};
         while (const auto stretch = d_kernel.next(span, ended)) {
             for (const auto& piece : stretch->pieces)
                 publish(piece);
@@ -53,6 +77,9 @@ private:
 
     const pmt::pmt_t d_port = pmt::intern("symbols");
     kernel::despreader d_kernel;
+    const std::unique_ptr<kernel::front_end> d_front_end;
+    std::uint64_t d_cleaned = 0; // samples that have passed the front end
+    mutable std::mutex d_report_mutex;
 };
 
 } // namespace
@@ -62,10 +89,12 @@ despreader::sptr despreader::make(const link_spec& link,
                                   const std::string& detector,
                                   int branches,
                                   const std::string& arbitration,
-                                  double min_snr_db)
+                                  double min_snr_db,
+                                  bool front_end)
 {
     return gnuradio::make_block_sptr<despreader_impl>(
-        link, sample_rate, kernel::detector_recipe(detector, branches, arbitration), min_snr_db);
+        link, sample_rate, kernel::detector_recipe(detector, branches, arbitration), min_snr_db,
+        front_end);
 }
 
 } // namespace gr::mud

@@ -83,6 +83,7 @@ CASES = {
     "detector": Case("chips", "f", (LINK, "near-ml")),
     "encoder": Case("bits", "f"),
     "framer": Case("symbols", "f"),
+    "front_end": Case("air", "c"),
     "interleaver": Case("symbols", "f"),
     "iterative_stage": Case("linear", "f"),
     "mmse_feedforward": Case("chips", "f", keywords={"knowledge": "rls"}),

@@ -71,6 +71,12 @@ FLOWGRAPHS = {
         ],
         COUNTED,
     ),
+    "front end": (
+        canvas("uplink", "front_end", random_source={"count": 2000})
+        | {"discard": ("blocks_null_sink", {})},
+        chain("random_source", "uplink", "front_end", "discard"),
+        "graph.front_end.removed()['samples'] >= 2000 * 32",
+    ),
     "wholes": (
         canvas(
             "chip_matched_filter",

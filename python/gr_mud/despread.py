@@ -23,6 +23,7 @@ from ._input import (
     open_input,
     progress_bar,
 )
+from ._interference import add_front_end_argument, removed_lines
 from ._output import results_only
 from ._track_lines import Line, LineJoiner
 
@@ -49,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of signal on a line, or inf for all until the user is lost "
         f"(default: inf with --json on a file, else {_INTERVAL_SECONDS:g})",
     )
+    add_front_end_argument(add)
     add_input_arguments(parser)
 
 
@@ -99,7 +101,9 @@ def run(args: argparse.Namespace) -> int:
     joiner, users, losses = LineJoiner(interval / symbol_seconds), set(), 0
     with results_only() as results:
         rate = _working_rate(args, link)
-        despreader = mud.despreader(link, rate, args.detector, min_snr_db=args.min_snr)
+        despreader = mud.despreader(
+            link, rate, args.detector, min_snr_db=args.min_snr, front_end=args.front_end
+        )
         graph, source, pieces = gr.top_block(), open_input(args, rate), mailbox()
         connect_antennas(graph, source, despreader)
         graph.connect(despreader, blocks.null_sink(gr.sizeof_gr_complex))
@@ -140,6 +144,8 @@ def run(args: argparse.Namespace) -> int:
         with progress_bar(source) as progress:
             interrupted = source.run(graph, report)
             report(ended=True)
+    for line in removed_lines(source.block, [despreader.removed()]):
+        print(line, file=sys.stderr)
     print(f"{source.seconds_read():.3f} s: {len(users)} users, {losses} losses", file=sys.stderr)
     if not users:
         say_if_rate_was_assumed(source)

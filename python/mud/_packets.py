@@ -98,8 +98,9 @@ class transmitter(_with_packets):
 
 
 class receiver(_with_packets):
-    """The whole receiver: DC remover, slot synchronizer, turbo or Viterbi DF receiver, and packet
-    deframer. The arguments are those of mud.decode and mud.slot_synchronizer.
+    """The whole receiver: front end, slot synchronizer, turbo or Viterbi DF receiver, and packet
+    deframer. The arguments are those of mud.decode and mud.slot_synchronizer. Without
+    `front_end`, only DC is removed.
 
     In: complex samples at link.sample_rate. Out: PDUs on port "packets", with user, time, snr_db
     and frequency_offset_hz in their metadata.
@@ -115,6 +116,7 @@ class receiver(_with_packets):
         branches: int | str = 4,
         arbitration: str = "joint",
         false_alarm_rate: float = 1e-9,
+        front_end: bool = True,
     ) -> None:
         check_link(link)
         super().__init__(
@@ -134,8 +136,10 @@ class receiver(_with_packets):
                 _native.viterbi_receiver(link, detector, **options),
             ]
         self._synchronizer = _native.slot_synchronizer(link, false_alarm_rate)
+        self._front_ends = [_native.front_end(link) for _ in range(link.antennas) if front_end]
         for antenna in range(link.antennas):
-            self.connect((self, antenna), _native.dc_remover(link), (self._synchronizer, antenna))
+            first = self._front_ends[antenna] if front_end else _native.dc_remover(link)
+            self.connect((self, antenna), first, (self._synchronizer, antenna))
         for port in range(link.chip_ports):
             self.connect((self._synchronizer, port), (stages[0], port))
         self.connect(*stages, self._deframer)
@@ -152,6 +156,10 @@ class receiver(_with_packets):
     def _tap_bits(self, sink: Any) -> None:
         """Shows a sink the decoded bits, also of packets that fail their CRC."""
         self.connect(self._decoder, sink)
+
+    def removed(self) -> list[dict[str, Any]]:
+        """For each antenna, what mud.front_end.removed gives; empty without a front end."""
+        return [front_end.removed() for front_end in self._front_ends]
 
     def slots(self) -> int:
         """How many slots were found."""

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/link_spec.h>
+#include <gnuradio/mud/kernel/front_end.h>
 
 namespace gr::mud {
 
@@ -15,12 +15,17 @@ public:
     using sptr = std::shared_ptr<despreader>;
     //! \param sample_rate of the input, in Hz
     //! \param min_snr_db  of a symbol; weaker users are tracked and cancelled, but not put out
+    //! \param front_end   removes impulses and carriers first; DC goes in any case
     static sptr make(const link_spec& link,
                      double sample_rate,
                      const std::string& detector = "ispaspa-df",
                      int branches = 4,
                      const std::string& arbitration = "joint",
-                     double min_snr_db = 7.5);
+                     double min_snr_db = 7.5,
+                     bool front_end = true);
+
+    //! What the front end has taken out since the stream began. Safe from any thread.
+    virtual kernel::interference_report removed() const = 0;
 };
 
 } // namespace gr::mud
