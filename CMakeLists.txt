@@ -13,6 +13,11 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${MUD_WARNINGS_AS_ERRORS}>:-Werror>)
+# Eigen 3.4 broadcasts a complex float by reading it as a double, which GCC may otherwise move ahead
+# of the write.
+add_compile_options(-fno-strict-aliasing)
+# No sample is infinite, so complex products need no library call to rescue infinities.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
 include(GNUInstallDirs)
 # GNU Radio's guess at this folder is off Debian's path for /usr, and fails on a quote in the prefix.

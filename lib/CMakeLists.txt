@@ -1,24 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-# Highway compiles each of these once for every instruction set, so they cannot be merged.
-file(GLOB simd_sources CONFIGURE_DEPENDS kernel/simd/*.cc)
-file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/*.cc)
-file(GLOB block_sources CONFIGURE_DEPENDS *.cc)
-add_library(gnuradio-mud SHARED ${simd_sources} ${kernel_sources} ${block_sources})
-
-# Most of a file's time goes on GNU Radio's and Eigen's headers; merged files pay for them once.
+add_library(gnuradio-mud SHARED)
 set_target_properties(gnuradio-mud PROPERTIES
     UNITY_BUILD ON UNITY_BUILD_MODE GROUP
     DEFINE_SYMBOL gnuradio_mud_EXPORTS)
-set_source_files_properties(${kernel_sources} PROPERTIES UNITY_GROUP kernels)
-file(GLOB slot_sources kernel/slot_*.cc kernel/sync_*.cc kernel/chip_*.cc kernel/channel_*.cc kernel/reduced_*.cc)
-set_source_files_properties(${slot_sources} PROPERTIES UNITY_GROUP slots)
-file(GLOB despread_sources kernel/despread*.cc)
-set_source_files_properties(${despread_sources} PROPERTIES UNITY_GROUP despreading)
-set_source_files_properties(${block_sources} PROPERTIES UNITY_GROUP blocks)
-# The vector code keeps registers in arrays, which sizeless SVE vectors forbid; ARM uses NEON.
-set_source_files_properties(${simd_sources} PROPERTIES COMPILE_DEFINITIONS
-    "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
+
+# Most of a file's time goes on GNU Radio's and Eigen's headers. So each kernel folder is compiled as
+# one file, which pays for them once, and so are all the blocks.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
+target_sources(gnuradio-mud PRIVATE ${sources})
+foreach(source ${sources})
+    string(REGEX REPLACE "^(kernel/)?([a-z_]+)/.*" "\\2" subject ${source})
+    if(subject STREQUAL simd)
+        # Highway compiles each of these once for every instruction set, so they cannot be merged.
+        # They keep registers in arrays, which sizeless SVE vectors forbid; ARM uses NEON.
+        set_source_files_properties(${source} PROPERTIES COMPILE_DEFINITIONS
+            "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
+    else()
+        set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${subject})
+    endif()
+endforeach()
 
 target_include_directories(gnuradio-mud
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -39,6 +40,17 @@ endif()
 set_target_properties(gnuradio-mud PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/gnuradio DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+
+# Programs may name the public types by these headers too.
+foreach(alias adaptive_filter:options detector:options feedforward:options knowledge:options
+        orders:options stages:options streams:options channel_model:channels signatures:channels)
+    string(REPLACE ":" ";" names ${alias})
+    list(POP_FRONT names name header)
+    file(CONFIGURE OUTPUT aliases/${name}.h CONTENT
+        "#include <gnuradio/mud/kernel/${header}.h>\n#include <gnuradio/mud/link_spec.h>\n")
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/aliases/${name}.h
+            DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/gnuradio/mud/kernel)
+endforeach()
 
 include(CMakePackageConfigHelpers)
 set(config ${CMAKE_CURRENT_BINARY_DIR}/gnuradio-mudConfig)

@@ -3,10 +3,10 @@
 import tempfile
 from pathlib import Path
 
-import air
 import numpy as np
 import test_receiver as together
 import test_separate_radios as apart
+from support import air
 
 
 def lost(link, slots, ebn0_db, folder):

@@ -5,10 +5,10 @@ import sys
 import tempfile
 import time
 
-import air
 import numpy as np
 from gnuradio import blocks, gr, mud
 from gnuradio.mud import _native
+from support import air
 
 link = mud.Link({"users": 4, "length": 32}, max_frequency_offset=2000)
 samples, sent = air.recording(link, 1, 1, 15, offset_hz=1500)

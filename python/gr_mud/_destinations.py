@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._air import Samples
 from gnuradio.mud._radios import Sender
 from gnuradio.mud._recordings import SigmfWriter
+from gnuradio.mud._simulation.air import Samples
 
 from ._radio import sending_radio
 

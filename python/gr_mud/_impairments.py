@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._air import Air, Samples, burst_bit_energy, noise
+from gnuradio.mud._simulation.air import Air, Samples, burst_bit_energy, noise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

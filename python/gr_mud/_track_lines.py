@@ -7,7 +7,7 @@ from tempfile import SpooledTemporaryFile
 from typing import Any, TextIO
 
 import numpy as np
-from gnuradio.mud._tracks import Joiner, Track
+from gnuradio.mud._arrays.tracks import Joiner, Track
 from numpy.typing import NDArray
 
 _SYMBOLS_IN_MEMORY = 16384  # of a line; a longer one waits in a temporary file

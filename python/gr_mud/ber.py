@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gnuradio.mud import _values, study
+from gnuradio.mud import study
+from gnuradio.mud._parsing import values as _values
 from gnuradio.mud.study._plot import check_image_path
 from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS
 from gnuradio.mud.study._sweep import varying

@@ -4,7 +4,8 @@
 import argparse
 from pathlib import Path
 
-from gnuradio.mud import _values, study
+from gnuradio.mud import study
+from gnuradio.mud._parsing import values as _values
 from gnuradio.mud.study._claims import claims_table
 from gnuradio.mud.study._paper import FIGURES, reproduce
 from gnuradio.mud.study._workers import open_workers

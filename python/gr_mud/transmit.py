@@ -10,8 +10,8 @@ from typing import TextIO
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._text import read_text
-from gnuradio.mud._values import whole
+from gnuradio.mud._parsing.text import read_text
+from gnuradio.mud._parsing.values import whole
 from tqdm import tqdm
 
 from . import _destinations, _impairments

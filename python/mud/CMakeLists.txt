@@ -3,6 +3,7 @@
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-mud)
+target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 # Bindings do no per-sample work, and optimising them is most of their compile time.
 target_compile_options(_native PRIVATE -O1)
 set_source_files_properties(bindings/receivers.cc PROPERTIES COMPILE_OPTIONS -O2) # per channel

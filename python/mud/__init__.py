@@ -5,9 +5,10 @@ from . import _compatibility, coding, despreading, theory  # noqa: F401 (the fir
 
 # isort: split
 from . import _companion  # noqa: F401 (for the Link block of GRC)
-from ._arrays import DETECTORS, decode, detect, encode
-from ._failure import failure
-from ._hierarchical import detector, select_user, uplink
+from ._arrays.detection import DETECTORS, decode, detect, encode
+from ._blocks.failure import failure
+from ._blocks.hierarchical import detector, select_user, uplink
+from ._blocks.packets import modulate, receiver, transmitter
 from ._link import Link
 from ._native import (
     awgn,
@@ -36,7 +37,6 @@ from ._native import (
     viterbi_decoder,
     viterbi_receiver,
 )
-from ._packets import modulate, receiver, transmitter
 from ._radios import radio_sink, radio_source
 from ._recordings import recording_source
 from .despreading import despread

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _native
+from . import _native
+from ._arrays import checks as _checks
 from ._link import Link
 
 __all__ = ["SisoOutput", "deinterleave", "encode", "interleave", "siso", "soft_to_llr", "viterbi"]

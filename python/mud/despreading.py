@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, _values
-from ._checks import check_link, numbers, recipe
+from . import _native
+from ._arrays.checks import check_link, numbers, recipe
+from ._arrays.tracks import Joiner, Track
 from ._link import Link
-from ._tracks import Joiner, Track
+from ._parsing import values as _values
 
 __all__ = ["Joiner", "Track", "wrong_symbols"]
 

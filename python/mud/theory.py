@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, _values, coding
-from ._checks import check_link, numbers, reception
+from . import _native, coding
+from ._arrays.checks import check_link, numbers, reception
 from ._link import Link
+from ._parsing import values as _values
 
 __all__ = ["imperfect_feedback_mmse", "mmse", "single_user_ber", "single_user_errors"]
 

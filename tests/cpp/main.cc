@@ -4,6 +4,11 @@
 #define BOOST_TEST_DYN_LINK
 #include <boost/test/unit_test.hpp>
 
+#include "kernel/burst/burst_format.h"
+#include "kernel/continuous/despreader.h"
+#include "kernel/link/pulse.h"
+#include "kernel/link/seeded.h"
+#include "kernel/sim/simulation.h"
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/mud/awgn.h>
@@ -12,11 +17,6 @@
 #include <gnuradio/mud/coding.h>
 #include <gnuradio/mud/framer.h>
 #include <gnuradio/mud/iterative_stage.h>
-#include <gnuradio/mud/kernel/burst.h>
-#include <gnuradio/mud/kernel/despreader.h>
-#include <gnuradio/mud/kernel/pulse.h>
-#include <gnuradio/mud/kernel/seeded.h>
-#include <gnuradio/mud/kernel/simulation.h>
 #include <gnuradio/mud/mmse_feedforward.h>
 #include <gnuradio/mud/multipath_channel.h>
 #include <gnuradio/mud/packets.h>

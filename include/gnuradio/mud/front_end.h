@@ -3,7 +3,8 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/kernel/front_end.h>
+#include <gnuradio/mud/kernel/interference.h>
+#include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
 

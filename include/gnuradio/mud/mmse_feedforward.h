@@ -2,7 +2,8 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/kernel/streams.h>
+#include <gnuradio/mud/kernel/options.h>
+#include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
 

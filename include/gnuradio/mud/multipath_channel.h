@@ -2,7 +2,8 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/kernel/channel_model.h>
+#include <gnuradio/mud/kernel/channels.h>
+#include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
 

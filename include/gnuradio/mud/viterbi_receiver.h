@@ -2,7 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/mud/kernel/detector.h>
+#include <gnuradio/mud/kernel/options.h>
 #include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {

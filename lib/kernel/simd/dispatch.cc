@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/require.h"
+#include "kernel/math/require.h"
 
 #include <gnuradio/mud/api.h>
 #include <hwy/highway.h>

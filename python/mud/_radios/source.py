@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Radio Source block."""
 
-from .. import _values
+from .._parsing import values as _values
 from .._recordings import live_source
 from .._recordings.recording import positive
 from .tuning import Radio

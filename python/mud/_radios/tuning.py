@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .. import _values
+from .._parsing import values as _values
 from .._recordings.recording import positive
 from .rates import Ranges, choose_rate, within
 from .soapy_transmitter import SoapyTransmitter

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 from gnuradio import blocks, gr
 
-from .. import _native, _values
+from .. import _native
+from .._parsing import values as _values
 from . import resampling
 from .mixer import Mixer
 from .python_block import NEIGHBOUR_SAMPLES, ports

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _values
+from .._parsing import values as _values
 
 _TYPES = ["f32", "f64", "s8", "s16", "s32", "u8", "u16", "u32"]
 _NAMES = [prefix + name for prefix in ("c", "") for name in _TYPES]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _values
+from .._parsing import values as _values
 from .formats import Format
 from .plausibility import StreamCheck
 from .streams import Stream

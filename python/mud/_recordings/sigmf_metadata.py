@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .. import _values
-from .._text import read_text
+from .._parsing import values as _values
+from .._parsing.text import read_text
 from .formats import Format, parse_format
 from .gaps import Gap, fill_gaps
 from .recording import MOST_CHANNELS, Recording, positive

@@ -11,8 +11,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _values
-from .._checks import numbers
+from .._arrays.checks import numbers
+from .._parsing import values as _values
 from .formats import parse_format
 from .recording import MOST_CHANNELS, positive
 from .sigmf_pair import pair_names

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import _values
+from .._parsing import values as _values
 from .baseband import Baseband
 from .feed import Feed
 from .opening import open_recording

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/mud/kernel/channel_model.h>
-#include <gnuradio/mud/kernel/orders.h>
+#include "kernel/detect/orders.h"
+#include "kernel/sim/channel_model.h"
 #include <pybind11/complex.h>
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>

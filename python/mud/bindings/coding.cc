@@ -2,11 +2,11 @@
 // The coding kernels, for the Python package's own use. Arrays are (bits, users).
 #include "bindings.h"
 
-#include <gnuradio/mud/kernel/burst.h>
-#include <gnuradio/mud/kernel/decoders.h>
-#include <gnuradio/mud/kernel/interleaver.h>
-#include <gnuradio/mud/kernel/llr.h>
-#include <gnuradio/mud/kernel/pulse.h>
+#include "kernel/burst/burst_format.h"
+#include "kernel/coding/decoders.h"
+#include "kernel/coding/llr.h"
+#include "kernel/link/interleaver.h"
+#include "kernel/link/pulse.h"
 
 namespace gr::mud::bindings {
 namespace {

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include "kernel/continuous/despreader.h"
+#include "kernel/front_end/front_end.h"
 #include <gnuradio/mud/despreader.h>
 #include <gnuradio/mud/front_end.h>
-#include <gnuradio/mud/kernel/despreader.h>
 
 namespace gr::mud::bindings {
 namespace {

@@ -2,7 +2,7 @@
 // The kernels, for the Python package's own use. It checks its users' arrays before they get here.
 #include "bindings.h"
 
-#include <gnuradio/mud/kernel/seeded.h>
+#include "kernel/link/seeded.h"
 
 namespace gr::mud::bindings {
 namespace {

@@ -2,9 +2,9 @@
 // The receivers on arrays, for the Python package's own use.
 #include "bindings.h"
 
-#include <gnuradio/mud/kernel/channel_model.h>
-#include <gnuradio/mud/kernel/streams.h>
-#include <gnuradio/mud/kernel/viterbi_receiver.h>
+#include "kernel/detect/chip_stream.h"
+#include "kernel/detect/viterbi_receiver.h"
+#include "kernel/sim/channel_model.h"
 
 namespace gr::mud::bindings {
 namespace {

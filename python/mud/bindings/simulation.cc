@@ -2,9 +2,9 @@
 // What studies and theory need of the kernels, for the Python package's own use.
 #include "bindings.h"
 
-#include <gnuradio/mud/kernel/detector.h>
-#include <gnuradio/mud/kernel/pulse.h>
-#include <gnuradio/mud/kernel/simulation.h>
+#include "kernel/detect/detector.h"
+#include "kernel/link/pulse.h"
+#include "kernel/sim/simulation.h"
 
 namespace gr::mud::bindings {
 namespace {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._arrays import encode
+from .._arrays.detection import encode
 from .._link import Link
 from ._scenario import OPTIONS, Scenario
 

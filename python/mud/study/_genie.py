@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._checks import reception
+from .._arrays.checks import reception
 from ._scenario import Scenario
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from .. import _values
+from .._parsing import values as _values
 
 Parser = Callable[[str, Any], Any]
 

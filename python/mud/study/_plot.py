@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _values
-from .._arrays import DETECTORS
+from .._arrays.detection import DETECTORS
+from .._parsing import values as _values
 from ._result import Result
 from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
 from ._sweep import varying

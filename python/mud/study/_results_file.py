@@ -7,7 +7,7 @@ import warnings
 from itertools import pairwise
 from pathlib import Path
 
-from .. import _values
+from .._parsing import values as _values
 from ._result import COUNTS, Result
 from ._scenario import OPTIONS, Scenario
 from ._table import plain_number, read_table

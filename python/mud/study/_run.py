@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import _values
+from .._parsing import values as _values
 from ._checkpoint import open_checkpoint
 from ._result import Result
 from ._scenario import Scenario

@@ -7,10 +7,11 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .. import _air, _native
-from .._failure import failure
+from .. import _native
+from .._blocks.failure import failure
+from .._blocks.packets import modulate, receiver
 from .._link import Link
-from .._packets import modulate, receiver
+from .._simulation import air as _air
 from ..despreading import Track, despread, wrong_symbols
 from ._draw import link_of
 from ._scenario import Scenario

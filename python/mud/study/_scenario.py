@@ -9,9 +9,10 @@ from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
-from .. import _native, _values
-from .._arrays import ADAPTATION, DETECTORS
+from .. import _native
+from .._arrays.detection import ADAPTATION, DETECTORS
 from .._link import Link
+from .._parsing import values as _values
 from ._option import Option, between, branch_count, decibels, declared, one_of, whole
 
 SINGLE_USER = "single-user"

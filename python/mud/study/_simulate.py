@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native, theory
-from .._arrays import decode, detect
+from .._arrays.detection import decode, detect
 from ._draw import Draw
 from ._genie import genie_bound
 from ._sampled import RUNS

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .. import _values
+from .._parsing import values as _values
 from ._scenario import OPTIONS, Scenario
 
 _MOST_POINTS = 20_000

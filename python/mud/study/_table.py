@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._text import read_text
+from .._parsing.text import read_text
 
 _MOST_BYTES = 2**28
 

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/support/managed_block.h"
+#include "blocks/support/tags.h"
+
+#include <gnuradio/mud/spreader.h>
+
+namespace gr::mud {
+namespace {
+
+class spreader_impl : public spreader, public managed_block<sync_interpolator>
+{
+public:
+    explicit spreader_impl(const link_spec& link)
+        : sync_interpolator("spreader",
+                            ports<float>(link.users()),
+                            ports<float>(link.users()),
+                            link.chips_per_symbol()),
+          d_link(link),
+          d_codes(link.unit_codes().cast<float>())
+    {
+        reserve_output(*this, 2 * link.chips_per_symbol());
+    }
+
+    int work(int chips, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    {
+        const auto users = d_codes.rows(), length = d_codes.cols();
+        const Eigen::Map<const Eigen::ArrayXXf> symbols(static_cast<const float*>(in[0]), users,
+                                                        chips / length);
+        Eigen::Map<Eigen::ArrayXXf> spread(static_cast<float*>(out[0]), users, chips);
+        get_tags_in_window(d_frames, 0, 0, symbols.cols(), tags::frame_key);
+        auto frame = d_frames.begin();
+        for (Eigen::Index n = 0; n < symbols.cols(); n++, d_symbol++) {
+            for (; frame != d_frames.end() && frame->offset == nitems_read(0) + n; ++frame)
+                d_symbol = 0;
+            if (d_link.long_codes)
+                d_codes = d_link.unit_codes(d_symbol).cast<float>();
+            spread.middleCols(n * length, length) = d_codes.colwise() * symbols.col(n);
+        }
+        return chips;
+    }
+
+private:
+    void restart() override { d_symbol = 0; }
+
+    const link_spec d_link;
+    Eigen::ArrayXXf d_codes;
+    std::vector<tag_t> d_frames;
+    std::int64_t d_symbol = 0; // of the frame
+};
+
+} // namespace
+
+spreader::sptr spreader::make(const link_spec& link)
+{
+    return gnuradio::make_block_sptr<spreader_impl>(link.checked());
+}
+
+} // namespace gr::mud

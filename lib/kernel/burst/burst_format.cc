@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/math/require.h"
+
+#include "kernel/burst/burst_format.h"
+#include "kernel/link/seeded.h"
+
+#include <boost/crc.hpp>
+
+namespace gr::mud::kernel {
+namespace {
+
+constexpr int length_bytes = 2, crc_bytes = 4;
+
+std::uint32_t crc32(const bytes& data, std::size_t count)
+{
+    boost::crc_32_type crc;
+    crc.process_bytes(data.data(), count);
+    return crc.checksum();
+}
+
+} // namespace
+
+burst_format::burst_format(const link_spec& link)
+    : d_link(link),
+      d_codes(link.short_codes()),
+      d_seed(link.seed),
+      d_payload_bytes(link.payload_bytes)
+{
+    const int length = link.chips_per_symbol();
+    const convolutional_code code(link.fec);
+    const int blocks =
+        (8 * (length_bytes + d_payload_bytes + crc_bytes) - 1) / code.information_bits() + 1;
+    d_sync_chips = 32 * std::max({length, link.users(), 32});
+    const int pilots = std::max(link.pilots, (d_sync_chips + length - 1) / length);
+    const double samples =
+        (d_sync_chips + (pilots + static_cast<double>(blocks) * code.block_size()) * length) *
+        link.samples_per_chip;
+    require(samples <= 1 << 26, "a burst would have ", samples, " samples, but the limit is ",
+            1 << 26, "; lower payload_bytes, samples_per_chip or the code length");
+    d_information_bits = blocks * code.information_bits();
+    d_data_symbols = blocks * code.block_size();
+    d_sync = random_signs(d_seed, purpose::sync, d_sync_chips + sync_shift * (link.users() - 1), 1);
+    d_pilots = random_signs(d_seed, purpose::pilots, pilots, link.users());
+}
+
+void burst_format::check(int user, const bytes& payload) const
+{
+    require_range("user", user, 0, d_codes.rows() - 1);
+    require(payload.size() <= std::size_t(d_payload_bytes), "the payload has ", payload.size(),
+            " bytes, but the link's payload_bytes is ", d_payload_bytes);
+}
+
+void burst_format::pack(int user, const bytes& payload, std::uint8_t* bits, std::size_t step) const
+{
+    check(user, payload);
+    bytes packet(d_information_bits / 8 + 1);
+    packet[0] = payload.size() >> 8;
+    packet[1] = payload.size() & 0xFF;
+    std::copy(payload.begin(), payload.end(), packet.begin() + length_bytes);
+    const int covered = length_bytes + d_payload_bytes;
+    const auto crc = crc32(packet, covered);
+    for (int n = 0; n < crc_bytes; n++)
+        packet[covered + n] = crc >> (24 - 8 * n) & 0xFF;
+    seeded whitening(d_seed, purpose::whitening, user);
+    for (int n = 0; n < d_information_bits; n++)
+        bits[n * step] = (packet[n / 8] >> (7 - n % 8) & 1) ^ (whitening.sign() < 0);
+}
+
+std::optional<bytes>
+burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
+{
+    const int covered = length_bytes + d_payload_bytes;
+    bytes packet(covered + crc_bytes);
+    seeded whitening(d_seed, purpose::whitening, user);
+    for (std::size_t n = 0; n < 8 * packet.size(); n++)
+        packet[n / 8] |= ((bits[n * step] != 0) ^ (whitening.sign() < 0)) << (7 - n % 8);
+    std::uint32_t crc = 0;
+    for (int n = 0; n < crc_bytes; n++)
+        crc = crc << 8 | packet[covered + n];
+    const int size = packet[0] << 8 | packet[1];
+    if (crc != crc32(packet, covered) || size > d_payload_bytes)
+        return {};
+    return bytes(&packet[length_bytes], &packet[length_bytes + size]);
+}
+
+void burst_format::modulate(const std::vector<int>& users,
+                            const float_rows& symbols,
+                            sample* out) const
+{
+    const int length = static_cast<int>(d_codes.cols());
+    for (const int user : users)
+        Eigen::Map<Eigen::VectorXcf>(out, d_sync_chips).real() +=
+            d_sync.segment(sync_shift * user, d_sync_chips) / std::sqrt(float(length));
+    const auto spreading = [&](const matrix& codes) {
+        return superposer(
+            {codes(users, Eigen::all).transpose().cast<std::complex<double>>(), length});
+    };
+    const float_rows known = d_pilots(Eigen::all, users);
+    spreading(d_codes).add(known.data(), pilots(), out + d_sync_chips);
+    out += d_sync_chips + pilots() * length;
+    const Eigen::Index step = d_link.long_codes ? 1 : d_data_symbols;
+    for (Eigen::Index n = 0; n < d_data_symbols; n += step)
+        spreading(d_link.unit_codes(n))
+            .add(symbols.data() + n * symbols.cols(), step, out + n * length);
+}
+
+} // namespace gr::mud::kernel

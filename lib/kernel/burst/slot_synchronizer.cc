@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/burst/slot_tracker.h"
+#include "kernel/burst/sync_search.h"
+#include "kernel/math/require.h"
+
+#include "kernel/burst/slot_synchronizer.h"
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Sync peaks a chip that noise may send to the pilots for checking; each costs a millisecond.
+double candidate_rate(double false_alarm_rate) { return std::max(1e-5, 2 * false_alarm_rate); }
+
+//! The share of the last pulse's tail that is not waited for, since a path's delay is only roughly
+//! known. What is left out has under a thousandth of one chip's energy.
+constexpr double spared_tail = 0.6;
+//! A slot is read again, further, if the clock puts this much of its last chip past what was read.
+constexpr double late_chips = 0.25;
+
+//! The delay in chips of the last tap that has a fair share of its user's strongest.
+double latest_path(const channel_state& channels)
+{
+    constexpr double fair_share = 0.25;
+    Eigen::Index latest = 0;
+    for (const auto& taps : channels.taps.rowwise()) {
+        const double least = fair_share * taps.cwiseAbs2().maxCoeff();
+        for (Eigen::Index tap = latest; tap < taps.size(); tap++)
+            if (std::norm(taps[tap]) > least)
+                latest = tap;
+    }
+    return latest / channels.antennas;
+}
+
+} // namespace
+
+struct slot_synchronizer::stages {
+    sync_search search;
+    slot_acquisition acquisition;
+    std::size_t pulse_samples;
+    std::vector<sample> chips{};
+    std::optional<chip_clock> peak{};    // waits for its pilots
+    std::optional<acquired_slot> slot{}; // waits for its end
+    bool runs_late = false; // its clock is slow, so it waits for the latest end possible
+};
+
+slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate)
+    : d_link(link), d_format(link), d_sampler(link.sampled_once()), d_tracking_sampler(link)
+{
+    require_range("false_alarm_rate", false_alarm_rate, 1e-30, 1e-3);
+    const double candidates = candidate_rate(false_alarm_rate);
+    d_stages.reset(new stages{{link, d_format, candidates},
+                              {link, d_format, false_alarm_rate / candidates},
+                              pulse_taps(link).size()});
+    d_stages->chips.resize(d_stages->search.size() * link.antennas);
+    restart();
+}
+
+slot_synchronizer::~slot_synchronizer() = default;
+
+void slot_synchronizer::restart()
+{
+    d_chip = -d_stages->acquisition.slack();
+    d_stages->peak.reset();
+    d_stages->slot.reset();
+    d_stages->runs_late = false;
+}
+
+std::int64_t slot_synchronizer::needed_from() const
+{
+    return (d_chip - 2 * d_stages->acquisition.slack()) * d_link.samples_per_chip -
+           d_sampler.reach();
+}
+
+std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samples, bool ended)
+{
+    auto& [search, acquisition, pulse_samples, chips, peak, slot, runs_late] = *d_stages;
+    const int length = d_link.chips_per_symbol();
+    // Cutting the span to what a step waits for keeps its result free of what else has arrived.
+    sample_span span = samples;
+    const auto has = [&](const chip_clock& clock, double count) {
+        const auto end =
+            static_cast<std::int64_t>(d_sampler.sample_of(clock, count)) + d_sampler.reach();
+        span.end = std::min(end, samples.end);
+        return ended || end <= samples.end;
+    };
+    while (!slot) {
+        if (!peak) {
+            const chip_clock clock{static_cast<double>(d_chip * d_link.samples_per_chip)};
+            if (!has(clock, search.size()) || clock.start >= samples.end)
+                return {};
+            d_sampler.take(span, clock, search.size(), chips.data());
+            const auto best = search.best(chips.data());
+            if (on_search)
+                on_search((d_chip + best.chip) / d_link.chip_rate,
+                          best.frequency * d_link.chip_rate / (2 * M_PI), best.score);
+            d_chip += best.score < 1 ? search.starts() : best.chip + 1;
+            if (best.score < 1)
+                continue;
+            peak = {d_sampler.sample_of(clock, best.chip + d_format.sync_chips()), 0, 0,
+                    best.frequency};
+        }
+        if (!has(*peak, d_format.pilots() * length + acquisition.slack()))
+            return {};
+        slot = acquisition.acquire(span, d_sampler, *std::exchange(peak, {}));
+    }
+    // A stream may pause where its burst ends, so the first try reads no further than that.
+    const double last_chip =
+        d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot->channels);
+    const double pulse = pulse_samples, rate = d_link.samples_per_chip,
+                 tail = std::max((pulse - rate) / 2, 0.);
+    std::optional<synchronized_slot> result;
+    if (!runs_late) {
+        const std::int64_t end =
+            std::llround(d_sampler.sample_of(slot->clock, last_chip) + pulse - spared_tail * tail);
+        if (!ended && end > samples.end)
+            return {};
+        span.end = std::min(end, samples.end);
+        const auto tracker = follow(span);
+        runs_late = tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
+        if (!runs_late)
+            result = finish(*tracker);
+    }
+    if (!result) {
+        const double after_sync =
+            d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
+        if (!has(slot->clock, after_sync * (1 + slot_tracker::most_drift) + 1))
+            return {};
+        result = finish(*follow(span));
+    }
+    runs_late = false;
+    slot.reset();
+    return result;
+}
+
+std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& samples) const
+{
+    const acquired_slot& slot = *d_stages->slot;
+    auto tracker = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
+                                                  slot, !slot.shares_carrier);
+    if (slot.shares_carrier && slot.users.size() > 1 && tracker->saw_own_carriers()) {
+        // Offsets too close for the pilots to tell apart still come apart over a slot.
+        auto apart = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
+                                                    slot, true);
+        if (apart->residual_energy() < tracker->residual_energy())
+            tracker = std::move(apart);
+    }
+    return tracker;
+}
+
+synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
+{
+    const acquired_slot& slot = *d_stages->slot;
+    const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
+                       symbols = d_format.data_symbols();
+    // If samples were lost, the next slot starts inside this one, soon after the mismatch.
+    const double resume =
+        tracker.lost_at() * length - 2 * d_format.sync_chips() - d_stages->acquisition.slack();
+    const double first_chip = slot.clock.start / d_link.samples_per_chip;
+    d_chip = static_cast<std::int64_t>(first_chip +
+                                       std::max(resume * (1 - slot_tracker::most_drift), 0.));
+
+    synchronized_slot result{
+        tracker.chips().tail(tracker.chips().size() - pilots * length * d_link.chip_ports()),
+        {},
+        {}};
+    const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
+    real_vector energies = real_vector::Zero(slot.users.size()), turns = energies;
+    double noise = 0;
+    const Eigen::Index block = d_link.fec.block_size, stretch = (255 / block + 1) * block;
+    for (Eigen::Index first = 0; first < symbols; first += stretch) {
+        const auto count = std::min(stretch, symbols - first);
+        const auto [own, noise_variance] = tracker.channels(pilots + first, count);
+        channel_state all{complex_matrix::Zero(d_link.users(), own.taps.cols()), own.antennas};
+        all.taps(slot.users, Eigen::all) = own.taps;
+        if (own.turns.size() > 0) {
+            all.turns.setZero(d_link.users());
+            all.turns(slot.users) = own.turns;
+            turns += own.turns * count / symbols;
+        }
+        result.stretches.push_back({first, std::move(all), noise_variance});
+        energies += effective_signatures(codes, own).responses.colwise().squaredNorm();
+        noise += noise_variance;
+    }
+    for (std::size_t n = 0; n < slot.users.size(); n++) {
+        // So faint a user is what clock slip left of a strong one's pilots.
+        if (energies[n] < 1e-4 * energies.sum())
+            continue;
+        Eigen::Index strongest;
+        slot.channels.taps.row(n).cwiseAbs2().maxCoeff(&strongest);
+        const double start = first_chip + strongest / d_link.antennas - d_format.sync_chips();
+        result.arrivals.push_back(
+            {slot.users[n], std::max(start, 0.) / d_link.chip_rate,
+             10 * std::log10(std::clamp(energies[n] / (noise + 1e-300), 1e-10, 1e10)),
+             (tracker.mean_frequency() + turns[n] / length) * d_link.chip_rate / (2 * M_PI)});
+    }
+    std::sort(result.arrivals.begin(), result.arrivals.end(),
+              [](auto& a, auto& b) { return a.user < b.user; });
+    return result;
+}
+
+} // namespace gr::mud::kernel

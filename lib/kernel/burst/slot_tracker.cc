@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/burst/slot_tracker.h"
+#include "kernel/math/thresholds.h"
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Phase and timing are measured about this often, in chips.
+constexpr Eigen::Index segment_chips = 1024;
+
+constexpr double squared(double value) { return value * value; }
+
+} // namespace
+
+slot_tracker::slot_tracker(const link_spec& link,
+                           const burst_format& format,
+                           const chip_sampler& sampler,
+                           const sample_span& samples,
+                           const acquired_slot& slot,
+                           bool own_carriers)
+    : d_link(link),
+      d_users(slot.users),
+      d_sampler(sampler),
+      d_samples(samples),
+      d_pieces(link.long_codes ? link.chips_per_symbol() : 1),
+      d_codes(link.long_codes ? matrix::Constant(d_users.size(), 1, 1 / std::sqrt(d_pieces))
+                              : matrix(link.short_codes()(d_users, Eigen::all))),
+      d_length(link.chips_per_symbol()),
+      d_antennas(link.chip_ports()),
+      d_pilots(format.pilots()),
+      d_echo(slot.channels.taps.cols() / link.antennas - 1),
+      d_own_carriers(own_carriers),
+      d_scatter(2 * energy_threshold((link.paths + 5) * link.chip_ports(), 1e-5)),
+      d_estimator(d_codes, slot.windows, link.chip_ports()),
+      // Feedback filters would have to change with every symbol if users turn.
+      d_recipe(own_carriers ? "linear" : "iss-df"),
+      d_stages(d_codes.rows(), d_recipe),
+      d_clock(slot.clock),
+      d_first_phase(slot.clock.phase),
+      // Each segment, the carrier may wander by 0.04 rad and the clock by 0.002 chips.
+      d_phase{0, 2 * slot.frequency_variance, squared(0.04) / segment_chips,
+              squared(2e-3 / segment_chips) / segment_chips},
+      d_timing{0, squared(6e-5), squared(2e-3) / segment_chips, squared(1e-7) / segment_chips},
+      d_fitted_to(d_pilots),
+      d_fitted_over(d_pilots),
+      d_noise_variance(slot.noise_variance),
+      d_symbols(d_pilots + format.data_symbols(), d_codes.rows()),
+      d_lost_at(d_symbols.rows())
+{
+    d_chips.resize((d_symbols.rows() * d_length + d_echo) * d_antennas);
+    d_symbols.topRows(d_pilots) = format.pilot_symbols()(Eigen::all, slot.users);
+    // The channels hold for the middle of the pilots, so errors grow from there.
+    d_clock_chip = d_pilots * d_length / 2.;
+    d_clock = sampler.from(d_clock, d_clock_chip);
+    take(0, d_pilots);
+    channel_state acquired{complex_matrix::Zero(d_users.size(), (d_echo + 1) * d_antennas),
+                           static_cast<int>(d_antennas), slot.channels.turns};
+    acquired.taps(Eigen::all, Eigen::seqN(0, slot.channels.taps.cols(), link.oversampling)) =
+        slot.channels.taps;
+    d_fits.push_back({0, 0, std::move(acquired), slot.noise_variance});
+    refit(d_pilots);
+
+    const Eigen::Index segment = std::clamp<Eigen::Index>(segment_chips / d_length, 2, 64);
+    for (auto first = d_pilots; first < d_symbols.rows(); first += segment) {
+        const auto end = std::min(first + segment, d_symbols.rows());
+        follow(first, end - first);
+        // Soon at first, while there is much to learn.
+        const auto data = end - d_pilots, fitted = d_fitted_to - d_pilots;
+        if (own_carriers ? data >= fitted + 32
+                         : data / 256 > fitted / 256 || (data >= 64 && fitted == 0))
+            refit(end);
+    }
+}
+
+void slot_tracker::take(Eigen::Index first, Eigen::Index count)
+{
+    d_sampler.take(d_samples, d_sampler.from(d_clock, first * d_length - d_clock_chip),
+                   count * d_length + d_echo, &d_chips[first * d_length * d_antennas]);
+}
+
+matrix slot_tracker::codes_at(Eigen::Index symbol) const
+{
+    return (symbol < d_pilots ? d_link.short_codes()
+                              : d_link.unit_codes(symbol - d_pilots))(d_users, Eigen::all);
+}
+
+//! The signs of the pieces of some symbols [pieces x users].
+float_rows slot_tracker::spread(Eigen::Index first, Eigen::Index end) const
+{
+    if (d_pieces == 1)
+        return d_symbols.middleRows(first, end - first);
+    float_rows signs((end - first) * d_pieces, d_users.size());
+    for (auto n = first; n < end; n++)
+        signs.middleRows((n - first) * d_pieces, d_pieces) =
+            codes_at(n).transpose().cwiseSign().cast<float>() * d_symbols.row(n).asDiagonal();
+    return signs;
+}
+
+void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
+{
+    float_rows linear(count, d_codes.rows());
+    const auto& latest = d_fits.back();
+    for (Eigen::Index n = first, step = d_link.long_codes ? 1 : count; n < first + count;
+         n += step) {
+        if (d_link.long_codes) {
+            auto model = scrambled_signatures([&](int shift) { return codes_at(n + shift); },
+                                              latest.channels.advanced(n - latest.first));
+            model.turns.resize(0);
+            design(model);
+        }
+        d_filter->apply(&d_chips[n * d_length * d_antennas], step, linear.data(), n - latest.first);
+        d_stages.apply(linear.data(), step, &d_symbols(n, 0));
+    }
+    d_symbols.middleRows(first, count) =
+        d_symbols.middleRows(first, count).unaryExpr([](float soft) {
+            return soft < 0 ? -1.f : 1.f;
+        });
+}
+
+void slot_tracker::design(const signatures& model)
+{
+    d_stages.design(d_filter.emplace(model, d_noise_variance, d_recipe.filter).output_statistics());
+}
+
+void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
+{
+    const double step = (first + count / 2.) * d_length - d_clock_chip;
+    d_clock = d_sampler.from(d_clock, step);
+    d_clock_chip += step;
+    d_phase.advance(step);
+    d_timing.advance(step);
+    take(first, count);
+    decide(first, count);
+
+    const auto before = std::min(first, (d_echo + d_length) / d_length),
+               stride = d_length * d_antennas, size = count * stride;
+    Eigen::VectorXcf model =
+        Eigen::VectorXcf::Zero((before + count) * stride + d_echo * d_antennas);
+    superposer(d_model).add(spread(first - before, first + count).data(),
+                            (before + count) * d_pieces, model.data(),
+                            (first - before - d_fits.back().first) * d_pieces);
+    const auto expected = model.segment(before * stride, size),
+               received = d_chips.segment(first * stride, size);
+    const Eigen::VectorXcf residual = received - expected;
+    const double energy = energy_of(expected);
+    if (!(energy > 0))
+        return;
+    const std::complex<double> gain = correlation(expected, received) / energy;
+    const double left_over = energy_of(residual),
+                 noise = std::max(d_noise_variance, left_over / size);
+    d_residual_energy += left_over;
+    if (gain.real() < 0.7 || left_over > 1.5 * d_noise_variance * size + 0.1 * energy)
+        d_lost_at = std::min(d_lost_at, first);
+
+    if (!d_own_carriers) {
+        const auto [phase, frequency] = d_phase.correct(std::arg(gain), noise / energy);
+        d_clock.phase += phase;
+        d_clock.frequency += frequency;
+    }
+    // The difference of neighbouring chips is about the slope of the signal, twice over.
+    const auto inner = size - 2 * d_antennas;
+    const Eigen::VectorXcf slope = model.segment(before * stride + 2 * d_antennas, inner) -
+                                   model.segment(before * stride, inner);
+    if (const double steepness = 0.9 * energy_of(slope); steepness > 0) {
+        const double late =
+            -correlation(slope, residual.segment(d_antennas, inner)).real() / steepness;
+        const auto [chips, drift] =
+            d_timing.correct(std::clamp(late, -0.5, 0.5), noise / steepness + squared(0.01));
+        d_clock.start = d_sampler.sample_of(d_clock, chips);
+        d_clock.drift = std::clamp(d_clock.drift + drift, -most_drift, most_drift);
+    }
+    take(first, count);
+}
+
+channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_state& channels) const
+{
+    const float_rows signs = spread(first, end);
+    const observation seen{{signs.data(), signs.rows(), signs.cols()},
+                           &d_chips[first * d_length * d_antennas],
+                           d_echo,
+                           (end - first) * d_length};
+    if (!d_own_carriers)
+        channels.turns.resize(0);
+    channels.turns /= d_pieces;
+    for (int round = 0; d_own_carriers && round < 2; round++)
+        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 30), channels);
+    auto result = d_estimator.fit(seen, channels, 10);
+    channels.turns *= d_pieces;
+    return result;
+}
+
+void slot_tracker::refit(Eigen::Index end)
+{
+    const auto first = std::max<Eigen::Index>(
+        0, end - std::max<Eigen::Index>(d_pilots, d_own_carriers ? 96 : 256));
+    const channel_state before = d_fits.back().channels.advanced(first - d_fits.back().first);
+    channel_state channels = before;
+    const auto result = fit(first, end, channels);
+    if (end > d_pilots && end <= d_lost_at + 256) {
+        const double chance = d_scatter * d_noise_variance / d_fitted_over;
+        const Eigen::ArrayXd change = (channels.taps - before.taps).rowwise().squaredNorm();
+        d_moved |= (change > chance + 0.05 * before.taps.rowwise().squaredNorm().array()).any();
+    }
+    d_fitted_to = end;
+    d_fitted_over = end - first;
+    d_noise_variance = result.effective_noise_variance;
+    d_model = effective_signatures(d_codes,
+                                   {channels.taps, channels.antennas, channels.turns / d_pieces});
+    if (!d_link.long_codes)
+        design(d_model);
+    d_fits.push_back({first, end, std::move(channels), d_noise_variance});
+}
+
+std::pair<channel_state, double> slot_tracker::channels(Eigen::Index first,
+                                                        Eigen::Index count) const
+{
+    // Of the earlier fits, the one that is centred nearest gives the start.
+    const auto from = std::max<Eigen::Index>(0, std::min(first, first + count - 256));
+    const auto wanted = d_own_carriers ? (from + first + count - 96) / 2 : from;
+    const auto nearest = std::min_element(d_fits.rbegin(), d_fits.rend(), [&](auto& a, auto& b) {
+        return std::abs(a.first - wanted) < std::abs(b.first - wanted);
+    });
+    if (nearest->first == first && nearest->end == first + count)
+        return {nearest->channels, nearest->noise_variance};
+    auto state = nearest->channels.advanced(from - nearest->first);
+    const double noise = fit(from, first + count, state).effective_noise_variance;
+    return {state.advanced(first - from), noise};
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/coding/decoders.h"
+#include "kernel/link/interleaver.h"
+
+namespace gr::mud::kernel {
+
+using byte_rows = Eigen::Matrix<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+//! The way from a detector to the decoders and back, for one block of any few users. Symbols have
+//! a row for each of `users`, in the order sent; information bits have a column for each.
+class MUD_API user_decoders
+{
+public:
+    user_decoders(const code_spec& code, std::shared_ptr<const interleaver_bank> interleavers);
+
+    const convolutional_code& code() const { return d_code; }
+    int users() const { return d_interleavers->users(); }
+
+    //! Replaces soft `symbols` by those of the most likely code words.
+    void viterbi(const std::vector<int>& users, bool hamming, float_rows& symbols, byte_rows& bits);
+
+    //! Replaces `llrs` by the a-posteriori ones.
+    void
+    bcjr(const std::vector<int>& users, bool max_log, float_rows& llrs, float_rows& information);
+
+private:
+    void deinterleave(const std::vector<int>& users, const float_rows& symbols);
+    void interleave(const std::vector<int>& users, float_rows& symbols) const;
+
+    convolutional_code d_code;
+    std::shared_ptr<const interleaver_bank> d_interleavers;
+    trellis_decoder d_decoder;
+    float_rows d_code_bits; // [block_size x users]
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/continuous/track.h"
+
+#include "kernel/detect/detector.h"
+
+namespace gr::mud::kernel::despreading {
+
+//! Sets the soft value of each symbol of `tracks`, by kernel::detect.
+//!
+//! Users share no symbol interval, so every symbol counts as a user of its own. They go to the
+//! detector in overlapping groups, in order of time. With P the group's signatures and
+//! Re(PᴴP) = L Lᵀ, the values L⁻¹ Re(Pᴴr) hold all that the samples r say about the group, in white
+//! noise, and their signatures are Lᵀ: as many dimensions as symbols, however long the codes are.
+//! \param length of a response
+void detect_jointly(const detector_recipe& recipe,
+                    const window& signal,
+                    Index length,
+                    std::vector<track>& tracks);
+
+} // namespace gr::mud::kernel::despreading

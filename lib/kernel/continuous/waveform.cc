@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/continuous/waveform.h"
+
+#include <gnuradio/filter/firdes.h>
+
+namespace gr::mud::kernel::despreading {
+namespace {
+
+//! A rectangular chip through a filter that has chip_shape::steps taps a chip.
+std::vector<float> filtered_rectangle(const std::vector<float>& filter)
+{
+    Eigen::VectorXf taps = Eigen::VectorXf::Zero(filter.size() + chip_shape::steps - 1);
+    for (std::size_t n = 0; n < filter.size(); n++)
+        taps.segment(n, chip_shape::steps).array() += filter[n];
+    taps.normalize();
+    return {taps.begin(), taps.end()};
+}
+
+std::vector<float> fine_pulse(link_spec link, double rate)
+{
+    // If every chip is sampled at the same instants, sharp edges leave the timing without a hold
+    // between two samples. So each sample is the mean up to the next, which is the same at whole
+    // delays and changes smoothly between them.
+    if (link.pulse == "rectangular" &&
+        std::abs(rate - std::round(rate)) * link.chips_per_symbol() < 0.5) {
+        std::vector<float> ahead(std::lround(chip_shape::steps / rate), 1);
+        ahead.resize(2 * ahead.size() - 1, 0);
+        return filtered_rectangle(ahead);
+    }
+    link.samples_per_chip = chip_shape::steps;
+    return pulse_taps(link);
+}
+
+//! A rectangular chip through a low-pass filter for `rate` samples a chip.
+std::vector<float> smooth_rectangle(double rate)
+{
+    return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, 0.3 * rate));
+}
+
+} // namespace
+
+chip_shape::chip_shape(const std::vector<float>& taps)
+{
+    const int size = static_cast<int>(taps.size()), span = (size + steps - 2) / steps | 1;
+    d_table.setZero(span, steps);
+    for (int n = 0; n < size; n++)
+        if (const int place = n + (span * steps - size) / 2; place >= 0 && place < span * steps)
+            d_table(span - 1 - place / steps, place % steps) = taps[n] * std::sqrt(float(steps));
+}
+
+void chip_shape::draw(const float* code,
+                      double first,
+                      double step,
+                      const Eigen::VectorXcf& carrier,
+                      sample* out) const
+{
+    // Chips in fixed point, from a whole chip before the first instant.
+    constexpr int point = 40;
+    constexpr std::uint64_t one = std::uint64_t{1} << point;
+    const auto whole = static_cast<Index>(std::floor(first));
+    const auto stride = static_cast<std::uint64_t>(step * one);
+    auto time = static_cast<std::uint64_t>((first - whole) * one);
+    code += whole - overhang();
+    const Index span = d_table.rows(), count = carrier.size();
+    const sample* turns = carrier.data();
+    if (span == 1) {
+        for (Index n = 0; n < count; n++, time += stride)
+            out[n] = turns[n] * code[time >> point];
+        return;
+    }
+    for (Index n = 0; n < count; n++, time += stride)
+        out[n] =
+            turns[n] * d_table.col(time % one / (one / steps))
+                           .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
+}
+
+waveforms::waveforms(const link_spec& link, double sample_rate)
+    : chips(link.chips_per_symbol()),
+      samples_per_chip(sample_rate / link.chip_rate),
+      period(chips * samples_per_chip),
+      rectangular(link.pulse == "rectangular"),
+      short_codes(chips <= 256),
+      tap_spacing(std::max(1, static_cast<int>(samples_per_chip / 3))),
+      // The timing may settle on any path, so the others may lie on either side.
+      side_taps(std::ceil(std::min({std::max(link.paths - 0.5, 1.5), chips / 3., 8.}) *
+                          samples_per_chip / tap_spacing)),
+      pulse(fine_pulse(link, samples_per_chip)),
+      smooth_pulse(rectangular ? chip_shape(smooth_rectangle(samples_per_chip / tap_spacing))
+                               : pulse),
+      margin(std::ceil(smooth_pulse.overhang() * samples_per_chip) + side_taps * tap_spacing + 1),
+      length(std::ceil(period * 1.001) + 2 * margin),
+      d_zeros(std::ceil((margin + 2) / samples_per_chip + 0.003 * chips) + smooth_pulse.overhang() +
+              2),
+      d_codes(Eigen::MatrixXf::Zero(chips + 2 * d_zeros, link.users()))
+{
+    d_codes.middleRows(d_zeros, chips) = link.codes.transpose().cast<float>();
+}
+
+} // namespace gr::mud::kernel::despreading

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/continuous/window.h"
+
+namespace gr::mud::kernel::despreading {
+
+//! A chip pulse of about unit power that can be sampled at any instants.
+class chip_shape
+{
+public:
+    static constexpr int steps = 256; //!< a chip
+
+    //! \param taps at `steps` a chip, centred on the chip
+    explicit chip_shape(const std::vector<float>& taps);
+
+    //! Chips by which it outlasts its own, on either side.
+    int overhang() const { return static_cast<int>(d_table.rows()) / 2; }
+
+    //! One symbol on a carrier: out[n] = carrier[n] Σ_k code[k] pulse(first + n * step - k).
+    //! \param code with enough zeros before and after it for all of those instants
+    void draw(const float* code,
+              double first,
+              double step,
+              const Eigen::VectorXcf& carrier,
+              sample* out) const;
+
+private:
+    Eigen::MatrixXf d_table; // [chips x steps]
+};
+
+//! The link's waveforms at the stream's sample rate.
+class waveforms
+{
+public:
+    waveforms(const link_spec& link, double sample_rate);
+
+    const float* code(int user) const { return &d_codes(d_zeros, user); }
+
+    const int chips;
+    const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
+    const bool rectangular;
+    //! On short codes, a user's own echoes and a few others of like power are enough to hide it.
+    const bool short_codes;
+    //! A channel is a filter with `side_taps` on either side of its middle, `tap_spacing` samples
+    //! apart.
+    const int tap_spacing, side_taps;
+    const chip_shape pulse;
+    //! The pulse without what would alias at the taps' rate, so that filtering it can delay it.
+    const chip_shape smooth_pulse;
+    const Index margin; //!< samples of a symbol's response before the symbol starts
+    const Index length; //!< of a response
+
+private:
+    int d_zeros;
+    Eigen::MatrixXf d_codes; // [zeros + chips + zeros x users]
+};
+
+} // namespace gr::mud::kernel::despreading

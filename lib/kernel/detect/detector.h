@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/detect/stages.h"
+
+#include <optional>
+
+namespace gr::mud::kernel {
+
+//! A detector's stages after the feedforward filter.
+class MUD_API feedback_stages
+{
+public:
+    feedback_stages(int users, const detector_recipe& recipe);
+
+    void design(const statistics& of_linear);
+    //! Both arrays are [count x users].
+    void apply(const float* linear, std::size_t count, float* soft);
+
+private:
+    int d_users;
+    std::optional<successive_stage> d_first;
+    std::optional<cancelling_stage> d_second;
+};
+
+//! A whole detector on one channel. It throws at NaN or infinity in `received`.
+//! \param received [(count - 1) * stride + window]
+//! \param soft     [count x users]
+MUD_API void detect(const detector_recipe& recipe,
+                    const signatures& model,
+                    double noise_variance,
+                    const sample* received,
+                    std::size_t count,
+                    float* soft);
+
+} // namespace gr::mud::kernel

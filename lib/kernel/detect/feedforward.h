@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/link/signatures.h"
+#include <gnuradio/mud/kernel/options.h>
+#include <volk/volk_alloc.hh>
+
+namespace gr::mud::kernel {
+
+//! What the feedback stages need to know of the linear output.
+struct statistics {
+    matrix error_covariance; //!< Σ, of the output less the symbols [users x users]
+    real_vector powers;      //!< received [users]
+};
+
+struct filter_design {
+    matrix_rows weights; //!< W [2 * window x users]
+    statistics of_output;
+};
+
+//! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
+//! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
+//! Where users turn, the filters are strictly linear, since those alone just turn with them.
+//! \param noise_variance of one complex value; zero is allowed
+//! \param with_isi       false if the neighbouring symbols will be cancelled
+MUD_API filter_design design_filters(const signatures& model,
+                                     double noise_variance,
+                                     filter_kind kind,
+                                     bool with_isi = true);
+
+//! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
+class MUD_API feedforward
+{
+public:
+    //! \param turns each filter turns with its user, as in signatures
+    feedforward(filter_design design, int stride, real_vector turns = {});
+    feedforward(const signatures& model, double noise_variance, filter_kind kind)
+        : feedforward(design_filters(model, noise_variance, kind), model.stride, model.turns)
+    {
+    }
+
+    int users() const { return d_users; }
+    int window() const { return d_window; }
+    const statistics& output_statistics() const { return d_statistics; }
+
+    //! \param received [(count - 1) * stride + window()]
+    //! \param linear   [count x users]
+    //! \param first    the index of the first symbol, which only turning filters need
+    void
+    apply(const sample* received, std::size_t count, float* linear, Eigen::Index first = 0) const;
+
+private:
+    volk::vector<float> d_weights; // aligned [2 * window x users, or twice that if they turn]
+    int d_users, d_window, d_stride;
+    real_vector d_turns;
+    statistics d_statistics;
+};
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,335 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/math/algebra.h"
+#include "kernel/math/require.h"
+#include "kernel/simd/simd.h"
+
+#include "kernel/coding/llr.h"
+#include "kernel/detect/turbo_receiver.h"
+
+#include <numeric>
+
+namespace gr::mud::kernel {
+namespace {
+
+//! Successive passes take this many groups in turn; more gain little and leave vector lanes empty.
+constexpr int successive_groups = 4;
+//! A user is sure once no information bit's LLR is under this.
+constexpr float sure_llr = 13;
+
+//! The squares of what each user's symbol, `shift` later, adds to each output [filters x users].
+matrix leaks(const matrix& filters, const signatures& model, int shift)
+{
+    const auto reach = model.neighbours.size() / 2;
+    const auto& other =
+        shift && reach ? model.neighbours[reach + shift - (shift > 0)] : model.responses;
+    const auto responses =
+        matrix::Map(reinterpret_cast<const double*>(other.data()), filters.rows(), other.cols());
+    const auto rows = filters.rows() - 2 * std::abs(shift) * model.stride;
+    return (shift < 0 ? inner_products(filters.topRows(rows), responses.bottomRows(rows))
+                      : inner_products(filters.bottomRows(rows), responses.topRows(rows)))
+        .cwiseAbs2();
+}
+
+//! Turns one user's soft outputs into LLRs, by one model for the block, (35)-(38).
+//! \param extra variances that add to the model's, at `edge` symbols from either end
+soft_model steady_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
+                       const Eigen::Ref<const Eigen::RowVectorXf>& extra,
+                       Eigen::Index edge)
+{
+    const auto model = fit_soft_model(&soft[edge], soft.size() - 2 * edge);
+    soft *= model.llr_scale();
+    for (Eigen::Index n = 0; n < edge; n++)
+        for (const auto at : {n, soft.size() - 1 - n})
+            soft[at] *= model.variance / (model.variance + extra[at]);
+    return model;
+}
+
+//! The same where each output has its own variance. Those predicted rest on the decoders' doubts,
+//! so only their ratios are trusted, and a common factor is fitted by EM. The model returned has
+//! the mean precision.
+soft_model varying_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
+                        const Eigen::Ref<const Eigen::RowVectorXf>& variances)
+{
+    const Eigen::ArrayXf outputs = soft, precisions = variances.cwiseMax(1e-5f).cwiseInverse();
+    float factor = 1;
+    for (int round = 0; round < 4; round++) {
+        const Eigen::ArrayXf means = (outputs * precisions / factor).tanh();
+        factor =
+            std::max((precisions * ((outputs - means).square() + 1 - means.square())).mean(), 0.1f);
+    }
+    soft = 2 / factor * outputs * precisions;
+    return {1, factor / precisions.mean(), 2.f / soft.size()};
+}
+
+} // namespace
+
+struct turbo_receiver::beliefs {
+    float_rows posterior;      //!< the decoders' means of the symbols [users x block_size]
+    float_rows estimates;      //!< what is cancelled [users x block_size]
+    real_vector variances;     //!< of the estimates' errors [users]
+    Eigen::VectorXcf residual; //!< the received values less the estimates
+    byte_rows bits;            //!< [information_bits x users]
+    std::vector<bool> settled; //!< [users]
+
+    bool finished() const
+    {
+        return std::find(settled.begin(), settled.end(), false) == settled.end();
+    }
+};
+
+turbo_receiver::turbo_receiver(const code_spec& code,
+                               std::shared_ptr<const interleaver_bank> interleavers,
+                               const detector_recipe& recipe,
+                               int iterations,
+                               bool early_stopping)
+    : d_decoders(code, std::move(interleavers)),
+      d_recipe(recipe),
+      d_iterations(iterations),
+      d_early_stopping(early_stopping),
+      d_everyone(d_decoders.users())
+{
+    require_range("iterations", iterations, 1, 1000);
+    recipe.check_coded(d_decoders.users());
+    std::iota(d_everyone.begin(), d_everyone.end(), 0);
+}
+
+float_rows turbo_receiver::decode(std::vector<stretch> stretches,
+                                  double noise_variance,
+                                  const sample* received,
+                                  std::uint8_t* bits)
+{
+    const int users = d_decoders.users(), size = d_decoders.code().block_size();
+    d_stretches = std::move(stretches);
+    d_noise_variance = noise_variance;
+    d_fixed_weights.clear();
+    real_vector powers = real_vector::Zero(users);
+    int covered = 0;
+    for (const auto& [model, symbols] : d_stretches) {
+        require(model.users() == users, "the signatures are of ", model.users(),
+                " users, but the receiver has ", users);
+        require(symbols > 0 && model.window() == d_stretches[0].model.window() &&
+                    model.stride == d_stretches[0].model.stride,
+                "a block's stretches must each have symbols, and all the same window and stride");
+        powers += model.powers;
+        covered += symbols;
+        if (d_recipe.first_branches == 0 && !d_recipe.second)
+            d_fixed_weights.push_back(
+                design_filters(model, noise_variance, d_recipe.filter).weights);
+    }
+    require(covered == size, "the stretches have ", covered, " symbols, but a block has ", size);
+    const signatures& model = d_stretches[d_stretches.size() / 2].model;
+    d_base_order = d_recipe.order == ordering::power
+                       ? power_order(powers)
+                       : sinr_order(design_filters(model, noise_variance, d_recipe.filter)
+                                        .of_output.error_covariance);
+
+    const float_rows zeros = float_rows::Zero(users, size);
+    beliefs state{zeros,
+                  zeros,
+                  real_vector::Ones(users),
+                  Eigen::Map<const Eigen::VectorXcf>(
+                      received, Eigen::Index{size - 1} * model.stride + model.window()),
+                  byte_rows::Zero(d_decoders.code().information_bits(), users),
+                  std::vector<bool>(users)};
+    for (int user = 0; user < users; user++)
+        state.settled[user] = powers[user] == 0;
+    bool stalled = false;
+    for (int iteration = 0; iteration < d_iterations; iteration++) {
+        if (!stalled) {
+            run_stage(state, d_recipe.first_branches, false);
+            if (d_recipe.second)
+                run_stage(state, d_recipe.second_branches(), true);
+            stalled = d_early_stopping && iteration > 0 &&
+                      std::equal(bits - state.bits.size(), bits, state.bits.data());
+        }
+        bits = std::copy_n(state.bits.data(), state.bits.size(), bits);
+    }
+    return std::move(state.posterior);
+}
+
+//! \param branches 0 for one parallel pass
+void turbo_receiver::run_stage(beliefs& state, int branches, bool reversed)
+{
+    if (state.finished())
+        return;
+    if (branches == 0)
+        return sweep(state, d_everyone.data(), 1);
+    const auto orders = branch_orders(d_base_order, branches, reversed);
+    if (orders.size() == d_everyone.size())
+        return sweep(state, orders.data(), successive_groups);
+    std::vector<beliefs> results;
+    for (std::size_t first = 0; first < orders.size(); first += d_everyone.size()) {
+        sweep(results.emplace_back(state), &orders[first], successive_groups);
+        if (results.back().finished()) {
+            state = std::move(results.back());
+            return;
+        }
+    }
+    arbitrate(results, state);
+    sweep(state, d_everyone.data(), 1);
+}
+
+void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
+{
+    std::vector<int> open;
+    std::copy_if(order, order + d_everyone.size(), std::back_inserter(open),
+                 [&](int user) { return !state.settled[user]; });
+    // Where there are enough users, groups are multiples of four, which the decoders take at once.
+    const std::size_t unit = open.size() >= 16 ? 4 : 1, units = (open.size() + unit - 1) / unit;
+    const auto edge = [&](int group) {
+        return open.begin() + std::min(open.size(), (units * group + groups - 1) / groups * unit);
+    };
+    for (int group = 0; group < groups; group++)
+        if (edge(group) != edge(group + 1))
+            renew(state, {edge(group), edge(group + 1)});
+}
+
+//! The group's unbiased filters for one stretch, against the doubt that is left [2 * window x
+//! group].
+matrix
+turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const
+{
+    const signatures& model = d_stretches[part].model;
+    matrix weights;
+    if (d_fixed_weights.empty()) {
+        const real_vector doubts = state.variances.cwiseMax(1e-4).cwiseSqrt();
+        signatures doubtful{model.responses * doubts.asDiagonal(), model.stride, {}, model.turns};
+        for (const auto& neighbour : model.neighbours)
+            doubtful.neighbours.emplace_back(neighbour * doubts.asDiagonal());
+        weights =
+            design_filters(doubtful, d_noise_variance, d_recipe.filter).weights(Eigen::all, group);
+    } else {
+        weights = d_fixed_weights[part](Eigen::all, group);
+    }
+    for (std::size_t n = 0; n < group.size(); n++) {
+        const double gain = weights.col(n).dot(model.stacked().col(group[n]));
+        weights.col(n) *= gain > 0 ? 1 / gain : 0;
+    }
+    return weights;
+}
+
+//! The group's soft outputs [group x block_size], each with all but its own estimate cancelled.
+//! \param variances of those, as the filters predict them. In a block of one stretch, only what the
+//!                  neighbouring blocks' unknown symbols add at its ends.
+float_rows turbo_receiver::detect(const beliefs& state,
+                                  const std::vector<int>& group,
+                                  float_rows& variances) const
+{
+    const int size = state.estimates.cols(), members = group.size();
+    float_rows filtered(size, members);
+    variances.setZero(members, size);
+    int first = 0;
+    for (std::size_t part = 0; part < d_stretches.size(); part++) {
+        const auto& [model, symbols] = d_stretches[part];
+        const matrix weights = filters(state, part, group);
+        feedforward({weights, {}}, model.stride, model.of(group).turns)
+            .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
+                   &filtered(first, 0));
+
+        const bool varies = symbols < size;
+        const int reach = (model.window() - 1) / model.stride;
+        real_vector inside = weights.colwise().squaredNorm() * (d_noise_variance / 2);
+        for (int shift = -reach; shift <= reach; shift++) {
+            if (shift == 0 && !varies)
+                continue;
+            matrix leaked = leaks(weights, model, shift);
+            for (int n = 0; n < members && shift == 0; n++)
+                leaked(n, group[n]) = 0;
+            inside += leaked.lazyProduct(state.variances);
+            const int from = std::max(first, shift < 0 ? 0 : size - shift),
+                      to = std::min(first + symbols, shift < 0 ? -shift : size);
+            for (int n = from; n < to; n++)
+                variances.col(n) += leaked.rowwise().sum().cast<float>();
+        }
+        // A user that is absent from the stretch has no filter, and its outputs there say nothing.
+        for (int n = 0; n < members && varies; n++)
+            variances.row(n).segment(first, symbols).array() +=
+                weights.col(n).isZero(0) ? 1e12 : std::min(inside[n], 1e12);
+        first += symbols;
+    }
+    return filtered.transpose() + state.estimates(group, Eigen::all);
+}
+
+void turbo_receiver::renew(beliefs& state, const std::vector<int>& group)
+{
+    float_rows variances, llrs = detect(state, group, variances);
+    const signatures& shape = d_stretches[0].model;
+    const Eigen::Index members = llrs.rows(), size = llrs.cols(),
+                       edge = std::min<Eigen::Index>((shape.window() - 1) / shape.stride, size / 4);
+    std::vector<soft_model> models;
+    float_rows means(members, size), information;
+    for (Eigen::Index n = 0; n < members; n++) {
+        models.push_back(d_stretches.size() == 1 ? steady_llrs(llrs.row(n), variances.row(n), edge)
+                                                 : varying_llrs(llrs.row(n), variances.row(n)));
+        means.row(n) = models[n].calibrated(llrs.row(n).array());
+    }
+    d_decoders.bcjr(group, false, means, information);
+    simd::symbol_means(means.data(), means.size(), means.data());
+
+    float_rows changes(members, size);
+    for (Eigen::Index n = 0; n < members; n++) {
+        const int user = group[n];
+        // A-posteriori means echo the noise that the detector just saw, and fed back whole they
+        // lock errors in. Dividing that Gaussian out again is expectation propagation.
+        const float doubt = std::max(1 - means.row(n).squaredNorm() / size, 0.f);
+        const float precision = models[n].amplitude * models[n].llr_scale() / 2;
+        const float echo = std::min(doubt * precision, 0.6f);
+        const float own = precision > 0 ? echo / precision / 2 : 0;
+        changes.row(n) =
+            (means.row(n) - own * llrs.row(n)) / (1 - echo) - state.estimates.row(user);
+        state.estimates.row(user) += changes.row(n);
+        state.variances[user] = doubt / (1 - echo);
+        state.posterior.row(user) = means.row(n);
+        state.bits.col(user) = (information.col(n).array() < 0).cast<std::uint8_t>();
+        state.settled[user] =
+            d_early_stopping && information.col(n).cwiseAbs().minCoeff() > sure_llr;
+    }
+    subtract(changes, group, state.residual);
+}
+
+void turbo_receiver::subtract(const float_rows& symbols,
+                              const std::vector<int>& group,
+                              Eigen::VectorXcf& from) const
+{
+    const float_rows negated = -symbols.transpose();
+    Eigen::Index first = 0;
+    for (const auto& [model, count] : d_stretches) {
+        superposer(model.of(group)).add(&negated(first, 0), count, &from[first * model.stride]);
+        first += count;
+    }
+}
+
+//! Eq. (39), among the branches' soft estimates.
+void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& state) const
+{
+    const auto users = state.estimates.rows(), size = state.estimates.cols();
+    float_rows picked = state.estimates, least = float_rows::Constant(users, size, INFINITY),
+               cost = least;
+    state.variances.setZero();
+    for (const auto& branch : branches) {
+        const float_rows doubts = 1 - branch.posterior.array().square();
+        if (d_recipe.rule == arbitration::nearest) {
+            cost = doubts;
+        } else { // the expected squared distance from the received window
+            Eigen::VectorXcf left = branch.residual;
+            subtract(branch.posterior - branch.estimates, d_everyone, left);
+            Eigen::RowVectorXf distances(size);
+            Eigen::Index n = 0;
+            for (const auto& [model, symbols] : d_stretches) {
+                const Eigen::RowVectorXf energies =
+                    model.responses.colwise().squaredNorm().cast<float>();
+                distances.segment(n, symbols) = energies.lazyProduct(doubts.middleCols(n, symbols));
+                for (const auto end = n + symbols; n < end; n++)
+                    distances[n] += left.segment(n * model.stride, model.window()).squaredNorm();
+            }
+            cost.rowwise() = distances;
+        }
+        picked = (cost.array() < least.array()).select(branch.estimates, picked);
+        least = least.cwiseMin(cost);
+        state.variances += branch.variances / branches.size();
+    }
+    subtract(picked - state.estimates, d_everyone, state.residual);
+    state.estimates = picked;
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Chains the front end's stages over one buffer.
+#include "kernel/front_end/carrier_canceller.h"
+#include "kernel/front_end/impulse_blanker.h"
+#include "kernel/math/require.h"
+
+#include "kernel/front_end/dc.h"
+#include "kernel/math/finite.h"
+
+#include <array>
+
+namespace gr::mud::kernel {
+
+struct front_end::stages {
+    dc_remover dc;
+    // The first blanker shields the estimates; the second finds what DC or a carrier hid.
+    std::optional<impulse_blanker> first_blanker{}, second_blanker{};
+    std::optional<carrier_canceller> carriers{};
+    std::array<std::size_t, 3> ahead{}; // samples past the output that the first stages have done
+    std::uint64_t samples = 0;
+};
+
+std::size_t front_end::dc_stretch(const link_spec& link, double sample_rate)
+{
+    constexpr int most_samples_per_chip = 64, least_chips = 4096, least_symbols = 64;
+    link.checked();
+    require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
+            "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
+            " times the link's chip_rate of ", link.chip_rate);
+    return std::max(least_chips, least_symbols * link.chips_per_symbol()) *
+           std::lround(sample_rate / link.chip_rate);
+}
+
+front_end::front_end(const link_spec& link, double sample_rate, bool continuous)
+    : d_stretch(dc_stretch(link, sample_rate)),
+      d_link(link),
+      d_sample_rate(sample_rate),
+      d_continuous(continuous)
+{
+    restart();
+}
+
+front_end::front_end(std::size_t stretch) : d_stretch(stretch) { restart(); }
+
+std::unique_ptr<front_end>
+front_end::for_despreader(const link_spec& link, double sample_rate, bool whole)
+{
+    return whole ? std::make_unique<front_end>(link, sample_rate, true)
+                 : std::make_unique<front_end>(dc_stretch(link, sample_rate));
+}
+
+front_end::~front_end() = default;
+
+void front_end::restart()
+{
+    d_stages.reset(new stages{dc_remover(d_stretch)});
+    if (d_sample_rate == 0)
+        return;
+    const int samples_per_chip = std::lround(d_sample_rate / d_link.chip_rate);
+    d_stages->first_blanker.emplace(samples_per_chip, false);
+    d_stages->carriers.emplace(d_link, d_sample_rate, d_continuous);
+    d_stages->second_blanker.emplace(samples_per_chip, true);
+}
+
+std::size_t front_end::apply(sample* samples, std::size_t count, bool ended)
+{
+    auto& [dc, first_blanker, second_blanker, carriers, ahead, total] = *d_stages;
+    std::size_t done;
+    if (carriers) {
+        zero_non_finite(samples + ahead[0], count - ahead[0]);
+        ahead[0] += first_blanker->apply(samples + ahead[0], count - ahead[0], ended);
+        ahead[1] += dc.apply(samples + ahead[1], ahead[0] - ahead[1], ended);
+        ahead[2] += carriers->apply(samples + ahead[2], ahead[1] - ahead[2], ended);
+        done = second_blanker->apply(samples, ahead[2], ended);
+    } else {
+        done = dc.apply(samples, count, ended);
+    }
+    for (auto& place : ahead)
+        place -= std::min(place, done);
+    total += done;
+    return done;
+}
+
+interference_report front_end::removed() const
+{
+    const auto& [dc, first_blanker, second_blanker, carriers, ahead, total] = *d_stages;
+    interference_report report{total, dc.removed_energy() / std::max<double>(total + ahead[1], 1)};
+    if (carriers) {
+        report.impulses = first_blanker->impulses + second_blanker->impulses;
+        report.blanked_samples = first_blanker->blanked_samples + second_blanker->blanked_samples;
+        report.carriers = carriers->removed();
+    }
+    return report;
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Zeroes impulse noise, and tells it from the start of a burst.
+#include "kernel/front_end/impulse_blanker.h"
+#include "kernel/simd/simd.h"
+
+namespace gr::mud::kernel {
+namespace {
+
+//! The level is measured over this many chips, and falls by at most half each time.
+constexpr int level_chips = 128;
+//! Powers, in levels: of I or Q, to start the sum; of a sample, to add to it and to be blanked;
+//! and of a span, to show that an impulse is over.
+constexpr double outstanding_power = 8, loud_power = 6, quiet_power = 2.5;
+//! The excess energy that raises the alarm, in chips at the level. The peaks of many users' sum
+//! stay under it, and an impulse that does so too costs less than a symbol.
+constexpr double alarm_chips = 32;
+//! An impulse ends within this many spans, which is half of the shortest burst.
+constexpr std::size_t span_chips = 16, most_spans = 64;
+//! What is loud for more of the time than this is a signal.
+constexpr double most_blanked_share = 0.2;
+
+} // namespace
+
+impulse_blanker::impulse_blanker(int samples_per_chip, bool follows_another)
+    : d_chip(samples_per_chip),
+      d_follows_another(follows_another),
+      d_meter(level_chips * d_chip),
+      d_allowance(most_spans * span_chips * d_chip)
+{
+}
+
+std::size_t impulse_blanker::apply(sample* samples, std::size_t count, bool ended)
+{
+    std::size_t done = 0;
+    while (done < count) {
+        if (d_alarm && !judge(samples + done, count - done, ended))
+            break;
+        auto size = std::min(d_meter.room(), count - done);
+        if (d_judged > 0) {
+            size = std::min(size, d_judged);
+            d_judged -= size;
+        } else {
+            size = until_alarm(samples + done, size);
+        }
+        if (const auto piece = d_meter.add(samples + done, size)) {
+            if (piece->count > 0 && std::isfinite(piece->energy))
+                d_level = std::max(piece->energy / piece->count, d_level / 2);
+            d_allowance = std::min<double>(d_allowance + most_blanked_share * d_meter.size(),
+                                           most_spans * span_chips * d_chip);
+        }
+        done += size;
+    }
+    return done;
+}
+
+std::size_t impulse_blanker::until_alarm(const sample* samples, std::size_t count)
+{
+    const auto limit = static_cast<float>(std::sqrt(outstanding_power * d_level) + 1e-30);
+    for (std::size_t n = 0; n < count; n++) {
+        if (d_excess == 0) {
+            const auto* parts = reinterpret_cast<const float*>(samples + n);
+            n += simd::first_beyond(parts, 2 * (count - n), limit) / 2;
+            if (n == count)
+                break;
+        }
+        d_excess = std::max(d_excess + std::norm(samples[n]) - loud_power * d_level, 0.);
+        if (d_excess > alarm_chips * d_chip * d_level) {
+            d_excess = 0;
+            d_alarm = true;
+            return n;
+        }
+    }
+    return count;
+}
+
+//! Settles an alarm at the first sample. Returns false if that needs more samples.
+bool impulse_blanker::judge(sample* samples, std::size_t count, bool ended)
+{
+    const std::size_t span = span_chips * d_chip;
+    std::vector<double> powers;
+    while (powers.size() * span <= d_allowance) {
+        const auto first = powers.size() * span, end = std::min(first + span, count);
+        if (end < first + span && !ended)
+            return false;
+        double power = 0;
+        for (auto n = first; n < end; n++)
+            power += std::norm(std::complex<double>(samples[n])) / span;
+        if (first > 0 && power <= quiet_power * d_level) {
+            d_judged = std::min(first, count);
+            impulses += !d_follows_another || std::count(samples, samples + d_judged, 0.f) == 0;
+            for (std::size_t n = 0; n < d_judged; n++)
+                if (std::norm(samples[n]) > loud_power * d_level) {
+                    samples[n] = 0;
+                    blanked_samples++;
+                }
+            d_allowance -= first;
+            d_alarm = false;
+            return true;
+        }
+        powers.push_back(power);
+    }
+    // The median ignores an impulse within the new level, which is then watched for afresh.
+    const auto middle = powers.begin() + powers.size() / 2;
+    std::nth_element(powers.begin(), middle, powers.end());
+    d_level = std::max(*middle, quiet_power * d_level);
+    d_alarm = false;
+    return true;
+}
+
+} // namespace gr::mud::kernel

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/math/require.h"
+
+#include "kernel/link/interleaver.h"
+#include "kernel/link/seeded.h"
+#include <gnuradio/mud/link_spec.h>
+
+#include <array>
+
+namespace gr::mud {
+
+const link_spec& link_spec::checked() const
+{
+    using namespace kernel;
+    require_range("the number of users", users(), 1, most_users);
+    require_range("the code length", chips_per_symbol(), 1, most_chips);
+    for (int user = 0; user < users(); user++)
+        for (int chip = 0; chip < chips_per_symbol(); chip++)
+            if (std::abs(codes(user, chip)) != 1)
+                refuse("chip ", chip, " of code ", user, " is ", codes(user, chip),
+                       ", but codes hold only +1 and -1");
+    require(paths <= chips_per_symbol() + 1, "paths is ", paths, ", but codes of ",
+            chips_per_symbol(), " chips allow at most ", chips_per_symbol() + 1);
+    require_range("paths", paths, 1, most_paths);
+    require_range("pilots", pilots, 0, most_pilots);
+    require_range("chip_rate", chip_rate, 1, 1e10);
+    require_range("samples_per_chip", samples_per_chip, 1, 64);
+    choose("pulse", pulse, {"rrc", "rectangular"});
+    require_range("rolloff", rolloff, 0.2, 1);
+    check_spread(fec.spread, convolutional_code(fec).block_size());
+    require_range("payload_bytes", payload_bytes, 1, 4096);
+    require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
+    require_range("max_delay", max_delay, 0, chips_per_symbol());
+    require_range("antennas", antennas, 1, 64);
+    require_range("oversampling", oversampling, 1, 2);
+    require(oversampling == 1 || (pulse == "rrc" && rolloff <= 0.75 && samples_per_chip > 1),
+            "oversampling is 2, which needs the pulse 'rrc' with a rolloff of at most 0.75, and 2 "
+            "or more samples_per_chip");
+    return *this;
+}
+
+link_spec link_spec::sampled_once() const
+{
+    link_spec once = *this;
+    once.oversampling = 1;
+    return once;
+}
+
+void link_spec::check_channels(const kernel::complex_matrix& channels, bool delayed) const
+{
+    const auto taps = channels.cols() / chip_ports();
+    kernel::require(channels.rows() == users() && channels.cols() % chip_ports() == 0 &&
+                        taps >= paths && taps <= (delayed && max_delay > 1 ? most_taps() : paths),
+                    "channels has shape (", channels.rows(), ", ", taps,
+                    "), but the link's users and paths need (", users(), ", ", paths, ")");
+    kernel::require(channels.allFinite(), "channels holds NaN or infinity");
+    kernel::require_range("the largest tap of channels", std::sqrt(channels.cwiseAbs2().maxCoeff()),
+                          0, 1e12);
+}
+
+kernel::matrix link_spec::unit_codes(std::int64_t symbol) const
+{
+    kernel::matrix unit = short_codes();
+    for (int user = 0; long_codes && user < users(); user++) {
+        auto random = kernel::seeded(seed, kernel::purpose::scrambling, user)
+                          .skipped(symbol * chips_per_symbol());
+        for (auto& chip : unit.row(user))
+            chip *= random.sign();
+    }
+    return unit;
+}
+
+kernel::float_rows link_spec::pilot_symbols() const
+{
+    return kernel::random_signs(seed, kernel::purpose::pilots, pilots, users());
+}
+
+std::uint64_t link_spec::fingerprint() const
+{
+    std::uint64_t hash = seed;
+    const auto add = [&](const auto& values) {
+        for (const auto value : values) {
+            hash = (hash + static_cast<std::int64_t>(value)) * 0x9E3779B97F4A7C15;
+            hash ^= hash >> 29;
+        }
+    };
+    add(std::array{users(), int{long_codes}, oversampling, fec.block_size, fec.spread});
+    add(fec.generators);
+    for (const auto& row : fec.puncturing)
+        add(row);
+    add(codes.reshaped());
+    return hash;
+}
+
+} // namespace gr::mud

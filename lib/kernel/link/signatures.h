@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/mud/kernel/channels.h>
+
+#include <functional>
+
+namespace gr::mud::kernel {
+
+//! All that a detector knows of the channel: symbol i of user k adds
+//! b_k(i) * exp(j * turns[k] * i) * responses.col(k) to the received values from i * stride on.
+//! Responses longer than the stride are the ISI of (3). Antennas' values lie in turn, and the
+//! second values of oversampled chips count as further antennas.
+struct signatures {
+    complex_matrix responses; //!< [window x users]
+    int stride;
+    real_vector powers{}; //!< received, which sets the order of cancellation [users]
+    real_vector turns{};  //!< carrier offsets in radians a symbol [users]; empty if there are none
+    //! The responses of the symbols that overlap this one, earliest first; empty if they are its
+    //! own.
+    std::vector<complex_matrix> neighbours{};
+
+    int users() const { return static_cast<int>(responses.cols()); }
+    int window() const { return static_cast<int>(responses.rows()); }
+    bool is_turning() const { return turns.size() > 0; }
+    //! Real and imaginary parts in turn, as complex samples lie in memory [2 * window x users].
+    Eigen::Map<const matrix> stacked() const
+    {
+        return {reinterpret_cast<const double*>(responses.data()), 2 * window(), users()};
+    }
+    //! Those of some users alone.
+    MUD_API signatures of(const std::vector<int>& users) const;
+};
+
+//! The effective signatures p_k = C_k h_k of (3).
+//! \param codes unit energy [users x chips]
+MUD_API signatures effective_signatures(const matrix& codes, const channel_state& channels);
+
+//! Those of one symbol, with its neighbours', where each symbol has codes of its own.
+//! \param codes    of the symbol so many later
+//! \param channels at this symbol
+MUD_API signatures scrambled_signatures(const std::function<matrix(int shift)>& codes,
+                                        const channel_state& channels);
+
+//! For each symbol i from `first` on, cos(turns * i), then sin(turns * i) [count x 2 * users].
+MUD_API float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index first = 0);
+
+//! Sends symbols through signatures: the noiseless sum of (3).
+class MUD_API superposer
+{
+public:
+    explicit superposer(const signatures& model);
+
+    //! Values by which a symbol's response outlasts its interval.
+    int tail() const { return static_cast<int>(d_responses.cols()) / 2 - d_stride; }
+
+    //! Adds `symbols` [count x users], from symbol `first` on, into `out`
+    //! [count * stride + tail()].
+    void add(const float* symbols, std::size_t count, sample* out, Eigen::Index first = 0) const;
+
+private:
+    float_rows d_responses; // [users x 2 * window]; if they turn, each again times j
+    int d_stride;
+    real_vector d_turns;
+};
+
+} // namespace gr::mud::kernel

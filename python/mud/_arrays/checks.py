@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks of the arrays that users hand in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _native
+from .._link import Link
+from .._parsing import values as _values
+
+_SAMPLE = np.dtype(np.complex64)
+
+
+def check_link(link: object) -> None:
+    if not isinstance(link, Link):
+        raise TypeError(f"link is {_values.shown(link)}, but must be a mud.Link")
+
+
+def text(name: str, value: Any) -> str:
+    """`value`, exactly as it is, if it is a string. The kernels know the choices."""
+    _values.word(name, value)
+    return value
+
+
+def recipe(detector: Any, branches: Any, arbitration: Any, filter: Any = "widely-linear") -> Any:
+    return _native.detector_recipe(
+        text("detector", detector),
+        branches,
+        text("arbitration", arbitration),
+        text("filter", filter),
+    )
+
+
+def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
+    """`values` as an array, if NumPy's kind of its type is one of `kinds`."""
+    array = np.asarray(values)
+    if array.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise ValueError(f"{name} holds {array.dtype}, but must hold {wanted}")
+    return array
+
+
+def _narrowed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """Values too large for `dtype` become infinite, with no warning."""
+    if array.dtype == dtype:
+        return array
+    with np.errstate(over="ignore"):
+        return array.astype(dtype, order="C")
+
+
+def reception(
+    link: Link, chips: ArrayLike, knowledge: str, channels: Any, noise_variance: float | None
+) -> tuple[Link, NDArray[np.complex64], Any, float]:
+    """The chips as the kernels take them, with what that kind of knowledge needs and no more."""
+    check_link(link)
+    # The usual case skips the conversions, whose calls show beside a thousand symbols.
+    ready = isinstance(chips, np.ndarray) and chips.dtype is _SAMPLE
+    array: Any = chips if ready else _narrowed(numbers("chips", chips, "iufc"), _SAMPLE)
+    ports = link._keys["antennas"] * link._keys["oversampling"]  # quicker than link.chip_ports
+    if array.ndim != 1 if ports == 1 else array.shape[1:] != (ports,):
+        wanted = f"be (chips, {ports})" if ports > 1 else "have one dimension"
+        raise ValueError(f"chips has shape {array.shape}, but must {wanted}")
+    if knowledge != "known":
+        if channels is not None or noise_variance is not None:
+            name = "noise_variance" if channels is None else "channels"
+            raise ValueError(f"{name} is given, but only knowledge 'known' uses it")
+    elif channels is None or noise_variance is None:
+        name = "channels" if channels is None else "noise_variance"
+        raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
+    if not isinstance(noise_variance, float):
+        noise_variance = _values.real(
+            "noise_variance", 0 if noise_variance is None else noise_variance
+        )
+    return link, array, channels, noise_variance
+
+
+def _whole_blocks(name: str, array: NDArray[Any], axis: int, size: int) -> None:
+    layout = ("(code bits, users)", "(users, information bits)")[axis]
+    if array.ndim != 2:
+        raise ValueError(f"{name} has shape {array.shape}, but must be {layout}")
+    if array.shape[axis] % size:
+        raise ValueError(
+            f"{name} has length {array.shape[axis]}, but the link's code takes blocks of {size}; "
+            f"the shape is {layout}"
+        )
+
+
+def bit_blocks(link: Link, bits: ArrayLike) -> NDArray[np.uint8]:
+    """Information bits, (users, blocks * bits_per_block)."""
+    check_link(link)
+    array = numbers("bits", bits)
+    _whole_blocks("bits", array, 1, link.bits_per_block)
+    if (wrong := array[(array != 0) & (array != 1)]).size:
+        raise ValueError(f"bits holds {wrong[0]}, but may hold only 0 and 1")
+    return array.astype(np.uint8)
+
+
+def code_blocks(link: Link, name: str, values: ArrayLike) -> NDArray[np.float32]:
+    """Symbols or LLRs, (blocks * block_size, users)."""
+    check_link(link)
+    array = numbers(name, values)
+    _whole_blocks(name, array, 0, link.block_size)
+    return _narrowed(array, np.float32)

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From packets to samples and back."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+from numpy.typing import NDArray
+
+from .. import _native, coding
+from .._arrays.checks import check_link
+from .._link import Link
+from .._parsing import values as _values
+
+
+def modulate(link: Link, user: int, payload: bytes) -> NDArray[np.complex64]:
+    """One user's burst at link.sample_rate, as docs/bursts.md specifies it.
+
+    Each symbol has unit energy, summed over its samples. All of a link's bursts are equally long;
+    those that start within link.max_delay chips of each other make one slot.
+
+    Args:
+        user: counts from 0
+        payload: at most link.payload_bytes
+    """
+    check_link(link)
+    user = _values.whole("user", user, 0, link.users - 1)
+    try:
+        view = memoryview(payload)
+    except TypeError:
+        raise TypeError(f"payload is {_values.shown(payload)}, but must be bytes") from None
+    if view.itemsize != 1:
+        raise TypeError(f"payload has items of {view.itemsize} bytes, but must be bytes")
+    burst = _native.burst_format(link)
+    code_bits = coding.encode(link, burst.pack(user, view.tobytes())[None])
+    order = link._interleavers.permutation(user)
+    return burst.modulate(link, user, code_bits.reshape(-1, link.block_size)[:, order])
+
+
+class _with_packets(gr.hier_block2):
+    """A hierarchical block with a message port holds itself, so GNU Radio never frees it."""
+
+    def _connect_packets(self, sender: Any, recipient: Any) -> None:
+        self._route = sender, "packets", recipient, "packets"
+        self.msg_connect(*self._route)
+
+    def disconnect_all(self) -> None:
+        """Also lets this block and its buffers be freed, which a program that makes thousands
+        of them needs."""
+        if route := self.__dict__.pop("_route", None):
+            # GNU Radio removes the connection, and then fails to unsubscribe from an input port.
+            with contextlib.suppress(*[RuntimeError] if route[0] is self else []):
+                self.msg_disconnect(*route)
+        self._impl.disconnect_all()
+
+
+class transmitter(_with_packets):
+    """The whole transmitter, for one user or many: packet framer, encoder, interleaver, burst
+    modulator and pulse shaper.
+
+    In: PDUs on port "packets", with "user" in their metadata. Out: complex samples, a slot at a
+    time, each with a packet_len tag, and a tx_time tag if its PDUs' metadata has one.
+
+    Args:
+        user: of PDUs that name none
+        level: RMS of the samples when all the link's users send
+        gap_chips: of silence after each slot
+    """
+
+    def __init__(
+        self, link: Link, *, user: int = 0, level: float = 0.2, gap_chips: int = 0
+    ) -> None:
+        check_link(link)
+        super().__init__(
+            "transmitter", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        )
+        self._full_load = math.sqrt(link.users / link.chips_per_symbol / link.samples_per_chip)
+        self._gain = blocks.multiply_const_cc(1)
+        self.set_level(level)
+        framer = _native.packet_framer(link, user)
+        self.message_port_register_hier_in("packets")
+        self._connect_packets(self, framer)
+        self.connect(
+            framer,
+            _native.encoder(link),
+            _native.interleaver(link),
+            _native.burst_modulator(link, gap_chips),
+            self._gain,
+            _native.pulse_shaper(link),
+            self,
+        )
+
+    def set_level(self, level: float) -> None:
+        if not 0 <= _values.real("level", level) < math.inf:
+            raise ValueError(f"level is {level}, but must be finite and not negative")
+        self._gain.set_k(float(level) / self._full_load)
+
+
+class receiver(_with_packets):
+    """The whole receiver: front end, slot synchronizer, turbo or Viterbi DF receiver, and packet
+    deframer. The arguments are those of mud.decode and mud.slot_synchronizer. Without
+    `front_end`, only DC is removed.
+
+    In: complex samples at link.sample_rate. Out: PDUs on port "packets", with user, time, snr_db
+    and frequency_offset_hz in their metadata.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        detector: str = "ispaspa-df",
+        *,
+        decoder: str = "turbo",
+        iterations: int = 4,
+        branches: int | str = 4,
+        arbitration: str = "joint",
+        false_alarm_rate: float = 1e-9,
+        front_end: bool = True,
+    ) -> None:
+        check_link(link)
+        super().__init__(
+            "receiver",
+            gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
+        )
+        self._deframer = _native.packet_deframer(link)
+        self.message_port_register_hier_out("packets")
+        self._connect_packets(self._deframer, self)
+        options = {"branches": branches, "arbitration": arbitration}
+        if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "turbo":
+            stages = [_native.turbo_receiver(link, detector, iterations=iterations, **options)]
+        else:
+            stages = [
+                _native.mmse_feedforward(link, decisions=detector),
+                _native.viterbi_receiver(link, detector, **options),
+            ]
+        self._synchronizer = _native.slot_synchronizer(link, false_alarm_rate)
+        self._front_ends = [_native.front_end(link) for _ in range(link.antennas) if front_end]
+        for antenna in range(link.antennas):
+            first = self._front_ends[antenna] if front_end else _native.dc_remover(link)
+            self.connect((self, antenna), first, (self._synchronizer, antenna))
+        for port in range(link.chip_ports):
+            self.connect((self._synchronizer, port), (stages[0], port))
+        self.connect(*stages, self._deframer)
+        self._decoder = stages[-1]
+
+    def _tap(self, peaks: Any, chips: Any, detector: Any, soft: Any) -> None:
+        """Shows sinks the search's peaks, the slots' chips, and a detector's soft symbols."""
+        self.msg_connect(self._synchronizer, "search", peaks, "in")
+        self.connect(self._synchronizer, chips)
+        for port in range(detector.input_signature().min_streams()):
+            self.connect((self._synchronizer, port), (detector, port))
+        self.connect(detector, soft)
+
+    def _tap_bits(self, sink: Any) -> None:
+        """Shows a sink the decoded bits, also of packets that fail their CRC."""
+        self.connect(self._decoder, sink)
+
+    def removed(self) -> list[dict[str, Any]]:
+        """For each antenna, what mud.front_end.removed gives; empty without a front end."""
+        return [front_end.removed() for front_end in self._front_ends]
+
+    def slots(self) -> int:
+        """How many slots were found."""
+        return self._deframer.slots()
+
+    def passed(self) -> list[int]:
+        """For each user, how many packets passed their CRC."""
+        return self._deframer.passed()
+
+    def failed(self) -> list[int]:
+        """For each user, how many bursts were seen whose CRC failed."""
+        return self._deframer.failed()

@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The spreading code families. docs/link.md states each construction."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._parsing import values as _values
+
+Bits = NDArray[np.uint8]
+Chips = NDArray[np.float64]
+
+# Degree: the delays d of the recurrence u[n] = XOR of u[n - d].
+_RECURRENCES = {
+    3: (3, 2),
+    4: (4, 3),
+    5: (5, 3),
+    6: (6, 5),
+    7: (7, 6),
+    8: (8, 6, 5, 4),
+    9: (9, 5),
+    10: (10, 7),
+    11: (11, 9),
+    12: (12, 11, 10, 4),
+}
+_BARKER = {
+    2: "+-",
+    3: "++-",
+    4: "++-+",
+    5: "+++-+",
+    7: "+++--+-",
+    11: "+-++-+++---",
+    13: "+++++--++-+-+",
+}
+# Chips by which the second register's sequence is delayed, for PRN 1 to 32 (IS-GPS-200).
+_GPS_DELAYS = (
+    *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
+    *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
+)
+_DEFAULT_SIZES = {
+    "barker": {"users": 1, "length": 11},
+    "gps-ca": {"users": len(_GPS_DELAYS), "length": 1023},
+}
+
+
+def _shift_register(delays: Sequence[int]) -> Bits:
+    """One period of a maximal-length sequence that starts with all ones."""
+    degree = max(delays)
+    bits = [1] * degree
+    while len(bits) < 2**degree - 1:
+        bits.append(sum(bits[-delay] for delay in delays) % 2)
+    return np.array(bits, np.uint8)
+
+
+def _decimated(bits: Bits, factor: int) -> Bits:
+    """Every factor-th bit, from the first place that does not give all zeros."""
+    places = factor * np.arange(len(bits))
+    return next(
+        row for start in range(len(bits)) if (row := bits[(start + places) % len(bits)]).any()
+    )
+
+
+def _check_length(family: str, length: int, lengths: Sequence[int]) -> None:
+    if length not in lengths:
+        listed = ", ".join(map(str, lengths))
+        raise ValueError(f"length is {length}, but {family} codes have one of: {listed}")
+
+
+def _check_users(family: str, users: int, length: int, most: int) -> None:
+    if users > most:
+        raise ValueError(
+            f"users is {users}, but there are only {most} {family} codes of length {length}"
+        )
+
+
+def _gold_bits(degree: int) -> list[Bits]:
+    first = _shift_register(_RECURRENCES[degree])
+    second = _decimated(first, 3 if degree % 2 else 5)
+    return [first, *(first ^ np.roll(second, -shift) for shift in range(len(first))), second]
+
+
+def _gold(users: int, length: int) -> Chips:
+    _check_length("gold", length, [2**degree - 1 for degree in _RECURRENCES if degree % 4])
+    _check_users("gold", users, length, length + 2)
+    return 1.0 - 2.0 * np.array(_gold_bits(length.bit_length())[:users])
+
+
+def _kasami(users: int, length: int) -> Chips:
+    _check_length("kasami", length, [2**degree - 1 for degree in _RECURRENCES if degree % 2 == 0])
+    degree = length.bit_length()
+    first = _shift_register(_RECURRENCES[degree])
+    short = _decimated(first, 2 ** (degree // 2) + 1)
+    covers = [0 * short, *(np.roll(short, -shift) for shift in range(2 ** (degree // 2) - 1))]
+    # The small set comes first; where Gold codes exist, they extend it to the large set.
+    bases = _gold_bits(degree) if degree % 4 else [first]
+    _check_users("kasami", users, length, len(bases) * len(covers))
+    return 1.0 - 2.0 * np.array([a ^ b for a, b in islice(product(bases, covers), users)])
+
+
+def _walsh(users: int, length: int) -> Chips:
+    _check_length("walsh", length, [2**power for power in range(13)])
+    _check_users("walsh", users, length, length)
+    rows: Chips = np.ones((1, 1))
+    while rows.shape[1] < length:
+        rows = np.block([[rows, rows], [rows, -rows]])[:users]
+    return rows
+
+
+def _barker(users: int, length: int) -> Chips:
+    _check_length("barker", length, list(_BARKER))
+    _check_users("barker", users, length, length)
+    code = np.array([1.0 if chip == "+" else -1.0 for chip in _BARKER[length]])
+    return np.array([np.roll(code, user) for user in range(users)])
+
+
+def _gps_ca(users: int, length: int) -> Chips:
+    _check_length("gps-ca", length, [1023])
+    _check_users("gps-ca", users, length, len(_GPS_DELAYS))
+    first, second = _shift_register((10, 3)), _shift_register((10, 9, 8, 6, 3, 2))
+    return 1.0 - 2.0 * np.array([first ^ np.roll(second, delay) for delay in _GPS_DELAYS[:users]])
+
+
+_FAMILIES: dict[str, Callable[[int, int], Chips]] = {
+    "gold": _gold,
+    "kasami": _kasami,
+    "walsh": _walsh,
+    "barker": _barker,
+    "gps-ca": _gps_ca,
+}
+
+
+def describe(codes: Mapping[str, Any]) -> dict[str, Any]:
+    """A family's description, checked and with its defaults filled in."""
+    _values.known_keys("codes", codes, ["family", "users", "length", "seed"])
+    family = _values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
+    given = _DEFAULT_SIZES.get(family, {}) | dict(codes)
+    for key in ("users", "length"):
+        if key not in given:
+            raise ValueError(f"codes needs '{key}', as in {{family: gold, users: 8, length: 31}}")
+    return {
+        "family": family,
+        "users": _values.whole("users", given["users"], 1, _native.link_spec._most_users),
+        "length": _values.whole("length", given["length"], 1, _native.link_spec._most_chips),
+        "seed": _values.seed("the codes' seed", given.get("seed", 1)),
+    }
+
+
+def generate(family: str, users: int, length: int, seed: int) -> Chips:
+    """±1, (users, length), from what describe() gave."""
+    if family == "random":
+        return _native.random_codes(seed, users, length)
+    return _FAMILIES[family](users, length)
+
+
+def listed(codes: Any) -> Chips:
+    """A user's own codes as (users, length). The link checks that they are ±1."""
+    wrong = ValueError(
+        f"codes is {_values.shown(codes)}, but must be a family, as in {{family: random, "
+        "users: 24, length: 32}, or a list with a list of +1 and -1 for each user"
+    )
+    if isinstance(codes, list | tuple) and codes:
+        _values.whole("the number of users", len(codes), 1, _native.link_spec._most_users)
+        for user, code in enumerate(codes):
+            if not isinstance(code, list | tuple | np.ndarray):
+                raise wrong
+            _values.whole("the code length", len(code), 1, _native.link_spec._most_chips)
+            if len(code) != len(codes[0]):
+                raise ValueError(
+                    f"code {user} has {len(code)} chips, but code 0 has {len(codes[0])}"
+                )
+        return np.array(
+            [[_values.real(f"a chip of code {k}", c) for c in code] for k, code in enumerate(codes)]
+        )
+    if not isinstance(codes, np.ndarray) or codes.dtype.kind not in "iuf":
+        raise wrong
+    if codes.ndim != 2:
+        raise ValueError(f"codes has shape {codes.shape}, but must be (users, chips)")
+    return codes.astype(np.float64)

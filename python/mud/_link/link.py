@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The description of the air interface."""
+
+import copy
+import inspect
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from .._parsing import values as _values
+from . import codes as _codes
+from . import fec as _fec
+from . import link_file as _link_file
+
+
+class Link(_native.link_spec):
+    """What transmitters and receiver agree on. It cannot be changed; replace() makes another.
+
+    Every argument is also an attribute, and a key of the link file (docs/link.md). From them follow
+    `users`, `chips_per_symbol`, `sample_rate`, `bandwidth`, `pilot_symbols`, `block_size` (code
+    bits), `bits_per_block` (information bits), `code_rate` and `chip_ports` (antennas ×
+    oversampling).
+
+    Args:
+        codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
+        paths: chip-spaced taps of each user's channel; 3, or as many as a shorter code allows
+        pilots: known symbols at the start of each frame
+        seed: of the pilots and interleavers
+        chip_rate: chips a second
+        samples_per_chip: of the waveform
+        pulse: "rrc" or "rectangular"
+        rolloff: of the RRC pulse
+        fec: "conv-3/4", "conv-1/2", "none", or a code of one's own:
+            {"generators": ["133", "171"], "puncturing": [[1, 1], [1, 0]], "block_size": 600}
+        payload_bytes: the most that a packet carries
+        max_frequency_offset: Hz; how far the receiver searches either way
+        max_delay: chips by which users' arrivals may differ
+        antennas: at the receiver
+        long_codes: scramble each user's chips, so that its code is new at every symbol
+        oversampling: 2 keeps a second value of each chip, for users that arrive between chips
+    """
+
+    def __init__(
+        self,
+        codes: ArrayLike | Mapping[str, Any],
+        *,
+        paths: int | None = None,
+        pilots: int = 32,
+        seed: int = 1,
+        chip_rate: float = 1e6,
+        samples_per_chip: int = 4,
+        pulse: str = "rrc",
+        rolloff: float = 0.35,
+        fec: str | Mapping[str, Any] = "conv-3/4",
+        payload_bytes: int = 64,
+        max_frequency_offset: float = 20e3,
+        max_delay: float = 1,
+        antennas: int = 1,
+        long_codes: bool = False,
+        oversampling: int = 1,
+    ) -> None:
+        family = _codes.describe(codes) if isinstance(codes, Mapping) else None
+        chips = _codes.generate(**family) if family else _codes.listed(codes)
+        keys = {
+            "paths": min(3, chips.shape[1] + 1) if paths is None else _values.whole("paths", paths),
+            "pilots": _values.whole("pilots", pilots),
+            "seed": _values.seed("seed", seed),
+            "chip_rate": _values.real("chip_rate", chip_rate),
+            "samples_per_chip": _values.whole("samples_per_chip", samples_per_chip),
+            "pulse": _values.word("pulse", pulse),
+            "rolloff": _values.real("rolloff", rolloff),
+            "fec": _fec.describe(fec),
+            "payload_bytes": _values.whole("payload_bytes", payload_bytes),
+            "max_frequency_offset": _values.real("max_frequency_offset", max_frequency_offset),
+            "max_delay": _values.real("max_delay", max_delay),
+            "antennas": _values.whole("antennas", antennas),
+            "long_codes": _values.flag("long_codes", long_codes),
+            "oversampling": _values.whole("oversampling", oversampling),
+        }
+        super().__init__(chips, **keys | {"fec": _fec.native(keys["fec"])})
+        self._keys: dict[str, Any] = {"codes": family or chips, **keys}
+
+    @property
+    def fec(self) -> str | dict[str, Any]:
+        return copy.deepcopy(self._keys["fec"])
+
+    @property
+    def code_rate(self) -> float:
+        """Information bits a symbol, the tail counted."""
+        return self.bits_per_block / self.block_size
+
+    @property
+    def bandwidth(self) -> float:
+        """Hz that the signal takes up; for rectangular pulses, its main lobe."""
+        width = 1 + self.rolloff if self.pulse == "rrc" else 2
+        return min(width * self.chip_rate, self.sample_rate)
+
+    @cached_property
+    def _interleavers(self) -> Any:
+        return _native.interleaver_bank(self)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Link":
+        """Reads a link file. A fault in it raises ValueError, which names the file."""
+        try:
+            return cls._from_keys(_link_file.read(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a link file with every key."""
+        Path(path).write_text(_link_file.dumps(self._plain_keys()), encoding="utf-8")
+
+    def replace(self, **changes: Any) -> "Link":
+        """This link with some keys changed."""
+        return self._from_keys(self._keys | changes)
+
+    def _reseeded(self, seed: int) -> "Link":
+        """With that seed for everything, random codes included. It skips the checks, as a study
+        makes a link for each run."""
+        link, codes = Link.__new__(Link), self._keys["codes"]
+        redrawn = isinstance(codes, dict) and codes["family"] == "random"
+        _native.link_spec.__init__(link, self, seed, redrawn)
+        link._keys = self._keys | {
+            "seed": seed,
+            "codes": codes | {"seed": seed} if redrawn else codes,
+        }
+        return link
+
+    @classmethod
+    def _from_keys(cls, keys: Mapping[str, Any]) -> "Link":
+        for key in ("family", "users", "length"):
+            if key in keys:
+                raise ValueError(f"'{key}' belongs inside 'codes', as in codes: {{{key}: ...}}")
+        _values.known_keys("a link", keys, list(inspect.signature(cls.__init__).parameters)[1:])
+        if "codes" not in keys:
+            raise ValueError(
+                "'codes' is missing, as in codes: {family: gold, users: 8, length: 31}"
+            )
+        return cls(**keys)
+
+    def _plain_keys(self) -> dict[str, Any]:
+        codes = self._keys["codes"]
+        listed = isinstance(codes, np.ndarray)
+        return self._keys | {"codes": codes.astype(int).tolist() if listed else codes}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_keys, (self._keys,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Link) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.codes.shape, self.codes.tobytes(), repr(self._keys | {"codes": None})
+
+    def __repr__(self) -> str:
+        return f"<Link: {self.users} users, {self.chips_per_symbol} chips, {self.paths} paths>"
