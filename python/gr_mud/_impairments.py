@@ -6,7 +6,11 @@ import math
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._simulation.air import Air, Samples, burst_bit_energy, noise
+from gnuradio.mud import _native
+from gnuradio.mud._simulation import air
+
+# The RMS with all users on. It leaves integer formats room for the peaks.
+_LEVEL = 0.2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class Slots:
-    def __init__(self, link: mud.Link, args: argparse.Namespace, rng: np.random.Generator) -> None:
+    """Users keep their carriers, clocks and powers, and get new paths and delays in each slot."""
+
+    def __init__(self, link: mud.Link, args: argparse.Namespace) -> None:
         limits = {
             "ebn0": 100,
             "frequency_offset": link.sample_rate / 2,
@@ -43,32 +49,45 @@ class Slots:
                     f"--{name.replace('_', '-')} is {getattr(args, name)}, "
                     f"but must be within ±{limit:g}"
                 )
-        self._link, self._rng = link, rng
-        self._air = Air(
-            link,
-            rng,
-            profile="complex" if args.multipath else None,
-            seed=args.seed,
-            frequency_offset_hz=args.frequency_offset,
-            clock_error_ppm=args.clock_error,
-            separate_radios=args.separate_radios,
-            power_spread_db=args.power_spread,
-        )
-        burst, powers = mud.modulate(link, 0, b""), self._air.gains**2
-        self.length = self._air.length(len(burst))
-        bit_energy = burst_bit_energy(link) * powers.min()
+        self._link = link.replace(max_frequency_offset=abs(args.frequency_offset))
+        self._args, self._noise_position = args, 0
+        self._source = _native.burst_source(link, link._interleavers)
+        self._amplitudes = air.user_amplitudes(link.users, args.power_spread)
+        self._arrivals = self._draw(0)
+        if not args.separate_radios:
+            for arrival in self._arrivals:
+                arrival.frequency_offset_hz = args.frequency_offset
+                arrival.clock_error_ppm = args.clock_error
+        burst, powers = mud.modulate(link, 0, b""), self._amplitudes**2
+        self.length = air.slot_length(link, _native.burst_format(link).chips, self._arrivals)
+        bit_energy = air.burst_bit_energy(link) * powers.min()
         noise_variance = 0 if args.ebn0 is None else bit_energy / 10 ** (args.ebn0 / 10)
-        # An RMS of 0.2 with all users on leaves integer formats room for the peaks.
-        scale = 0.2 / math.sqrt(np.mean(np.abs(burst) ** 2) * powers.sum() + noise_variance)
+        scale = _LEVEL / math.sqrt(np.mean(np.abs(burst) ** 2) * powers.sum() + noise_variance)
         self._scale, self._noise_scale = scale, scale * math.sqrt(noise_variance)
 
-    def silence(self, length: int) -> Samples:
-        """(length, antennas)"""
-        return noise(self._rng, length, self._link.antennas) * self._noise_scale
+    def _draw(self, index: int) -> list[air.Arrival]:
+        seed, ppm = self._args.seed, abs(self._args.clock_error)
+        return air.draw_arrivals(self._link, "complex", seed, index, clock_error_ppm=ppm)
 
-    def slot(self, index: int, start: int, packets: dict[int, bytes]) -> Samples:
+    def silence(self, length: int) -> air.Samples:
+        """The next samples of the noise, (length, antennas)."""
+        noise = air.unit_noise(self._args.seed, length, self._link.antennas, self._noise_position)
+        self._noise_position += length
+        return noise * self._noise_scale
+
+    def slot(self, index: int, start: int, packets: dict[int, bytes]) -> air.Samples:
         """The slot of that index, which begins at sample `start`: (self.length, antennas)."""
-        bursts = ((user, mud.modulate(self._link, user, packets[user]).real) for user in packets)
-        return self.silence(self.length) + self._scale * self._air.carry(
-            bursts, self.length, index, start
+        link, drawn = self._link, self._draw(index)
+        for user in packets:
+            arrival, paths, delay = self._arrivals[user], np.ones((1, link.antennas)), 0
+            if self._args.multipath:
+                paths, delay = drawn[user].paths, drawn[user].start
+            arrival.paths, arrival.start = paths * self._amplitudes[user], delay
+            # Each carrier runs on between the slots.
+            arrival.phase = (
+                math.tau * arrival.frequency_offset_hz * (start + delay) / link.sample_rate
+            )
+        bursts = (
+            (self._arrivals[user], self._source.chips(user, packets[user])) for user in packets
         )
+        return self.silence(self.length) + self._scale * air.superpose(link, bursts, self.length)

@@ -17,7 +17,12 @@ from tqdm import tqdm
 from . import _destinations, _impairments
 from ._output import discard, results_only
 
-Slot = dict[int, bytes]
+Slot = dict[int, bytes]  # each sender's payload
+
+# The list of packets is read whole, so its size has a limit.
+_MOST_LIST_BYTES = 256 * 2**20
+# A gap is written in pieces, so that a long one needs no more memory than a short one.
+_GAP_PIECE_SAMPLES = 2**20
 
 
 def user_list(text: str) -> list[int]:
@@ -63,7 +68,7 @@ def _listed_slots(link: mud.Link, path: Path) -> list[Slot]:
     """Each user's first packet goes in the first slot, and so on."""
     slots: list[Slot] = []
     sent = [0] * link.users
-    for number, line in enumerate(read_text(path, 256 * 2**20).split("\n"), 1):
+    for number, line in enumerate(read_text(path, _MOST_LIST_BYTES).split("\n"), 1):
         if line.strip():
             try:
                 user, payload = _packet(link, line)
@@ -102,14 +107,14 @@ def run(args: argparse.Namespace) -> int:
     if args.device is not None:
         # Antennas describe the receiver; a radio sends one signal.
         link = link.replace(antennas=1)
-    air = _impairments.Slots(link, args, np.random.default_rng([args.seed, 1]))
+    air = _impairments.Slots(link, args)
     gap = round(args.gap * link.sample_rate)
 
     with results_only() as results, _destinations.open_destination(args, link) as destination:
 
         def pause() -> None:
-            for done in range(0, gap, 2**20):
-                destination.write_gap(air.silence(min(gap - done, 2**20)))
+            for done in range(0, gap, _GAP_PIECE_SAMPLES):
+                destination.write_gap(air.silence(min(gap - done, _GAP_PIECE_SAMPLES)))
 
         for index, packets in enumerate(
             tqdm(slots, total=count, unit="slot", leave=False, disable=None)

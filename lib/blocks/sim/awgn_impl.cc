@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that adds white Gaussian noise at a given Eb/N0.
 #include "blocks/support/managed_block.h"
 #include "blocks/support/tags.h"
 
@@ -29,9 +30,9 @@ public:
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const double variance = d_variance;
-        if (nitems_written(0) == 0 || variance != d_tagged)
+        if (nitems_written(0) == 0 || variance != d_tagged_variance)
             add_item_tag(0, nitems_written(0), tags::noise_key, pmt::from_double(variance));
-        d_tagged = variance;
+        d_tagged_variance = variance;
         auto* noisy = static_cast<gr_complex*>(out[0]);
         std::copy_n(static_cast<const gr_complex*>(in[0]), count, noisy);
         kernel::add_noise(d_seed, d_position, variance, count, noisy);
@@ -46,8 +47,8 @@ private:
     const double d_code_rate;
     const std::uint64_t d_seed;
     std::atomic<double> d_variance;
-    double d_tagged = 0;
-    std::uint64_t d_position = 0; // in the seed's noise
+    double d_tagged_variance = 0;
+    std::uint64_t d_position = 0; // The next sample of the seed's noise sequence.
 };
 
 } // namespace

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that counts each user's bit errors against what was sent.
 #include "blocks/support/managed_block.h"
 #include "kernel/math/require.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that sums the users' chips through simulated channels.
 #include "blocks/support/superposing_block.h"
 #include "blocks/support/tags.h"
 #include "kernel/sim/channel_model.h"
@@ -18,7 +19,7 @@ public:
                 ports<float>(link.users()),
                 ports<gr_complex>(1, link.chip_ports())),
           d_model(link, options),
-          d_length(link.chips_per_symbol())
+          d_chips_per_symbol(link.chips_per_symbol())
     {
     }
 
@@ -52,18 +53,18 @@ private:
                 d_run = d_model.draw(d_runs++);
                 d_chip = 0;
             }
-            if (d_chip == 0 || (d_run.fades && d_chip % d_length == 0)) {
-                auto state = d_run.at(d_chip / d_length);
+            if (d_chip == 0 || (d_run.fades && d_chip % d_chips_per_symbol == 0)) {
+                auto state = d_run.at(d_chip / d_chips_per_symbol);
                 tag_outputs(tags::channel_key, tags::write(state));
                 // To the paths, each chip is a symbol with a code of one chip.
-                state.turns /= d_length;
+                state.turns /= d_chips_per_symbol;
                 d_paths.emplace(kernel::effective_signatures(
                     kernel::matrix::Ones(state.taps.rows(), 1), state));
             }
-            const auto since = d_run.fades ? d_chip % d_length : d_chip;
-            const auto count = d_run.fades
-                                   ? std::min<std::size_t>(d_in.untagged(), d_length - since)
-                                   : d_in.untagged();
+            const auto since = d_run.fades ? d_chip % d_chips_per_symbol : d_chip;
+            const auto count =
+                d_run.fades ? std::min<std::size_t>(d_in.untagged(), d_chips_per_symbol - since)
+                            : d_in.untagged();
             superpose(*d_paths, count, 1, since);
             d_chip += count;
         }
@@ -72,11 +73,11 @@ private:
     }
 
     const kernel::channel_model d_model;
-    const std::int64_t d_length;
+    const std::int64_t d_chips_per_symbol;
     kernel::channel_run d_run;
     std::optional<kernel::superposer> d_paths;
     std::uint64_t d_runs = 0;
-    std::int64_t d_chip = 0; // of the run
+    std::int64_t d_chip = 0; // Counts from the start of the run.
 };
 
 } // namespace

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that makes seeded random symbols or bits for all users.
 #include "blocks/support/managed_block.h"
 #include "kernel/math/require.h"
 
@@ -19,7 +20,8 @@ public:
           d_seed(seed)
     {
         // A BER counter holds its reference back for as long as the receiver takes.
-        reserve_output(*this, std::max(8192, 2 * link.fec.block_size));
+        constexpr int least_buffer_items = 8192;
+        reserve_output(*this, std::max(least_buffer_items, 2 * link.fec.block_size));
     }
 
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The seeded data and noise of simulations, and the counting of their errors.
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
 

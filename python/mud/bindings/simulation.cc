@@ -2,8 +2,10 @@
 // What studies and theory need of the kernels, for the Python package's own use.
 #include "bindings.h"
 
-#include "kernel/detect/detector.h"
 #include "kernel/link/pulse.h"
+#include "kernel/sim/air.h"
+#include "kernel/sim/burst_source.h"
+#include "kernel/sim/genie.h"
 #include "kernel/sim/simulation.h"
 
 namespace gr::mud::bindings {
@@ -34,7 +36,7 @@ void add_signal(const link_spec& link,
     channels.transmit(link, symbols.data(), symbols.shape(0), first, chips.data());
 }
 
-//! ‖p_k‖² [symbols x users], or one row if that is all there is to tell.
+//! ‖p_k‖² [symbols x users], or one row if all symbols have the same.
 matrix symbol_energies(const link_spec& link, const py::object& given, std::size_t symbols)
 {
     std::size_t length;
@@ -75,57 +77,48 @@ array<std::int32_t> count_errors(array<float> soft, array<float> sent)
     return errors;
 }
 
-//! Runs `branch` in each order and keeps the outputs nearest to `sent`, eq. (21) as printed.
-template <typename Branch>
-float_rows nearest_to_sent(statistics of_linear,
-                           int branches,
-                           bool reversed,
-                           const Eigen::Ref<const float_rows>& sent,
-                           Branch&& branch)
+void bind_air(py::module_& m)
 {
-    const auto orders = branch_orders(power_order(of_linear.powers), branches, reversed);
-    float_rows best = float_rows::Constant(sent.rows(), sent.cols(), INFINITY), soft = best;
-    for (auto user = orders.begin(); user != orders.end();) {
-        // A stage takes its order from the powers, so these spell the order out.
-        for (auto place = sent.cols(); place > 0; place--)
-            of_linear.powers[*user++] = std::pow(1.01, place);
-        branch(of_linear, soft.data());
-        best = ((soft - sent).array().abs() < (best - sent).array().abs()).select(soft, best);
-    }
-    return best;
-}
-
-//! The genie bound: an arbitrated detector that is told what was sent. All are [count x users].
-float_rows detect_with_genie(const detector_recipe& recipe,
-                             const statistics& of_linear,
-                             Eigen::Ref<const float_rows> linear,
-                             Eigen::Ref<const float_rows> sent)
-{
-    const int users = linear.cols();
-    const auto count = linear.rows();
-    if (sent.rows() != count || sent.cols() != users || linear.outerStride() != users ||
-        of_linear.powers.size() != users)
-        throw py::value_error("the genie's arrays differ in shape");
-    successive_stage first(users, 1, recipe.rule);
-    const auto tentative = nearest_to_sent(of_linear, recipe.first_branches, false, sent,
-                                           [&](const statistics& ordered, float* soft) {
-                                               first.design(ordered);
-                                               first.apply(linear.data(), count, soft);
-                                           });
-    if (!recipe.second)
-        return tentative;
-    cancelling_stage second(users, *recipe.second, 1, recipe.rule);
-    return nearest_to_sent(of_linear, recipe.second_branches() ? recipe.second_branches() : 1, true,
-                           sent, [&](const statistics& ordered, float* soft) {
-                               second.design(ordered, false);
-                               second.apply(linear.data(), tentative.data(), count, soft);
-                           });
+    py::class_<arrival>(m, "arrival")
+        .def(py::init<complex_matrix, double, double, double, double, double>(), "paths"_a,
+             "start"_a = 0, "phase"_a = 0, "frequency_offset_hz"_a = 0,
+             "frequency_slope_hz_per_s"_a = 0, "clock_error_ppm"_a = 0)
+        .def_readwrite("paths", &arrival::paths)
+        .def_readwrite("start", &arrival::start)
+        .def_readwrite("phase", &arrival::phase)
+        .def_readwrite("frequency_offset_hz", &arrival::frequency_offset_hz)
+        .def_readwrite("frequency_slope_hz_per_s", &arrival::frequency_slope_hz_per_s)
+        .def_readwrite("clock_error_ppm", &arrival::clock_error_ppm)
+        .def_property_readonly("clock_rate", &arrival::clock_rate);
+    m.def("draw_arrivals", [](const link_spec& link, const std::string& profile,
+                              std::vector<double> amplitudes, double doppler, std::uint64_t seed,
+                              double clock_error_ppm, std::uint64_t run, std::size_t symbols) {
+        const propagation_model model(
+            link, {profile, {}, amplitudes, doppler, true, seed, clock_error_ppm});
+        return slot_arrivals(link, model.draw(run), symbols);
+    });
+    py::class_<air>(m, "air")
+        .def(py::init<const link_spec&>())
+        .def_property_readonly("lead", &air::lead)
+        .def_property_readonly("position", &air::position)
+        .def("add", &air::add)
+        .def("take", [](air& self, std::size_t count) {
+            array<sample> samples({count, std::size_t(self.antennas())});
+            self.take(count, samples.mutable_data());
+            return samples;
+        });
+    py::class_<burst_source>(m, "burst_source")
+        .def(py::init<const link_spec&, std::shared_ptr<interleaver_bank>>())
+        .def("chips", [](burst_source& self, int user, const std::string& payload) {
+            return self.chips(user, {payload.begin(), payload.end()});
+        });
 }
 
 } // namespace
 
 void bind_simulation(py::module_& m)
 {
+    bind_air(m);
     py::class_<channel_run>(m, "channel_run")
         .def(py::init([](const link_spec& link, const std::string& profile,
                          std::vector<double> amplitudes, double doppler, bool separate_radios,
@@ -152,7 +145,11 @@ void bind_simulation(py::module_& m)
     m.def("count_errors", &count_errors);
     m.def("add_signal", &add_signal);
     m.def("add_unit_noise", &add_unit_noise);
-    m.def("detect_with_genie", &detect_with_genie);
+    m.def("detect_with_genie",
+          [](const feedforward_options& options, const statistics& of_linear,
+             Eigen::Ref<const float_rows> linear, Eigen::Ref<const float_rows> sent) {
+              return detect_with_genie(options.decisions, of_linear, linear, sent);
+          });
     m.def("check_coded",
           [](const detector_recipe& recipe, int users) { recipe.check_coded(users); });
     m.def("branch_orders", [](const real_vector& powers, py::object branches) {

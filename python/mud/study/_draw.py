@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from .. import _native
 from .._arrays.detection import encode
 from .._link import Link
-from ._scenario import OPTIONS, Scenario
+from .._simulation.air import user_amplitudes
+from ._scenario import GENIE, OPTIONS, Scenario
 
 # The data's noise starts here in its sequence, so that the number of pilots does not shift it.
 _FIRST_DATA_CHIP = 2**32
+# A study counts in chips and symbols, so any rate would serve.
+_CHIP_RATE_HZ = 1e6
 
 
 def signal_of(point: Scenario) -> Hashable:
@@ -37,11 +40,29 @@ def link_of(point: Scenario) -> Link:
         oversampling=point.oversampling,
         long_codes=point.long_codes == "yes",
         max_delay=point.max_delay,
-        max_frequency_offset=point.max_offset * 1e6 / point.chips,
-        chip_rate=1e6,
+        max_frequency_offset=point.max_offset * _CHIP_RATE_HZ / point.chips,
+        chip_rate=_CHIP_RATE_HZ,
         samples_per_chip=2,
         payload_bytes=point.payload_bytes,
     )
+
+
+def detector_options(point: Scenario) -> dict[str, Any]:
+    """The point's arguments of mud.detect. Under the genie, filters learn by the `joint` rule."""
+    names = (
+        "detector",
+        "branches",
+        "arbitration",
+        "filter",
+        "knowledge",
+        "update_interval",
+        "forgetting",
+        "reduction",
+        "rank",
+        "step_size",
+    )
+    options = {name: getattr(point, name) for name in names}
+    return options | {"arbitration": "joint"} if point.arbitration == GENIE else options
 
 
 class Draw:
@@ -56,7 +77,7 @@ class Draw:
         self.seed = point.seed << 32 | run
         self.link = link_of(point)._reseeded(self.seed)
         spread = point.power_spread_db
-        amplitudes: Any = 10 ** (np.linspace(0, spread, point.users) / 20) if spread else []
+        amplitudes: Any = user_amplitudes(point.users, spread) if spread else []
         self.channels = _native.channel_run(
             self.link,
             point.profile,

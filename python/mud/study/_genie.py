@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._arrays.checks import reception
+from .._arrays.detection import _options
+from ._draw import detector_options
 from ._scenario import Scenario
 
 
@@ -15,23 +17,14 @@ def genie_bound(
     point: Scenario, observed: dict[str, Any], sent: NDArray[np.float32]
 ) -> NDArray[np.float32]:
     """Soft symbols. Sample averages learn from the `joint` rule; the genie only arbitrates."""
-    recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
-    options = _native.feedforward_options(
-        point.knowledge,
-        recipe,
-        point.update_interval,
-        point.forgetting,
-        point.reduction,
-        point.rank,
-        point.step_size,
-    )
-    told = observed.get("channels"), observed.get("noise_variance")
-    given = reception(observed["link"], observed["chips"], point.knowledge, *told)
+    options = _options(*detector_options(point).values())
+    known = observed.get("channels"), observed.get("noise_variance")
+    given = reception(observed["link"], observed["chips"], point.knowledge, *known)
     linear, designs = _native.filter(given, options)
     ends = [first for first, _ in designs[1:]] + [len(linear)]
     return np.concatenate(
         [
-            _native.detect_with_genie(recipe, statistics, linear[first:end], sent[first:end])
+            _native.detect_with_genie(options, statistics, linear[first:end], sent[first:end])
             for (first, statistics), end in zip(designs, ends, strict=True)
         ]
     )

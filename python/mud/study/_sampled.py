@@ -1,7 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs that are samples as a radio delivers them, for receivers that are told only the link."""
-
-from collections.abc import Iterable
+"""Runs that are samples as a radio delivers them, for receivers that know only the link."""
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -9,10 +7,11 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._blocks.failure import failure
-from .._blocks.packets import modulate, receiver
+from .._blocks.packets import receiver
 from .._link import Link
-from .._simulation import air as _air
-from ..despreading import Track, despread, wrong_symbols
+from .._simulation import air
+from .._simulation.continuous import ContinuousSignal
+from ..despreading import Track, despread
 from ._draw import link_of
 from ._scenario import Scenario
 
@@ -26,17 +25,14 @@ class SampledRun:
     """One draw, which serves every receiver and Eb/N0 of points with the same signal_of()."""
 
     def __init__(self, point: Scenario, run: int) -> None:
-        seed = point.seed << 32 | run
-        self._link, self._rng = link_of(point)._reseeded(seed), np.random.default_rng(seed)
-        self._air = _air.Air(
+        self._seed = point.seed << 32 | run
+        self._link = link_of(point)._reseeded(self._seed)
+        self._arrivals = air.draw_arrivals(
             self._link,
-            self._rng,
-            profile=point.profile,
-            seed=seed,
-            frequency_offset_hz=self._link.max_frequency_offset,
-            clock_error_ppm=point.clock_error_ppm,
-            separate_radios=True,
+            point.profile,
+            self._seed,
             power_spread_db=point.power_spread_db,
+            clock_error_ppm=point.clock_error_ppm,
         )
 
     @staticmethod
@@ -48,29 +44,23 @@ class SampledRun:
         """Each user's wrong bits, (users,)."""
         raise NotImplementedError
 
-    def _send(
-        self, waveforms: Iterable[NDArray[np.float32]], samples: int, gaps: tuple[int, int] = (0, 0)
-    ) -> None:
-        arriving = self._air.carry(enumerate(waveforms), self._air.length(samples))
-        self._signal = np.pad(arriving, [gaps, (0, 0)])
-        self._noise = _air.noise(self._rng, *self._signal.shape)
-
-    def _samples(self, ebn0_db: float, bit_energy: float) -> _air.Samples:
-        return self._signal + self._noise * np.float32(bit_energy**0.5 * 10 ** (-ebn0_db / 20))
-
 
 class Slot(SampledRun):
     """Every user sends one full packet to mud.receiver."""
 
     def __init__(self, point: Scenario, run: int) -> None:
         super().__init__(point, run)
-        link = self._link
-        self._payloads = [self._rng.bytes(link.payload_bytes) for _ in range(link.users)]
+        link, rng = self._link, np.random.default_rng(self._seed)
+        self._payloads = [rng.bytes(link.payload_bytes) for _ in range(link.users)]
         burst = _native.burst_format(link)
         self._bits = np.transpose([burst.pack(*packet) for packet in enumerate(self._payloads)])
-        bursts = [modulate(link, *packet).real for packet in enumerate(self._payloads)]
-        self._send(bursts, len(bursts[0]), (int(self._rng.integers(_GAP_SAMPLES)), _GAP_SAMPLES))
-        self._bit_energy = _air.burst_bit_energy(link)
+        source = _native.burst_source(link, link._interleavers)
+        bursts = (source.chips(*packet) for packet in enumerate(self._payloads))
+        length = air.slot_length(link, burst.chips, self._arrivals)
+        slot = air.superpose(link, zip(self._arrivals, bursts, strict=True), length)
+        self._signal = np.pad(slot, [(rng.integers(_GAP_SAMPLES), _GAP_SAMPLES), (0, 0)])
+        self._noise = air.unit_noise(self._seed, *self._signal.shape)
+        self._bit_energy = air.burst_bit_energy(link)
 
     @staticmethod
     def _receiver(link: Link, point: Scenario) -> receiver:
@@ -91,7 +81,8 @@ class Slot(SampledRun):
         link, graph, chain = self._link, gr.top_block(), self._receiver(self._link, point)
         decoded, packets = blocks.vector_sink_b(link.users), _native.mailbox()
         chain._tap_bits(decoded)
-        for antenna, samples in enumerate(self._samples(point.ebn0_db, self._bit_energy).T):
+        received = air.with_noise(self._signal, self._noise, point.ebn0_db, self._bit_energy)
+        for antenna, samples in enumerate(received.T):
             graph.connect(blocks.vector_source_c(samples.tolist()), (chain, antenna))
         graph.msg_connect(chain, "packets", packets, "in")
         graph.run()
@@ -100,7 +91,7 @@ class Slot(SampledRun):
         if error:
             raise error
 
-        # What is not found stays zero, and so is wrong in half of its whitened bits.
+        # A slot that is not found stays zero, and so is wrong in half of its whitened bits.
         bits = np.zeros_like(self._bits)
         found = np.reshape(decoded.data(), (-1, link.users))[: len(bits)]
         bits[: len(found)] = found
@@ -117,23 +108,12 @@ class Continuous(SampledRun):
 
     def __init__(self, point: Scenario, run: int) -> None:
         super().__init__(point, run)
-        link, rate = self._link, self._link.samples_per_chip
-        # The first and the last do not count; they give the others their ISI.
+        # The first and the last symbol do not count; they give the others their ISI.
         count = point._skipped + point.symbols + 2
-        self._sent = _native.draw_symbols(link.seed, count, link.users)
-        pulse = np.array(_native.pulse_taps(link), np.float32) / link.chips_per_symbol**0.5
-        self._period = link.chips_per_symbol * rate
-        self._pulse_delay = (len(pulse) - rate) / 2
-
-        def waveform(user: int) -> NDArray[np.float32]:
-            impulses = np.zeros(count * self._period, np.float32)
-            impulses[::rate] = np.outer(self._sent[:, user], link.codes[user]).ravel()
-            return np.convolve(impulses, pulse)
-
-        self._send(map(waveform, range(link.users)), count * self._period + len(pulse))
+        self._signal = ContinuousSignal(self._link, self._arrivals, count, self._seed)
 
     @staticmethod
-    def _tracks(link: Link, point: Scenario, samples: _air.Samples) -> list[Track]:
+    def _tracks(link: Link, point: Scenario, samples: air.Samples) -> list[Track]:
         return despread(
             link,
             samples,
@@ -148,9 +128,8 @@ class Continuous(SampledRun):
         Continuous._tracks(link_of(point), point, np.zeros(0, np.complex64))
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
-        tracks = self._tracks(self._link, point, self._samples(point.ebn0_db, 1)[:, 0])
-        starts, clocks = self._air.delays + self._pulse_delay, self._air.clocks
-        wrong = wrong_symbols(tracks, self._sent, starts / clocks, self._period / clocks)
+        tracks = self._tracks(self._link, point, self._signal.samples(point.ebn0_db))
+        wrong = self._signal.wrong_symbols(tracks)
         return wrong[-1 - point.symbols : -1].sum(axis=0)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _native, theory
 from .._arrays.detection import decode, detect
-from ._draw import Draw
+from ._draw import Draw, detector_options
 from ._genie import genie_bound
 from ._sampled import RUNS
 from ._scenario import GENIE, SINGLE_USER, Scenario
@@ -20,22 +20,6 @@ Counts = NDArray[Any]
 
 # Runs whose errors are summed in one go; it bounds the memory of a batch.
 _RUNS_AT_ONCE = 64
-
-
-def _detector_options(point: Scenario) -> dict[str, Any]:
-    names = (
-        "detector",
-        "branches",
-        "arbitration",
-        "filter",
-        "knowledge",
-        "update_interval",
-        "forgetting",
-        "reduction",
-        "rank",
-        "step_size",
-    )
-    return {name: getattr(point, name) for name in names}
 
 
 def check(points: Sequence[Scenario]) -> None:
@@ -47,7 +31,7 @@ def check(points: Sequence[Scenario]) -> None:
         draw = Draw(point, 0, 0)
         if point.detector == SINGLE_USER:
             continue
-        detect(**draw.observed(0, 0), **_detector_options(replace(point, arbitration="joint")))
+        detect(**draw.observed(0, 0), **detector_options(point))
         if point._coded:
             recipe = _native.detector_recipe(point.detector, point.branches, "joint", point.filter)
             _native.check_coded(recipe, point.users)
@@ -75,7 +59,7 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
     if first._coded:
         bits = decode(
             **observed,
-            **_detector_options(first),
+            **detector_options(first),
             decoder=first.decoder,
             metric=first.metric,
             iterations=max(point.iterations for point in points),
@@ -92,7 +76,7 @@ def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
     if first.arbitration == GENIE:
         soft = genie_bound(first, observed, sent)
     else:
-        soft = detect(**observed, **_detector_options(first))
+        soft = detect(**observed, **detector_options(first))
     counted = (slice(point._skipped, point._skipped + point.symbols) for point in points)
     return [_native.count_errors(soft[rows], sent[rows]) for rows in counted]
 
