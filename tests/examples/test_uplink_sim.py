@@ -6,6 +6,8 @@ import sys
 
 import pytest
 from gnuradio import mud
+from gr_mud._uplink_sim.flags import parse
+from gr_mud._uplink_sim.sweep import sweep
 from support import ROOT
 
 SCRIPT = ROOT / "examples" / "uplink_sim.py"
@@ -87,10 +89,12 @@ def test_dev_exec_passes_on_input_output_and_status_unchanged(tmp_path):
 )
 def test_an_option_has_effect_and_stays_near_the_bound(monkeypatch, shared, tried, most):
     monkeypatch.syspath_prepend(SCRIPT.parent)
-    from uplink_sim import parse, sweep
+    from uplink_sim import flowgraph
 
     without, errors = (
-        sweep(parse(f"--users 4 --runs 6 --detectors s-df {shared} {more}".split())).popitem()[1]
+        sweep(
+            flowgraph, parse(f"--users 4 --runs 6 --detectors s-df {shared} {more}".split())
+        ).popitem()[1]
         for more in ("", tried)
     )
     *_, ours, bound, _ = errors.values()
