@@ -2,6 +2,7 @@
 """The flags of examples/uplink_sim.py, with their defaults and checks."""
 
 import argparse
+import inspect
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -62,20 +63,18 @@ def add_knowledge_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--knowledge",
         choices=["known", "pilots", "averages", "rls", "nlms"],
-        default="known",
-        help="of the channels; known",
+        help="of the channels; %(default)s",
     )
     add("--pilots", type=int, default=32, help="before each run; Eb/N0 does not count them; 32")
-    add("--update-interval", type=int, default=32, help="symbols between adaptive designs; 32")
-    add("--forgetting", type=float, default=0.994, help="of rls; 0.994")
-    add("--step-size", type=float, default=0.1, help="of nlms; 0.1")
+    add("--update-interval", type=int, help="symbols between adaptive designs; %(default)s")
+    add("--forgetting", type=float, help="of rls; %(default)s")
+    add("--step-size", type=float, help="of nlms; %(default)s")
     add(
         "--reduction",
         choices=["none", "multistage", "interpolated"],
-        default="none",
-        help="of the averages' rank; none",
+        help="of the averages' rank; %(default)s",
     )
-    add("--rank", type=int, default=4, help="to reduce to; 4")
+    add("--rank", type=int, help="to reduce to; %(default)s")
 
 
 def parse(argv: Sequence[str] | None, description: str | None = None) -> argparse.Namespace:
@@ -88,18 +87,16 @@ def parse(argv: Sequence[str] | None, description: str | None = None) -> argpars
     add("--detectors", type=names, help=f"of {', '.join(mud.DETECTORS)}; all, or two if slow")
     add("--decoder", choices=["none", "viterbi", "turbo"], default="none", help="%(default)s")
     add("--fec", choices=["conv-3/4", "conv-1/2"], default="conv-3/4", help="%(default)s")
-    add("--iterations", type=int, choices=range(1, 65), metavar="N", default=4, help="of turbo; 4")
-    add("--metric", choices=["soft", "hamming"], default="soft", help="of Viterbi; soft")
+    add("--iterations", type=int, choices=range(1, 65), metavar="N", help="of turbo; %(default)s")
+    add("--metric", choices=["soft", "hamming"], help="of Viterbi; %(default)s")
     add(
         "--branches",
         type=count_or_all,
-        default=4,
         help="L, or 'all' for up to 8 users; %(default)s",
     )
     add(
         "--arbitration",
         choices=["joint", "nearest"],
-        default="joint",
         help="among branches; %(default)s",
     )
     add("--symbols", type=positive, help="of each user in a run; 400, or coded one block")
@@ -112,6 +109,10 @@ def parse(argv: Sequence[str] | None, description: str | None = None) -> argpars
     add("--plot", type=Path, metavar="FILE", help="draw the curves into this image")
     add_channel_arguments(parser)
     add_knowledge_arguments(parser)
+    # The receiver's flags have the library's defaults, except that decoding is off.
+    library = inspect.signature(mud.decode).parameters
+    flags = {action.dest for action in parser._actions} - {"chips", "decoder"}
+    parser.set_defaults(**{name: library[name].default for name in flags & library.keys()})
     args = parser.parse_args(argv)
     coded, continuous = args.decoder != "none", args.signal == "continuous"
     args.separate_radios = bool(args.max_delay or args.max_offset or args.clock_error)

@@ -18,7 +18,7 @@ Arrival = Any
 
 def user_amplitudes(users: int, power_spread_db: float) -> NDArray[np.float64]:
     """Amplitudes that rise in equal steps of dB, from 1 for the first user."""
-    return 10 ** (np.linspace(0, power_spread_db, users) / 20)
+    return 10.0 ** (np.linspace(0, power_spread_db, users) / 20)
 
 
 def burst_bit_energy(link: Link) -> float:
