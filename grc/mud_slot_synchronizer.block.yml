@@ -39,7 +39,7 @@ templates:
 documentation: |-
   Finds slots, and for each the carrier offset, the chip timing, the active users, their channels
   and the noise. It puts out each slot's data as chips, tagged for an MMSE Feedforward or a Turbo
-  Receiver whose Knowledge is Known. The search port reports the best sync peak of each stretch
+  Receiver whose Knowledge is Known. The search port reports the best sync peak of each window
   searched.
 
   False Alarms/Chip: the most false slots a chip of white noise, at any gain.

@@ -136,7 +136,9 @@ class Diagnosis:
         keys = ("time", "score", "frequency_offset_hz")
         time, score, offset = (np.array([peak[key] for peak in self._peaks.peaks]) for key in keys)
         found, level = score >= 1, 10 * np.log10(np.maximum(score, 0.1))
-        axes.plot(time[~found], level[~found], ".", color="0.6", label="best peak of a stretch")
+        axes.plot(
+            time[~found], level[~found], ".", color="0.6", label="best peak of a search window"
+        )
         axes.axhline(0, color="k", linestyle="--", label="threshold")
         if found.any():
             limit = max(self._link.max_frequency_offset, 1)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gnuradio import gr, mud
+from gnuradio.mud._arrays.options import OPTIONS
 from gnuradio.mud._recordings import recording_source
 from tqdm import tqdm
 
@@ -36,13 +37,17 @@ def _positive(text: str) -> float:
     return number
 
 
-def add_detector_argument(add: Callable[..., Any]) -> None:
+def add_receiver_argument(add: Callable[..., Any], name: str) -> None:
+    """Adds the flag for a receiver option, from its declaration."""
+    option = OPTIONS[name]
+    choices = ": one of %(choices)s" if name == "detector" else ""
     add(
-        "--detector",
-        choices=mud.DETECTORS,
-        metavar="NAME",
-        default="ispaspa-df",
-        help="one of %(choices)s (default: %(default)s)",
+        "--" + name.replace("_", "-"),
+        type=type(option.default),
+        choices=option.choices or None,
+        metavar="NAME" if option.choices else "N",
+        default=option.default,
+        help=f"{option.help}{choices} (default: %(default)s)",
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio.mud import study
-from gnuradio.mud._parsing import values as _values
+from gnuradio.mud._parsing.values import real
 from gnuradio.mud.study._plot import check_image_path
 from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS
 from gnuradio.mud.study._sweep import varying
@@ -64,7 +64,7 @@ def listed(name: str, text: str) -> list[Any]:
         wrong = ValueError(f"{name} is '{text}', but a series is written as in 0,2,...,12")
         if place < 2 or place + 1 == len(words):
             raise wrong
-        before, last, end = (_values.real(name, v) for v in (*values[-2:], words[place + 1]))
+        before, last, end = (real(name, v) for v in (*values[-2:], words[place + 1]))
         steps = (end - last) / (last - before) if last != before else 0
         if not 0.5 < steps < _MOST_VALUES or abs(steps - round(steps)) > 1e-6:
             raise wrong

@@ -17,8 +17,8 @@ from tqdm import tqdm
 
 from ._advice import say_if_rate_was_assumed
 from ._input import (
-    add_detector_argument,
     add_input_arguments,
+    add_receiver_argument,
     connect_antennas,
     open_input,
     progress_bar,
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--link", required=True, metavar="FILE", help="the link file with the codes to search for")
     add("--json", action="store_true", help="print each user as a JSON object, with its symbols")
-    add_detector_argument(add)
+    add_receiver_argument(add, "detector")
     add(
         "--min-snr",
         type=float,

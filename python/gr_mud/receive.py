@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 from ._advice import say_if_rate_was_assumed
 from ._input import (
-    add_detector_argument,
     add_input_arguments,
+    add_receiver_argument,
     connect_antennas,
     open_input,
     progress_bar,
@@ -30,9 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="draw what the receiver saw into this image")
     add_input_arguments(parser)
     add = parser.add_argument_group("receiver").add_argument
-    add_detector_argument(add)
-    add("--decoder", choices=["turbo", "viterbi"], default="turbo", help="(default: turbo)")
-    add("--iterations", type=int, default=4, metavar="N", help="of turbo, at most (default: 4)")
+    for name in "detector", "decoder", "iterations":
+        add_receiver_argument(add, name)
     add_front_end_argument(add)
 
 

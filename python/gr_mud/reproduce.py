@@ -5,7 +5,7 @@ import argparse
 from pathlib import Path
 
 from gnuradio.mud import study
-from gnuradio.mud._parsing import values as _values
+from gnuradio.mud._parsing import values
 from gnuradio.mud.study._claims import claims_table
 from gnuradio.mud.study._paper import FIGURES, reproduce
 from gnuradio.mud.study._workers import open_workers
@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     named = FIGURES if args.figures is None else listed("figures", args.figures)
-    figures = sorted({_values.whole("a figure", n, FIGURES[0], FIGURES[-1]) for n in named})
-    runs = None if args.runs is None else _values.whole("runs", args.runs, 1)
+    figures = sorted({values.whole("a figure", n, FIGURES[0], FIGURES[-1]) for n in named})
+    runs = None if args.runs is None else values.whole("runs", args.runs, 1)
     seed = study.Scenario(seed=args.seed).seed
     with open_workers(args.jobs, args.scheduler) as workers:
         args.out.mkdir(parents=True, exist_ok=True)

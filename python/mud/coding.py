@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import checks as _checks
+from ._arrays import checks
 from ._link import Link
 
 __all__ = ["SisoOutput", "deinterleave", "encode", "interleave", "siso", "soft_to_llr", "viterbi"]
@@ -28,11 +28,11 @@ class SisoOutput(NamedTuple):
 
 def encode(link: Link, bits: ArrayLike) -> Floats:
     """Code bits as ±1, punctured but not interleaved."""
-    return _native.encode(link, _checks.bit_blocks(link, bits).T)
+    return _native.encode(link, checks.bit_blocks(link, bits).T)
 
 
 def _permuted(link: Link, values: ArrayLike, inverse: bool) -> Floats:
-    array = _checks.code_blocks(link, "values", values)
+    array = checks.code_blocks(link, "values", values)
     if array.shape[1] > link.users:
         raise ValueError(
             f"values has {array.shape[1]} columns, but the link has {link.users} users"
@@ -58,7 +58,7 @@ def soft_to_llr(link: Link, soft: ArrayLike) -> Floats:
     V and the variance σ² of ξ are the most likely ones for each user and block, given z alone.
     Large LLRs are eased a little for the error of those estimates, which keeps them calibrated.
     """
-    return _native.soft_to_llrs(link, _checks.code_blocks(link, "soft", soft))
+    return _native.soft_to_llrs(link, checks.code_blocks(link, "soft", soft))
 
 
 def viterbi(link: Link, llrs: ArrayLike, metric: str = "soft") -> NDArray[np.uint8]:
@@ -66,7 +66,7 @@ def viterbi(link: Link, llrs: ArrayLike, metric: str = "soft") -> NDArray[np.uin
 
     With metric "hamming", as in the paper, only their signs count.
     """
-    return _native.viterbi(link, _checks.code_blocks(link, "llrs", llrs), metric).T
+    return _native.viterbi(link, checks.code_blocks(link, "llrs", llrs), metric).T
 
 
 def siso(link: Link, llrs: ArrayLike, algorithm: str = "exact") -> SisoOutput:
@@ -75,6 +75,6 @@ def siso(link: Link, llrs: ArrayLike, algorithm: str = "exact") -> SisoOutput:
     The algorithm is "exact", which takes input past ±80 as ±80, or "max-log". Infinite input is
     allowed and NaN counts as 0; the output is always finite.
     """
-    array = _checks.code_blocks(link, "llrs", llrs)
+    array = checks.code_blocks(link, "llrs", llrs)
     rows, size = _native.bcjr(link, array, algorithm), len(array)
     return SisoOutput(rows[2 * size :].T, rows[:size], rows[size : 2 * size])

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays.checks import check_link, numbers, recipe
+from ._arrays.checks import check_link, numbers
+from ._arrays.options import DEFAULTS, native_options
 from ._arrays.tracks import Joiner, Track
 from ._link import Link
-from ._parsing import values as _values
+from ._parsing.values import real
 
 __all__ = ["Joiner", "Track", "wrong_symbols"]
 
@@ -44,9 +45,9 @@ def despread(
     samples: ArrayLike,
     *,
     sample_rate: float | None = None,
-    detector: str = "ispaspa-df",
-    branches: int | str = 4,
-    arbitration: str = "joint",
+    detector: str = DEFAULTS["detector"],
+    branches: int | str = DEFAULTS["branches"],
+    arbitration: str = DEFAULTS["arbitration"],
     min_snr_db: float = 7.5,
     front_end: bool = True,
 ) -> list[Track]:
@@ -66,9 +67,9 @@ def despread(
     values = numbers("samples", samples, "iufc")
     if values.ndim != 1:
         raise ValueError(f"samples has shape {values.shape}, but must have one dimension")
-    rate = link.sample_rate if sample_rate is None else _values.real("sample_rate", sample_rate)
-    stages = recipe(detector, branches, arbitration)
-    least = _values.real("min_snr_db", min_snr_db)
+    rate = link.sample_rate if sample_rate is None else real("sample_rate", sample_rate)
+    stages = native_options(detector=detector, branches=branches, arbitration=arbitration).recipe()
+    least = real("min_snr_db", min_snr_db)
     joiner = Joiner()
     lost = list(joiner.add(_native.despread(link, rate, stages, least, front_end, values)))
     return sorted(lost + joiner.unfinished(), key=lambda track: track.user)

@@ -74,9 +74,9 @@ def test_a_port_for_each_antenna_gives_what_the_array_call_does(knowledge):
         [send(link.codes, channels[..., a], np.r_[link.pilot_symbols, sent]) for a in range(3)]
     )
     np.testing.assert_allclose(np.cov(noise.T), 0.1 * np.eye(3), atol=0.015)
-    told = {"channels": channels, "noise_variance": 0.1} if knowledge == "known" else {}
+    known = {"channels": channels, "noise_variance": 0.1} if knowledge == "known" else {}
     np.testing.assert_allclose(
-        sink.rows, mud.detect(link, chips, knowledge=knowledge, **told), atol=1e-5
+        sink.rows, mud.detect(link, chips, knowledge=knowledge, **known), atol=1e-5
     )
     assert np.mean(sink.rows * sent < 0) < 2e-3
 

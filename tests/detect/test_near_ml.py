@@ -52,9 +52,9 @@ def test_with_isi_near_ml_is_near_maximum_likelihood_over_whole_sequences():
 def test_sinr_order_takes_the_user_with_the_least_error_next():
     s = scene(1, 10, 10)
     literal, order = oracle.Receiver(s.link.codes, s.channels, s.noise_variance, s.chips), []
-    while left := [k for k in literal.users if k not in order]:
-        p = literal.p[:, left]
-        order.append(left[np.argmax(np.diag(p.T @ np.linalg.solve(p @ p.T + literal.c, p)))])
+    while remaining := [k for k in literal.users if k not in order]:
+        p = literal.p[:, remaining]
+        order.append(remaining[np.argmax(np.diag(p.T @ np.linalg.solve(p @ p.T + literal.c, p)))])
     ours = run(
         source(s.chips),
         mud.mmse_feedforward(s.link, **s.known),

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The macro that exports the library's public symbols.
 #pragma once
 
 #include <gnuradio/attributes.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that adds white Gaussian noise.
 #pragma once
 
 #include <gnuradio/mud/api.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The blocks that encode, interleave and decode.
 #pragma once
 
 #include <gnuradio/block.h>

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that receives continuous users without pilots.
 #pragma once
 
 #include <gnuradio/block.h>
 #include <gnuradio/mud/kernel/interference.h>
+#include <gnuradio/mud/kernel/option_list.h>
 #include <gnuradio/mud/link_spec.h>
 
 namespace gr::mud {
@@ -19,9 +21,9 @@ public:
     //! \param front_end   removes impulses and carriers first; DC goes in any case
     static sptr make(const link_spec& link,
                      double sample_rate,
-                     const std::string& detector = "ispaspa-df",
-                     int branches = 4,
-                     const std::string& arbitration = "joint",
+                     const std::string& detector = kernel::defaults::detector,
+                     int branches = kernel::defaults::branches,
+                     const std::string& arbitration = kernel::defaults::arbitration,
                      double min_snr_db = 7.5,
                      bool front_end = true);
 

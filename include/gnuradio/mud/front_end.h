@@ -16,8 +16,9 @@ public:
     //! \param sample_rate of the input, in Hz
     //! \param continuous  the users may repeat symbols for long, as the despreader's do
     static sptr make(const link_spec& link, double sample_rate, bool continuous = false);
-    //! One that removes DC alone. \param stretch that of kernel::dc_remover, in samples
-    static sptr make_for_dc(std::size_t stretch);
+    //! Makes a front end that removes DC alone.
+    //! \param segment_samples the length of the segments whose means estimate the DC offset
+    static sptr make_for_dc(std::size_t segment_samples);
 
     //! Since the stream began. Safe from any thread.
     virtual kernel::interference_report removed() const = 0;

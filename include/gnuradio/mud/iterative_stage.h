@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for a later stage of cancellation.
 #pragma once
 
+#include <gnuradio/mud/kernel/option_list.h>
 #include <gnuradio/mud/link_spec.h>
 #include <gnuradio/sync_block.h>
 
@@ -16,8 +18,8 @@ public:
     //! \param cancellation "s", "p" or "spa"; only the last uses `branches` and `arbitration`
     static sptr make(const link_spec& link,
                      const std::string& cancellation = "spa",
-                     int branches = 4,
-                     const std::string& arbitration = "joint");
+                     int branches = kernel::defaults::branches,
+                     const std::string& arbitration = kernel::defaults::arbitration);
 
     //! Safe from any thread.
     virtual void set_branches(int branches) = 0;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The description of a link.
 #pragma once
 
 #include <gnuradio/mud/kernel/code.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that simulates the users' multipath channels.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -9,7 +10,7 @@ namespace gr::mud {
 
 //! Sums the users' chips through their chip-spaced channels, eq. (2). Each mud_frame tag starts a
 //! run with new channels. They go out in mud_channel tags, at every symbol if they fade.
-//! In: a float vector a chip. Out: complex chips for each antenna, with the last one's echoes.
+//! In: a float vector a chip. Out: complex chips for each antenna, and a multipath tail.
 class MUD_API multipath_channel : virtual public block
 {
 public:

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The blocks that turn packets into bursts and back.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -38,7 +39,7 @@ public:
 
 //! Finds slots, their timing, offset, users and channels: kernel::slot_synchronizer.
 //! In: complex samples. Out: each slot's data as chips, tagged for knowledge "known"; and on port
-//! "search", the best sync peak of each stretch searched.
+//! "search", the best sync peak of each search window.
 class MUD_API slot_synchronizer : virtual public block
 {
 public:

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that turns chips into samples.
 #pragma once
 
 #include <gnuradio/block.h>

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for successive decision feedback with arbitration.
 #pragma once
 
+#include <gnuradio/mud/kernel/option_list.h>
 #include <gnuradio/mud/link_spec.h>
 #include <gnuradio/sync_block.h>
 
@@ -16,10 +18,10 @@ public:
     //! \param branches    1 for S-DF, or kernel::all_orders
     //! \param arbitration "joint" or "nearest"
     //! \param order       "power" or "sinr"
-    //! \param adaptive    spends the branches on doubtful symbol intervals only; needs "joint"
+    //! \param adaptive    tries more branches only where the first few disagree; needs "joint"
     static sptr make(const link_spec& link,
-                     int branches = 4,
-                     const std::string& arbitration = "joint",
+                     int branches = kernel::defaults::branches,
+                     const std::string& arbitration = kernel::defaults::arbitration,
                      const std::string& order = "power",
                      bool adaptive = false);
 

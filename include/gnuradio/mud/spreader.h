@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that spreads symbols into chips.
 #pragma once
 
 #include <gnuradio/mud/link_spec.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for the turbo receiver.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -17,9 +18,9 @@ public:
     //! \param source any but knowledge::averages
     //! \param how    of knowledge::rls and nlms
     static sptr make(const link_spec& link,
-                     const kernel::detector_recipe& detector = {"ispaspa-df"},
-                     int iterations = 4,
-                     bool early_stopping = true,
+                     const kernel::detector_recipe& detector = {kernel::defaults::detector},
+                     int iterations = kernel::defaults::iterations,
+                     bool early_stopping = kernel::defaults::early_stopping,
                      kernel::knowledge source = kernel::knowledge::known,
                      const kernel::adaptation& how = {});
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for decision feedback from Viterbi decoders.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -15,8 +16,8 @@ public:
     using sptr = std::shared_ptr<viterbi_receiver>;
     //! \param metric "soft" or "hamming"
     static sptr make(const link_spec& link,
-                     const kernel::detector_recipe& detector = {"ispaspa-df"},
-                     const std::string& metric = "soft");
+                     const kernel::detector_recipe& detector = {kernel::defaults::detector},
+                     const std::string& metric = kernel::defaults::metric);
 };
 
 } // namespace gr::mud

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the blocks that read chips.
 #pragma once
 
 #include "blocks/detect/chip_reader.h"
+
+#include "kernel/detect/feedforward_stream.h"
 
 namespace gr::mud {
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Follows a chip stream's tags and feeds a receiver kernel.
 #pragma once
 
 #include "blocks/support/queued_block.h"
@@ -25,7 +26,7 @@ public:
     void set_noise_variance(std::optional<double> noise_variance);
 
     //! The chips of the fewest symbols that the receiver takes at once.
-    std::size_t quantum_chips() const { return d_quantum * d_length; }
+    std::size_t quantum_chips() const { return d_quantum * d_chips_per_symbol; }
     //! Data symbols given to the receiver since restart() or resume().
     std::uint64_t symbols_fed() const { return d_fed; }
 
@@ -35,7 +36,7 @@ public:
     void read(item_queue<gr_complex>& chips, bool ended);
 
 private:
-    bool is_told() const { return d_receiver.source() == kernel::knowledge::known; }
+    bool channels_are_known() const { return d_receiver.source() == kernel::knowledge::known; }
     void read_tag(const tag_t& tag, std::uint64_t position);
     void read_knowledge(const tag_t& tag, std::uint64_t position);
     bool step(item_queue<gr_complex>& chips);
@@ -45,7 +46,7 @@ private:
     const link_spec d_link;
     kernel::chip_stream& d_receiver;
     const tag_sink d_forward;
-    const std::size_t d_quantum, d_length;
+    const std::size_t d_quantum, d_chips_per_symbol;
     const std::uint64_t d_fingerprint;
 
     struct channel_knowledge {
@@ -56,7 +57,7 @@ private:
     channel_knowledge d_given, d_tagged;
     bool d_changed = true;
 
-    tags::frame d_left{};             // of the present frame
+    tags::frame d_remaining{};        // of the present frame
     std::int64_t d_symbol = 0;        // the next, counted in its frame
     std::int64_t d_tagged_symbol = 0; // that of the last mud_channel tag
     std::size_t d_tail = 0;           // chips by which a symbol's window outlasts its interval

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for a later stage of cancellation.
 #include "blocks/detect/stage_block.h"
 
 #include <gnuradio/mud/iterative_stage.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for the linear MMSE detector.
 #include "blocks/detect/chip_block.h"
 
 #include <gnuradio/mud/mmse_feedforward.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for successive decision feedback with arbitration.
 #include "blocks/detect/stage_block.h"
 
 #include <gnuradio/mud/spa_df.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the feedback stages' blocks.
 #include "blocks/detect/stage_block.h"
 
 namespace gr::mud {

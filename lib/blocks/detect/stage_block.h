@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the feedback stages' blocks.
 #pragma once
 
 #include "blocks/support/managed_block.h"

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for the turbo receiver.
 #include "blocks/detect/chip_block.h"
 
+#include "kernel/detect/decoding_stream.h"
 #include <gnuradio/mud/turbo_receiver.h>
 
 namespace gr::mud {
@@ -16,19 +18,17 @@ public:
         : block("turbo_receiver",
                 ports<gr_complex>(1, link.chip_ports()),
                 ports<std::uint8_t>(link.users(), 1, std::clamp(iterations - 1, 0, 63))),
-          chip_block(
-              link,
-              options,
-              std::make_shared<kernel::interleaver_bank>(link),
-              iterations,
-              early_stopping,
-              [this, iterations, count = kernel::convolutional_code(link.fec).information_bits()](
-                  const std::uint8_t* bits) {
-                  const auto size = count * d_out.width();
-                  for (std::size_t port = 0; port < d_outputs.size(); port++)
-                      std::copy_n(bits + ((port ? port : iterations) - 1) * size, size,
-                                  d_outputs[port].append(count));
-              })
+          chip_block(link,
+                     options,
+                     std::make_shared<kernel::interleaver_bank>(link),
+                     iterations,
+                     early_stopping,
+                     [this, count = kernel::convolutional_code(link.fec).information_bits()](
+                         const kernel::decoded_block& decoded) {
+                         for (std::size_t port = 0; port < d_outputs.size(); port++)
+                             std::copy_n(port ? decoded.after(port) : decoded.last(), decoded.size,
+                                         d_outputs[port].append(count));
+                     })
     {
     }
 };

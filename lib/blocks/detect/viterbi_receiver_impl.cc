@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block for decision feedback from Viterbi decoders.
 #include "blocks/support/blockwise_block.h"
 #include "blocks/support/statistics_reader.h"
 

@@ -1,11 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Learns the feedforward filter from pilots and decisions, without the codes.
+#include "kernel/detect/options.h"
 #include "kernel/detect/reduced_rank.h"
 #include "kernel/math/algebra.h"
-#include "kernel/math/require.h"
 
 #include "kernel/detect/adaptive_filter.h"
 
 namespace gr::mud::kernel {
+namespace {
+
+//! In symbols. It keeps the symbols' Gram matrix regular while there are fewer of them than users.
+constexpr double gram_loading = 0.01;
+//! Diagonal loading of the sample covariance, as a share of one symbol's mean power.
+constexpr double covariance_loading = 0.1;
+//! Symbols over which the noise variance is averaged, so that it follows a change of level.
+constexpr double noise_memory = 256;
+
+} // namespace
 
 adaptive_filter::adaptive_filter(int users,
                                  int stride,
@@ -19,15 +30,15 @@ adaptive_filter::adaptive_filter(int users,
       d_source(kind),
       d_kind(decisions.filter),
       d_how(how),
-      d_reduction(choose("reduction", how.reduction, {"none", "multistage", "interpolated"})),
+      d_reduction(choose("reduction", how.reduction, reduction_names)),
       d_stages(users, decisions)
 {
-    require_range("update_interval", how.update_interval, 1, 8192);
-    require_range("forgetting", how.forgetting, 0.5, 1);
-    require_range("step_size", how.step_size, 1e-6, 1);
-    require_range("rank", how.rank, 1, d_reduction ? window : 1e9);
-    require(window <= 1100,
-            "adaptive filters take windows of at most 1100 chips, but this link's is ", window);
+    check_option(option::update_interval, how.update_interval);
+    check_option(option::forgetting, how.forgetting);
+    check_option(option::step_size, how.step_size);
+    require_range("rank", how.rank, option::rank.limits.least, d_reduction ? window : 1e9);
+    require(window <= longest_adaptive_window, "adaptive filters take windows of at most ",
+            longest_adaptive_window, " chips, but this link's is ", window);
     d_pending.resize(2 * window + users, how.update_interval);
     d_soft.resize(static_cast<std::size_t>(how.update_interval) * users);
 }
@@ -64,7 +75,7 @@ void adaptive_filter::train(const sample* received, const float_rows& symbols)
 void adaptive_filter::fit_responses()
 {
     matrix gram = d_moments.bottomRightCorner(d_users, d_users);
-    gram.diagonal().array() += 0.01;
+    gram.diagonal().array() += gram_loading;
     d_responses = solve(gram, d_moments.bottomLeftCorner(d_users, 2 * d_window)).transpose();
 }
 
@@ -93,7 +104,7 @@ void adaptive_filter::descend(const matrix& observed, double step_size)
             error -= column[2 * d_window + user] * d_responses.col(user);
         for (int user = 0; user < d_users; user++)
             d_responses.col(user) += step_size / d_users * column[2 * d_window + user] * error;
-        d_noise_count = std::min(d_noise_count + 1, 256.);
+        d_noise_count = std::min(d_noise_count + 1, noise_memory);
         d_noise_variance +=
             (error.segment(2 * edge, 2 * inner).squaredNorm() / inner - d_noise_variance) /
             d_noise_count;
@@ -108,7 +119,7 @@ filter_design adaptive_filter::from_averages() const
     if (d_kind == filter_kind::strictly_linear)
         covariance += quarter_turned(quarter_turned(covariance).transpose());
     // The loading keeps a short training's R regular, and fades as the averages grow.
-    const double loading = 0.1 / d_count;
+    const double loading = covariance_loading / d_count;
     covariance.diagonal().array() += loading * covariance.diagonal().mean() + 1e-70;
     const matrix weights = d_reduction == 0   ? solve(covariance, cross)
                            : d_reduction == 1 ? multistage_wiener(covariance, cross, d_how.rank)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Learns the feedforward filter from pilots and decisions, without the codes.
 #pragma once
 
 #include "kernel/detect/detector.h"

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the receivers that read chips: it keeps their knowledge of the channels.
 #pragma once
 
 #include "kernel/detect/adaptive_filter.h"
-#include "kernel/detect/isi_canceller.h"
-#include "kernel/detect/turbo_receiver.h"
 #include "kernel/estimate/channel_estimator.h"
 
 #include <map>
@@ -11,7 +10,7 @@
 namespace gr::mud::kernel {
 
 //! A receiver that is fed a frame's chips piece by piece, by a block or from an array.
-//! Symbols count from the frame's first pilot, and antennas' chips lie in turn.
+//! Symbols count from the frame's first pilot, and the antennas' chips are interleaved.
 class MUD_API chip_stream
 {
 public:
@@ -21,13 +20,16 @@ public:
     //! Symbols come in multiples of this.
     virtual std::size_t quantum() const { return 1; }
 
-    //! With knowledge::known. \param symbol that at which the phases of `channels` hold
+    //! Gives the channels, with knowledge::known.
+    //! \param symbol the symbol at which the phases of `channels` hold
     void set_channel(channel_state channels, double noise_variance, std::int64_t symbol);
     //! After set_channel(): `channels` take over at `symbol`, inside the next quantum. If they have
     //! another number of taps, they must wait for the next set_channel().
     void announce_channel(channel_state channels, std::int64_t symbol);
-    //! With any other knowledge. \param chips those of the link's pilots, with their echoes
+    //! Learns the channels, with any other knowledge.
+    //! \param chips those of the link's pilots, and their multipath tail
     void train(const sample* chips);
+    //! Takes the chips of `count` symbols from symbol `first` on, and their multipath tail.
     virtual void receive(const sample* chips, std::size_t count, std::int64_t first) = 0;
     //! Puts out whatever waits on later symbols, since none follow directly.
     virtual void flush() {}
@@ -38,6 +40,8 @@ protected:
     //! Whether the signatures are the same at every symbol.
     bool is_steady() const { return !d_link.long_codes && d_channels.turns.size() == 0; }
     signatures signatures_at(std::int64_t symbol) const;
+    //! Switches to the channels announced for `symbol`, and returns whether there were any.
+    bool adopt_announced(std::int64_t symbol);
 
     const link_spec d_link;
     double d_noise_variance = 0;
@@ -50,51 +54,6 @@ private:
     std::optional<pilot_estimator> d_estimator;
     channel_state d_channels{};
     std::int64_t d_symbol = 0;
-};
-
-//! The linear MMSE detector, for any knowledge of any channel.
-class MUD_API feedforward_stream : public chip_stream
-{
-public:
-    feedforward_stream(const link_spec& link,
-                       const feedforward_options& options,
-                       isi_canceller::sink output);
-
-    void receive(const sample* chips, std::size_t count, std::int64_t first) override;
-    void flush() override;
-
-private:
-    const filter_kind d_kind;
-    const isi_canceller::sink d_output;
-    std::optional<feedforward> d_filter;
-    std::optional<isi_canceller> d_canceller;
-    std::vector<float> d_linear;
-};
-
-//! The turbo receiver. A code block is decoded under the noise variance of its first symbol.
-class MUD_API turbo_stream : public chip_stream
-{
-public:
-    //! Takes a block's bits [iterations x information_bits x users].
-    using sink = std::function<void(const std::uint8_t* bits)>;
-
-    turbo_stream(const link_spec& link,
-                 const feedforward_options& options,
-                 std::shared_ptr<const interleaver_bank> interleavers,
-                 int iterations,
-                 bool early_stopping,
-                 sink output);
-
-    std::size_t quantum() const override { return d_link.fec.block_size; }
-    void receive(const sample* chips, std::size_t count, std::int64_t first) override;
-
-private:
-    std::vector<turbo_receiver::stretch> told(std::int64_t first);
-    void decode_and_learn(const sample* chips);
-
-    turbo_receiver d_receiver;
-    const sink d_output;
-    std::vector<std::uint8_t> d_bits;
 };
 
 } // namespace gr::mud::kernel

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Assembles a named detector from the feedforward filter and the feedback stages.
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
 
@@ -70,7 +71,9 @@ detector_recipe detector_recipe::without_decoders(int users) const
 {
     detector_recipe plain = *this;
     if (searches) {
-        plain.first_branches = std::min(2 * users, 128);
+        // There are 2 * users spread orders; the cap bounds the cost of the hardest intervals.
+        constexpr int most_searched = 128;
+        plain.first_branches = std::min(2 * users, most_searched);
         plain.second = cancellation::successive;
     }
     return plain;
@@ -139,12 +142,6 @@ void detect(const detector_recipe& recipe,
             check_finite(received, (count - 1) * model.stride + model.window());
         stages.apply(linear, size, soft + first * model.users());
     }
-}
-
-knowledge knowledge_named(const std::string& name)
-{
-    return static_cast<knowledge>(
-        choose("knowledge", name, {"known", "pilots", "averages", "rls", "nlms"}));
 }
 
 } // namespace gr::mud::kernel

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Assembles a named detector from the feedforward filter and the feedback stages.
 #pragma once
 
 #include "kernel/detect/stages.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Designs the feedback filters from the linear output's error covariance.
 #include "kernel/detect/feedback_design.h"
 #include "kernel/math/algebra.h"
 #include "kernel/math/require.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Designs and applies the linear MMSE and matched filters.
 #include "kernel/math/algebra.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
@@ -12,6 +13,8 @@ namespace {
 //! The least noise that a design assumes, relative to the strongest user. It keeps the inverses
 //! sound with no noise, identical codes or more users than dimensions.
 constexpr double least_noise = 1e-9;
+//! Below this energy a signal counts as absent, which avoids dividing by zero on silence.
+constexpr double least_energy = 1e-70;
 
 //! (C⁻¹P)ᵀ, for C the covariance of white noise and of the neighbouring symbols. Those reach only
 //! the two ends of the window, so only those values need a solve.
@@ -47,22 +50,18 @@ matrix whitened(const Eigen::Ref<const matrix>& responses,
 
 } // namespace
 
-filter_kind filter_kind_named(const std::string& name)
-{
-    return static_cast<filter_kind>(
-        choose("filter", name, {"widely-linear", "strictly-linear", "matched"}));
-}
-
 filter_design
 design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
 {
     check_noise_variance(noise_variance);
     const int users = model.users();
     const real_vector energies = model.stacked().colwise().squaredNorm();
-    const double noise = std::max({noise_variance, least_noise * energies.maxCoeff(), 1e-70});
+    const double noise =
+        std::max({noise_variance, least_noise * energies.maxCoeff(), least_energy});
 
     if (kind == filter_kind::matched) {
-        const real_vector gains = (energies.array() > 1e-70).select(energies.cwiseInverse(), 0);
+        const real_vector gains =
+            (energies.array() > least_energy).select(energies.cwiseInverse(), 0);
         return {model.stacked() * gains.asDiagonal(), {{}, model.powers}};
     }
     // A complex filter is the real one that takes each symbol to have a quadrature part too.
@@ -85,14 +84,14 @@ design_filters(const signatures& model, double noise_variance, filter_kind kind,
     return {std::move(weights), {std::move(covariance), model.powers}};
 }
 
-feedforward::feedforward(filter_design design, int stride, real_vector turns)
+feedforward::feedforward(filter_design design, int stride, real_vector carrier_offsets)
     : d_users(static_cast<int>(design.weights.cols())),
       d_window(static_cast<int>(design.weights.rows()) / 2),
       d_stride(stride),
-      d_turns(std::move(turns)),
+      d_carrier_offsets(std::move(carrier_offsets)),
       d_statistics(std::move(design.of_output))
 {
-    if (d_turns.size() > 0)
+    if (d_carrier_offsets.size() > 0)
         design.weights = with_quadrature(design.weights);
     d_weights.resize(design.weights.size());
     Eigen::Map<float_rows>(d_weights.data(), 2 * d_window, design.weights.cols()) =
@@ -104,8 +103,8 @@ void feedforward::apply(const sample* received,
                         float* linear,
                         Eigen::Index first) const
 {
-    const Eigen::Index rows = count, columns = d_users + d_turns.size();
-    float_rows parts(d_turns.size() > 0 ? rows : 0, columns);
+    const Eigen::Index rows = count, columns = d_users + d_carrier_offsets.size();
+    float_rows parts(d_carrier_offsets.size() > 0 ? rows : 0, columns);
     simd::multiply({{reinterpret_cast<const float*>(received), 2 * d_stride},
                     {d_weights.data(), columns},
                     parts.size() > 0 ? parts.data() : linear,
@@ -114,7 +113,7 @@ void feedforward::apply(const sample* received,
                     2 * d_window,
                     columns});
     if (parts.size() > 0) {
-        parts.array() *= phasors(d_turns, rows, first).array();
+        parts.array() *= phasors(d_carrier_offsets, rows, first).array();
         Eigen::Map<float_rows>(linear, rows, d_users) =
             parts.leftCols(d_users) + parts.rightCols(d_users);
     }

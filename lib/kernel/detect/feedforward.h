@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Designs and applies the linear MMSE and matched filters.
 #pragma once
 
 #include "kernel/link/signatures.h"
@@ -20,7 +21,7 @@ struct filter_design {
 
 //! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
 //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
-//! Where users turn, the filters are strictly linear, since those alone just turn with them.
+//! With carrier offsets the filters are strictly linear, since only those rotate with a carrier.
 //! \param noise_variance of one complex value; zero is allowed
 //! \param with_isi       false if the neighbouring symbols will be cancelled
 MUD_API filter_design design_filters(const signatures& model,
@@ -28,12 +29,12 @@ MUD_API filter_design design_filters(const signatures& model,
                                      filter_kind kind,
                                      bool with_isi = true);
 
-//! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on real and imaginary parts in turn.
+//! A bank of real-valued linear filters: z⁰(i) = Wᵀ r(i), on interleaved real and imaginary parts.
 class MUD_API feedforward
 {
 public:
-    //! \param turns each filter turns with its user, as in signatures
-    feedforward(filter_design design, int stride, real_vector turns = {});
+    //! \param carrier_offsets as in signatures; each filter rotates with its user's carrier
+    feedforward(filter_design design, int stride, real_vector carrier_offsets = {});
     feedforward(const signatures& model, double noise_variance, filter_kind kind)
         : feedforward(design_filters(model, noise_variance, kind), model.stride, model.turns)
     {
@@ -45,14 +46,14 @@ public:
 
     //! \param received [(count - 1) * stride + window()]
     //! \param linear   [count x users]
-    //! \param first    the index of the first symbol, which only turning filters need
+    //! \param first    the index of the first symbol, which only rotating filters need
     void
     apply(const sample* received, std::size_t count, float* linear, Eigen::Index first = 0) const;
 
 private:
-    volk::vector<float> d_weights; // aligned [2 * window x users, or twice that if they turn]
+    volk::vector<float> d_weights; // aligned [2 * window x users, twice with offsets]
     int d_users, d_window, d_stride;
-    real_vector d_turns;
+    real_vector d_carrier_offsets;
     statistics d_statistics;
 };
 

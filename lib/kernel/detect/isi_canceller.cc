@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Cancels intersymbol interference with tentative decisions.
 #include "kernel/simd/simd.h"
 
 #include "kernel/detect/isi_canceller.h"
@@ -27,13 +28,13 @@ void isi_canceller::design(const signatures& model, double noise_variance)
     auto design = design_filters(model, noise_variance, d_kind, false);
     const auto responses = model.stacked();
     const auto overlap = responses.rows() - 2 * d_stride;
-    for (auto& echoes : d_echoes)
-        echoes.setZero(d_reach * d_users, overlap);
+    for (auto& isi : d_isi)
+        isi.setZero(d_reach * d_users, overlap);
     for (Eigen::Index shift = 1; shift <= d_reach; shift++) {
         const auto size = responses.rows() - 2 * shift * d_stride;
-        d_echoes[0].block((d_reach - shift) * d_users, 0, d_users, size) =
+        d_isi[0].block((d_reach - shift) * d_users, 0, d_users, size) =
             -responses.bottomRows(size).transpose().cast<float>();
-        d_echoes[1].block((shift - 1) * d_users, overlap - size, d_users, size) =
+        d_isi[1].block((shift - 1) * d_users, overlap - size, d_users, size) =
             -responses.topRows(size).transpose().cast<float>();
     }
     d_end_weights[0] = design.weights.topRows(overlap).cast<float>();
@@ -52,7 +53,7 @@ void isi_canceller::emit(const feedforward& from, const float* rows, Eigen::Inde
 
 void isi_canceller::apply(const sample* received, std::size_t count)
 {
-    // Long batches give the adaptive search enough doubtful intervals to fill its lanes.
+    // Long batches give the adaptive search enough unresolved intervals to fill its lanes.
     constexpr std::size_t batch = 1024;
     const Eigen::Index users = d_users;
     for (std::size_t first = 0; first < count; first += batch) {
@@ -75,11 +76,11 @@ void isi_canceller::apply(const sample* received, std::size_t count)
         if (ready <= 0)
             continue;
         float* clean = &d_clean_rows[d_next * users];
-        const auto overlap = d_echoes[0].cols();
+        const auto overlap = d_isi[0].cols();
         float_rows ends(ready, overlap);
         for (int side = 0; side < 2; side++) {
             simd::multiply({{&d_decisions[(side ? d_next + 1 : d_next - d_reach) * users], users},
-                            {d_echoes[side].data(), overlap},
+                            {d_isi[side].data(), overlap},
                             ends.data(),
                             overlap,
                             ready,

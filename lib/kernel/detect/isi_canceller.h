@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Cancels intersymbol interference with tentative decisions.
 #pragma once
 
 #include "kernel/detect/detector.h"
@@ -45,7 +46,7 @@ private:
     Eigen::Index d_stride = 0, d_reach = 0;
     //! For the symbols before, then after: what they put into the window's end, negated [reach *
     //! users x overlap], and the filters' weights there [overlap x users].
-    float_rows d_echoes[2], d_end_weights[2];
+    float_rows d_isi[2], d_end_weights[2];
     //! The run's latest symbols, a row each; those from d_next on have not come out yet.
     Eigen::VectorXf d_plain_rows, d_clean_rows, d_decisions;
     Eigen::Index d_held = 0, d_next = 0;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/math/require.h"
+// Chooses the orders in which users are cancelled.
+#include "kernel/detect/options.h"
 #include "kernel/simd/simd.h"
 
 #include "kernel/detect/orders.h"
@@ -14,12 +15,12 @@ void check_branches(int branches, int users)
         require(users <= 8, "branches is 'all', but ", users,
                 " users have too many orders; that needs at most 8 users");
     else
-        require_range("branches", branches, 1, 1024);
+        check_option(option::branches, branches);
 }
 
 std::vector<int> power_order(const real_vector& powers)
 {
-    const double alike = std::pow(10, -0.001);
+    const double alike = std::pow(10, -0.001); // a power ratio of -0.01 dB
     std::vector<int> order(powers.size());
     std::iota(order.begin(), order.end(), 0);
     if (powers.minCoeff() >= alike * powers.maxCoeff())

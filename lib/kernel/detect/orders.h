@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Chooses the orders in which users are cancelled.
 #pragma once
 
 #include <gnuradio/mud/kernel/options.h>

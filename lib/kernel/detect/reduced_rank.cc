@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Reduced-rank Wiener filters.
 #include "kernel/detect/reduced_rank.h"
 #include "kernel/math/algebra.h"
 
@@ -27,7 +28,9 @@ Eigen::VectorXcd best_combination(const matrix& copies,
                                   Eigen::Ref<real_vector> filter)
 {
     matrix reduced = inner_products(copies, product(covariance, copies));
-    reduced.diagonal().array() += 1e-9 * reduced.trace() + 1e-200;
+    // The loading keeps the matrix regular when the copies are dependent, or all zero.
+    constexpr double relative_loading = 1e-9, least_loading = 1e-200;
+    reduced.diagonal().array() += relative_loading * reduced.trace() + least_loading;
     const matrix weights = solve(reduced, inner_products(copies, cross));
     filter = product(copies, weights);
     const auto parts = weights.reshaped(Eigen::AutoSize, 2);
@@ -38,18 +41,18 @@ Eigen::VectorXcd best_combination(const matrix& copies,
 
 matrix multistage_wiener(const matrix& covariance, const matrix& cross, int rank)
 {
-    matrix weights = matrix::Zero(cross.rows(), cross.cols()), left = cross, directions = cross;
+    matrix weights = matrix::Zero(cross.rows(), cross.cols()), residual = cross, directions = cross;
     for (int stage = 0; stage < rank; stage++) {
         const matrix images = product(covariance, directions);
         for (Eigen::Index user = 0; user < cross.cols(); user++) {
-            const double before = left.col(user).squaredNorm(),
+            const double before = residual.col(user).squaredNorm(),
                          curvature = directions.col(user).dot(images.col(user));
             if (!(before > 0 && curvature > 0))
                 continue;
             weights.col(user) += before / curvature * directions.col(user);
-            left.col(user) -= before / curvature * images.col(user);
-            directions.col(user) =
-                left.col(user) + left.col(user).squaredNorm() / before * directions.col(user);
+            residual.col(user) -= before / curvature * images.col(user);
+            directions.col(user) = residual.col(user) +
+                                   residual.col(user).squaredNorm() / before * directions.col(user);
         }
     }
     return weights;
@@ -62,7 +65,8 @@ matrix interpolated_fir(const matrix& covariance, const matrix& cross, int rank)
     matrix weights(cross.rows(), cross.cols());
     for (Eigen::Index user = 0; user < cross.cols(); user++) {
         Eigen::VectorXcd interpolator = Eigen::VectorXcd::Unit(step + 1, 0);
-        for (int round = 0; round < 3; round++) {
+        constexpr int rounds = 3; // of fitting the filter and the interpolator alternately
+        for (int round = 0; round < rounds; round++) {
             const auto reduced =
                 best_combination(shifted_copies(interpolator, 1, outputs, step, window), covariance,
                                  cross.col(user), weights.col(user));

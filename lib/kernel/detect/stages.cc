@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The decision-feedback stages of the uncoded detectors.
 #include "kernel/detect/feedback_design.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
@@ -8,16 +9,6 @@
 #include <numeric>
 
 namespace gr::mud::kernel {
-
-arbitration arbitration_named(const std::string& name)
-{
-    return static_cast<arbitration>(choose("arbitration", name, arbitration_names));
-}
-
-cancellation cancellation_named(const std::string& name)
-{
-    return static_cast<cancellation>(choose("cancellation", name, cancellation_names));
-}
 
 successive_stage::successive_stage(
     int users, int branches, arbitration rule, ordering order, bool adaptive)
@@ -61,22 +52,23 @@ void successive_stage::apply(const float* linear, std::size_t count, float* soft
                      winners, {});
 }
 
-//! Runs branches in rounds, gathering the intervals still in doubt so that they fill the lanes.
+//! Runs branches in rounds, gathering the intervals still unresolved so that they fill the lanes.
 void successive_stage::search(const float* linear, std::size_t count, float* soft, float* winners)
 {
     // The metric of the true symbols is chi-squared; this is one deviation over its mean.
     const float plausible = d_users + std::sqrt(2.f * d_users);
-    constexpr int quorum = 3, sure = 8;
+    // The branches that must agree to end the search, with a plausible metric and without one.
+    constexpr int quorum = 3, implausible_quorum = 8;
     const int branches = static_cast<int>(d_orders.size()) / d_users;
     const std::size_t users = d_users;
     d_metrics.resize(count);
     d_votes.resize(count);
     d_intervals.resize(count);
     std::iota(d_intervals.begin(), d_intervals.end(), 0);
-    auto& [own_linear, own_soft, own_winners] = d_doubtful;
+    auto& [own_linear, own_soft, own_winners] = d_unresolved;
     for (int n = 0; n < (winners ? 3 : 2); n++)
-        if (d_doubtful[n].size() < static_cast<Eigen::Index>(count * users))
-            d_doubtful[n].resize(count * users);
+        if (d_unresolved[n].size() < static_cast<Eigen::Index>(count * users))
+            d_unresolved[n].resize(count * users);
     const auto copy_row = [&](const float* from, float* to) {
         Eigen::ArrayXf::Map(to, users) = Eigen::ArrayXf::Map(from, users);
     };
@@ -91,7 +83,8 @@ void successive_stage::search(const float* linear, std::size_t count, float* sof
         std::size_t kept = 0;
         for (std::size_t n = 0; n < count; n++) {
             const auto home = d_intervals[n] * users;
-            if (d_votes[n] >= (d_metrics[n] < plausible ? quorum : sure) || end >= branches) {
+            if (d_votes[n] >= (d_metrics[n] < plausible ? quorum : implausible_quorum) ||
+                end >= branches) {
                 if (gathered) {
                     copy_row(&own_soft[n * users], soft + home);
                     if (winners)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The decision-feedback stages of the uncoded detectors.
 #pragma once
 
 #include "kernel/detect/feedforward.h"
@@ -44,7 +45,7 @@ private:
     std::vector<int> d_orders;
     std::vector<float> d_weights;
     Eigen::VectorXf d_predictors, d_scratch;
-    Eigen::VectorXf d_doubtful[3]; // linear, soft and winners, gathered
+    Eigen::VectorXf d_unresolved[3]; // linear, soft and winners, gathered
     std::vector<float> d_metrics, d_votes;
     std::vector<std::size_t> d_intervals;
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Iterates between soft interference cancellation and MAP decoding.
+#include "kernel/detect/options.h"
 #include "kernel/math/algebra.h"
-#include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
 
 #include "kernel/coding/llr.h"
@@ -11,13 +12,24 @@
 namespace gr::mud::kernel {
 namespace {
 
-//! Successive passes take this many groups in turn; more gain little and leave vector lanes empty.
+//! Successive passes split the users into this many groups; more gain little and empty SIMD lanes.
 constexpr int successive_groups = 4;
-//! A user is sure once no information bit's LLR is under this.
-constexpr float sure_llr = 13;
+//! A user is settled once no information bit's LLR is under this, an error probability of 2e-6.
+constexpr float settled_llr = 13;
+//! Floors, for symbols of unit energy, that keep filters and LLRs finite once decoding succeeds.
+constexpr double least_symbol_variance = 1e-4;
+constexpr float least_output_variance = 1e-5f;
+//! The variance of an output that carries no information.
+constexpr double erasure_variance = 1e12;
+//! The EM fit of the variances' common factor: its rounds, and a floor against overconfident LLRs.
+constexpr int em_rounds = 4;
+constexpr float least_variance_factor = 0.1f;
+//! The most of a posterior's precision that is put down to the detector. Expectation propagation
+//! divides by one less this share, and so is unstable near 1.
+constexpr float most_detector_share = 0.6f;
 
 //! The squares of what each user's symbol, `shift` later, adds to each output [filters x users].
-matrix leaks(const matrix& filters, const signatures& model, int shift)
+matrix leakage(const matrix& filters, const signatures& model, int shift)
 {
     const auto reach = model.neighbours.size() / 2;
     const auto& other =
@@ -44,18 +56,19 @@ soft_model steady_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
     return model;
 }
 
-//! The same where each output has its own variance. Those predicted rest on the decoders' doubts,
-//! so only their ratios are trusted, and a common factor is fitted by EM. The model returned has
-//! the mean precision.
+//! Turns soft outputs into LLRs where each output has its own variance. The predicted ones rest on
+//! the posteriors, so only their ratios are trusted, and a common factor is fitted by EM. The model
+//! returned has the mean precision.
 soft_model varying_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
                         const Eigen::Ref<const Eigen::RowVectorXf>& variances)
 {
-    const Eigen::ArrayXf outputs = soft, precisions = variances.cwiseMax(1e-5f).cwiseInverse();
+    const Eigen::ArrayXf outputs = soft,
+                         precisions = variances.cwiseMax(least_output_variance).cwiseInverse();
     float factor = 1;
-    for (int round = 0; round < 4; round++) {
+    for (int round = 0; round < em_rounds; round++) {
         const Eigen::ArrayXf means = (outputs * precisions / factor).tanh();
-        factor =
-            std::max((precisions * ((outputs - means).square() + 1 - means.square())).mean(), 0.1f);
+        factor = std::max((precisions * ((outputs - means).square() + 1 - means.square())).mean(),
+                          least_variance_factor);
     }
     soft = 2 / factor * outputs * precisions;
     return {1, factor / precisions.mean(), 2.f / soft.size()};
@@ -88,36 +101,36 @@ turbo_receiver::turbo_receiver(const code_spec& code,
       d_early_stopping(early_stopping),
       d_everyone(d_decoders.users())
 {
-    require_range("iterations", iterations, 1, 1000);
+    check_option(option::iterations, iterations);
     recipe.check_coded(d_decoders.users());
     std::iota(d_everyone.begin(), d_everyone.end(), 0);
 }
 
-float_rows turbo_receiver::decode(std::vector<stretch> stretches,
+float_rows turbo_receiver::decode(std::vector<segment> segments,
                                   double noise_variance,
                                   const sample* received,
                                   std::uint8_t* bits)
 {
     const int users = d_decoders.users(), size = d_decoders.code().block_size();
-    d_stretches = std::move(stretches);
+    d_segments = std::move(segments);
     d_noise_variance = noise_variance;
     d_fixed_weights.clear();
     real_vector powers = real_vector::Zero(users);
     int covered = 0;
-    for (const auto& [model, symbols] : d_stretches) {
+    for (const auto& [model, symbols] : d_segments) {
         require(model.users() == users, "the signatures are of ", model.users(),
                 " users, but the receiver has ", users);
-        require(symbols > 0 && model.window() == d_stretches[0].model.window() &&
-                    model.stride == d_stretches[0].model.stride,
-                "a block's stretches must each have symbols, and all the same window and stride");
+        require(symbols > 0 && model.window() == d_segments[0].model.window() &&
+                    model.stride == d_segments[0].model.stride,
+                "a block's segments must each have symbols, and all the same window and stride");
         powers += model.powers;
         covered += symbols;
         if (d_recipe.first_branches == 0 && !d_recipe.second)
             d_fixed_weights.push_back(
                 design_filters(model, noise_variance, d_recipe.filter).weights);
     }
-    require(covered == size, "the stretches have ", covered, " symbols, but a block has ", size);
-    const signatures& model = d_stretches[d_stretches.size() / 2].model;
+    require(covered == size, "the segments have ", covered, " symbols, but a block has ", size);
+    const signatures& model = d_segments[d_segments.size() / 2].model;
     d_base_order = d_recipe.order == ordering::power
                        ? power_order(powers)
                        : sinr_order(design_filters(model, noise_variance, d_recipe.filter)
@@ -181,23 +194,24 @@ void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
     };
     for (int group = 0; group < groups; group++)
         if (edge(group) != edge(group + 1))
-            renew(state, {edge(group), edge(group + 1)});
+            update_group(state, {edge(group), edge(group + 1)});
 }
 
-//! The group's unbiased filters for one stretch, against the doubt that is left [2 * window x
-//! group].
+//! The group's unbiased filters for one segment, designed against the interference that remains
+//! after soft cancellation [2 * window x group].
 matrix
 turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const
 {
-    const signatures& model = d_stretches[part].model;
+    const signatures& model = d_segments[part].model;
     matrix weights;
     if (d_fixed_weights.empty()) {
-        const real_vector doubts = state.variances.cwiseMax(1e-4).cwiseSqrt();
-        signatures doubtful{model.responses * doubts.asDiagonal(), model.stride, {}, model.turns};
+        const real_vector deviations = state.variances.cwiseMax(least_symbol_variance).cwiseSqrt();
+        signatures uncancelled{
+            model.responses * deviations.asDiagonal(), model.stride, {}, model.turns};
         for (const auto& neighbour : model.neighbours)
-            doubtful.neighbours.emplace_back(neighbour * doubts.asDiagonal());
-        weights =
-            design_filters(doubtful, d_noise_variance, d_recipe.filter).weights(Eigen::all, group);
+            uncancelled.neighbours.emplace_back(neighbour * deviations.asDiagonal());
+        weights = design_filters(uncancelled, d_noise_variance, d_recipe.filter)
+                      .weights(Eigen::all, group);
     } else {
         weights = d_fixed_weights[part](Eigen::all, group);
     }
@@ -209,7 +223,7 @@ turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vecto
 }
 
 //! The group's soft outputs [group x block_size], each with all but its own estimate cancelled.
-//! \param variances of those, as the filters predict them. In a block of one stretch, only what the
+//! \param variances of those, as the filters predict them. In a block of one segment, only what the
 //!                  neighbouring blocks' unknown symbols add at its ends.
 float_rows turbo_receiver::detect(const beliefs& state,
                                   const std::vector<int>& group,
@@ -219,8 +233,8 @@ float_rows turbo_receiver::detect(const beliefs& state,
     float_rows filtered(size, members);
     variances.setZero(members, size);
     int first = 0;
-    for (std::size_t part = 0; part < d_stretches.size(); part++) {
-        const auto& [model, symbols] = d_stretches[part];
+    for (std::size_t part = 0; part < d_segments.size(); part++) {
+        const auto& [model, symbols] = d_segments[part];
         const matrix weights = filters(state, part, group);
         feedforward({weights, {}}, model.stride, model.of(group).turns)
             .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
@@ -232,7 +246,7 @@ float_rows turbo_receiver::detect(const beliefs& state,
         for (int shift = -reach; shift <= reach; shift++) {
             if (shift == 0 && !varies)
                 continue;
-            matrix leaked = leaks(weights, model, shift);
+            matrix leaked = leakage(weights, model, shift);
             for (int n = 0; n < members && shift == 0; n++)
                 leaked(n, group[n]) = 0;
             inside += leaked.lazyProduct(state.variances);
@@ -241,26 +255,26 @@ float_rows turbo_receiver::detect(const beliefs& state,
             for (int n = from; n < to; n++)
                 variances.col(n) += leaked.rowwise().sum().cast<float>();
         }
-        // A user that is absent from the stretch has no filter, and its outputs there say nothing.
+        // A user that is absent from the segment has no filter, and its outputs there say nothing.
         for (int n = 0; n < members && varies; n++)
             variances.row(n).segment(first, symbols).array() +=
-                weights.col(n).isZero(0) ? 1e12 : std::min(inside[n], 1e12);
+                weights.col(n).isZero(0) ? erasure_variance : std::min(inside[n], erasure_variance);
         first += symbols;
     }
     return filtered.transpose() + state.estimates(group, Eigen::all);
 }
 
-void turbo_receiver::renew(beliefs& state, const std::vector<int>& group)
+void turbo_receiver::update_group(beliefs& state, const std::vector<int>& group)
 {
     float_rows variances, llrs = detect(state, group, variances);
-    const signatures& shape = d_stretches[0].model;
+    const signatures& shape = d_segments[0].model;
     const Eigen::Index members = llrs.rows(), size = llrs.cols(),
                        edge = std::min<Eigen::Index>((shape.window() - 1) / shape.stride, size / 4);
     std::vector<soft_model> models;
     float_rows means(members, size), information;
     for (Eigen::Index n = 0; n < members; n++) {
-        models.push_back(d_stretches.size() == 1 ? steady_llrs(llrs.row(n), variances.row(n), edge)
-                                                 : varying_llrs(llrs.row(n), variances.row(n)));
+        models.push_back(d_segments.size() == 1 ? steady_llrs(llrs.row(n), variances.row(n), edge)
+                                                : varying_llrs(llrs.row(n), variances.row(n)));
         means.row(n) = models[n].calibrated(llrs.row(n).array());
     }
     d_decoders.bcjr(group, false, means, information);
@@ -269,20 +283,20 @@ void turbo_receiver::renew(beliefs& state, const std::vector<int>& group)
     float_rows changes(members, size);
     for (Eigen::Index n = 0; n < members; n++) {
         const int user = group[n];
-        // A-posteriori means echo the noise that the detector just saw, and fed back whole they
+        // A-posteriori means contain the noise that the detector just saw, and fed back whole they
         // lock errors in. Dividing that Gaussian out again is expectation propagation.
-        const float doubt = std::max(1 - means.row(n).squaredNorm() / size, 0.f);
+        const float posterior_variance = std::max(1 - means.row(n).squaredNorm() / size, 0.f);
         const float precision = models[n].amplitude * models[n].llr_scale() / 2;
-        const float echo = std::min(doubt * precision, 0.6f);
-        const float own = precision > 0 ? echo / precision / 2 : 0;
+        const float detector_share = std::min(posterior_variance * precision, most_detector_share);
+        const float own = precision > 0 ? detector_share / precision / 2 : 0;
         changes.row(n) =
-            (means.row(n) - own * llrs.row(n)) / (1 - echo) - state.estimates.row(user);
+            (means.row(n) - own * llrs.row(n)) / (1 - detector_share) - state.estimates.row(user);
         state.estimates.row(user) += changes.row(n);
-        state.variances[user] = doubt / (1 - echo);
+        state.variances[user] = posterior_variance / (1 - detector_share);
         state.posterior.row(user) = means.row(n);
         state.bits.col(user) = (information.col(n).array() < 0).cast<std::uint8_t>();
         state.settled[user] =
-            d_early_stopping && information.col(n).cwiseAbs().minCoeff() > sure_llr;
+            d_early_stopping && information.col(n).cwiseAbs().minCoeff() > settled_llr;
     }
     subtract(changes, group, state.residual);
 }
@@ -293,7 +307,7 @@ void turbo_receiver::subtract(const float_rows& symbols,
 {
     const float_rows negated = -symbols.transpose();
     Eigen::Index first = 0;
-    for (const auto& [model, count] : d_stretches) {
+    for (const auto& [model, count] : d_segments) {
         superposer(model.of(group)).add(&negated(first, 0), count, &from[first * model.stride]);
         first += count;
     }
@@ -307,20 +321,22 @@ void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& st
                cost = least;
     state.variances.setZero();
     for (const auto& branch : branches) {
-        const float_rows doubts = 1 - branch.posterior.array().square();
+        const float_rows posterior_variances = 1 - branch.posterior.array().square();
         if (d_recipe.rule == arbitration::nearest) {
-            cost = doubts;
+            cost = posterior_variances;
         } else { // the expected squared distance from the received window
-            Eigen::VectorXcf left = branch.residual;
-            subtract(branch.posterior - branch.estimates, d_everyone, left);
+            Eigen::VectorXcf residual = branch.residual;
+            subtract(branch.posterior - branch.estimates, d_everyone, residual);
             Eigen::RowVectorXf distances(size);
             Eigen::Index n = 0;
-            for (const auto& [model, symbols] : d_stretches) {
+            for (const auto& [model, symbols] : d_segments) {
                 const Eigen::RowVectorXf energies =
                     model.responses.colwise().squaredNorm().cast<float>();
-                distances.segment(n, symbols) = energies.lazyProduct(doubts.middleCols(n, symbols));
+                distances.segment(n, symbols) =
+                    energies.lazyProduct(posterior_variances.middleCols(n, symbols));
                 for (const auto end = n + symbols; n < end; n++)
-                    distances[n] += left.segment(n * model.stride, model.window()).squaredNorm();
+                    distances[n] +=
+                        residual.segment(n * model.stride, model.window()).squaredNorm();
             }
             cost.rowwise() = distances;
         }

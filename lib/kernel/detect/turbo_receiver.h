@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Iterates between soft interference cancellation and MAP decoding.
 #pragma once
 
 #include "kernel/coding/user_decoders.h"
@@ -7,13 +8,14 @@
 namespace gr::mud::kernel {
 
 //! The turbo receiver of Section V-B. A pass takes the users in groups: it cancels all soft
-//! estimates from the chips, ISI included, designs MMSE filters for the doubt that is left, turns
-//! their outputs into LLRs by (35)-(38), and renews the group's estimates from its MAP decoders.
-//! An iteration runs each of the detector's stages once; docs/detectors.md lists them.
+//! estimates from the chips, ISI included, designs MMSE filters for the residual interference,
+//! turns their outputs into LLRs by (35)-(38), and updates the group's estimates from its MAP
+//! decoders. An iteration runs each of the detector's stages once; docs/detectors.md lists them.
 class MUD_API turbo_receiver
 {
 public:
-    //! \param early_stopping users whose bits are sure are left alone, and decoding ends when all
+    //! \param early_stopping users with reliable bits are not decoded again, and decoding ends when
+    //! all
     //!                       are, or when an iteration changes no decision
     turbo_receiver(const code_spec& code,
                    std::shared_ptr<const interleaver_bank> interleavers,
@@ -23,18 +25,18 @@ public:
 
     int iterations() const { return d_iterations; }
 
-    //! So many symbols with the same signatures. Where these turn, they do from the first on.
-    struct stretch {
+    //! Consecutive symbols with the same signatures, whose phases are those of the first symbol.
+    struct segment {
         signatures model;
         int symbols;
     };
 
     //! Decodes one block, and returns the decoders' means of its symbols [users x block_size].
     //! Users whose responses are zero are not decoded, and get zeros.
-    //! \param stretches those that make the block, in order; each has filters of its own
+    //! \param segments those that make the block, in order; each has filters of its own
     //! \param received  [(block_size - 1) * stride + window]
     //! \param bits      after each iteration [iterations x information_bits x users]
-    float_rows decode(std::vector<stretch> stretches,
+    float_rows decode(std::vector<segment> segments,
                       double noise_variance,
                       const sample* received,
                       std::uint8_t* bits);
@@ -43,7 +45,7 @@ private:
     struct beliefs;
     void run_stage(beliefs& state, int branches, bool reversed);
     void sweep(beliefs& state, const int* order, int groups);
-    void renew(beliefs& state, const std::vector<int>& group);
+    void update_group(beliefs& state, const std::vector<int>& group);
     matrix filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const;
     float_rows
     detect(const beliefs& state, const std::vector<int>& group, float_rows& variances) const;
@@ -56,10 +58,10 @@ private:
     const detector_recipe d_recipe;
     const int d_iterations;
     const bool d_early_stopping;
-    std::vector<stretch> d_stretches;
+    std::vector<segment> d_segments;
     double d_noise_variance = 0;
     std::vector<int> d_everyone, d_base_order;
-    std::vector<matrix> d_fixed_weights; // for each stretch, of the detectors that never redesign
+    std::vector<matrix> d_fixed_weights; // for each segment, of the detectors that never redesign
 };
 
 } // namespace gr::mud::kernel

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Decision feedback from Viterbi decoders.
 #include "kernel/detect/feedback_design.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Decision feedback from Viterbi decoders.
 #pragma once
 
 #include "kernel/coding/user_decoders.h"
@@ -15,6 +16,11 @@ struct statistics_change {
 //! The coded DF receiver of Section V-A, eq. (28)-(31). In each branch each user is decoded,
 //! encoded again and cancelled. Arbitration picks among the branches' symbols; since those need
 //! not form code words, all users are then decoded once more with the picked ones cancelled.
+//!
+//! It shares its orders and feedback filters with the stages of stages.h, but not their loops. A
+//! stage decides all users of one symbol interval by their signs, inside one SIMD kernel. Here a
+//! decision needs one user's whole code block, so the loops nest the other way round, and `nearest`
+//! measures the distance to the re-encoded symbol rather than to the sign.
 class MUD_API viterbi_receiver
 {
 public:

@@ -6,31 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
 from .._link import Link
-from .._parsing import values as _values
+from .._parsing.values import real, shown
 
 _SAMPLE = np.dtype(np.complex64)
 
 
 def check_link(link: object) -> None:
     if not isinstance(link, Link):
-        raise TypeError(f"link is {_values.shown(link)}, but must be a mud.Link")
-
-
-def text(name: str, value: Any) -> str:
-    """`value`, exactly as it is, if it is a string. The kernels know the choices."""
-    _values.word(name, value)
-    return value
-
-
-def recipe(detector: Any, branches: Any, arbitration: Any, filter: Any = "widely-linear") -> Any:
-    return _native.detector_recipe(
-        text("detector", detector),
-        branches,
-        text("arbitration", arbitration),
-        text("filter", filter),
-    )
+        raise TypeError(f"link is {shown(link)}, but must be a mud.Link")
 
 
 def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
@@ -70,9 +54,7 @@ def reception(
         name = "channels" if channels is None else "noise_variance"
         raise ValueError(f"{name} is missing; give it, or set knowledge to 'pilots'")
     if not isinstance(noise_variance, float):
-        noise_variance = _values.real(
-            "noise_variance", 0 if noise_variance is None else noise_variance
-        )
+        noise_variance = real("noise_variance", 0 if noise_variance is None else noise_variance)
     return link, array, channels, noise_variance
 
 

@@ -1,14 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that are made of other blocks."""
 
+from typing import Any
+
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arrays.checks import check_link, recipe
-from .._arrays.detection import ADAPTATION
+from .._arrays.checks import check_link
+from .._arrays.options import DEFAULTS, DETECTION, check_names, native_options, takes_options
 from .._link import Link
-from .._parsing import values as _values
+from .._parsing import values
 
 
 def _ports(size: int, count: int = 1) -> gr.io_signature:
@@ -80,41 +82,33 @@ class detector(gr.hier_block2):
     In: complex chips on each of link.chip_ports. Out: a vector of soft symbols a symbol interval.
     """
 
+    @takes_options(DETECTION)
     def __init__(
         self,
         link: Link,
-        detector: str = "ispaspa-df",
+        detector: str = DEFAULTS["detector"],
         *,
         channels: ArrayLike | None = None,
         noise_variance: float | None = None,
-        branches: int | str = 4,
-        arbitration: str = "joint",
-        filter: str = "widely-linear",
-        knowledge: str = "known",
-        update_interval: int = ADAPTATION.update_interval,
-        forgetting: float = ADAPTATION.forgetting,
-        reduction: str = ADAPTATION.reduction,
-        rank: int = ADAPTATION.rank,
-        step_size: float = ADAPTATION.step_size,
+        **options: Any,
     ) -> None:
+        """Connects the blocks that the detector's name stands for.
+
+        Args:
+            {options}
+        """
         soft = _user_port(link)
         super().__init__("detector", _ports(gr.sizeof_gr_complex, link.chip_ports), soft)
-        stages = recipe(detector, branches, arbitration, filter)
+        check_names("detector", options, DETECTION)
+        stages = native_options(detector=detector, **options).recipe()
+        knowledge = options.get("knowledge", DEFAULTS["knowledge"])
         self._linear = last = _native.mmse_feedforward(
             link,
-            knowledge=knowledge,
             channels=channels,
             noise_variance=noise_variance,
-            filter=filter,
             decisions=detector,
-            branches=branches,
-            arbitration=arbitration,
-            update_interval=update_interval,
-            forgetting=forgetting,
-            reduction=reduction,
-            rank=rank,
-            step_size=step_size,
             cancel_isi=stages.searches and knowledge in ("known", "pilots"),
+            **options,
         )
         for port in range(link.chip_ports):
             self.connect((self, port), (self._linear, port))
@@ -143,7 +137,7 @@ class select_user(gr.hier_block2):
 
     def __init__(self, link: Link, user: int = 0, data: str = "symbols") -> None:
         check_link(link)
-        size = gr.sizeof_char if _values.choice("data", data, ["symbols", "bits"]) == "bits" else 4
+        size = gr.sizeof_char if values.choice("data", data, ["symbols", "bits"]) == "bits" else 4
         super().__init__("select_user", _ports(link.users * size), _ports(size))
         self._users = link.users
         self._map = blocks.vector_map(size, [link.users], [[[0, 0]]])
@@ -152,4 +146,4 @@ class select_user(gr.hier_block2):
         self.connect(self, self._map, gate, self)
 
     def set_user(self, user: int) -> None:
-        self._map.set_mapping([[[0, _values.whole("user", user, 0, self._users - 1)]]])
+        self._map.set_mapping([[[0, values.whole("user", user, 0, self._users - 1)]]])

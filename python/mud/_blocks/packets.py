@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from .. import _native, coding
 from .._arrays.checks import check_link
+from .._arrays.options import DEFAULTS, OPTIONS
 from .._link import Link
-from .._parsing import values as _values
+from .._parsing import values
 
 
 def modulate(link: Link, user: int, payload: bytes) -> NDArray[np.complex64]:
@@ -26,11 +27,11 @@ def modulate(link: Link, user: int, payload: bytes) -> NDArray[np.complex64]:
         payload: at most link.payload_bytes
     """
     check_link(link)
-    user = _values.whole("user", user, 0, link.users - 1)
+    user = values.whole("user", user, 0, link.users - 1)
     try:
         view = memoryview(payload)
     except TypeError:
-        raise TypeError(f"payload is {_values.shown(payload)}, but must be bytes") from None
+        raise TypeError(f"payload is {values.shown(payload)}, but must be bytes") from None
     if view.itemsize != 1:
         raise TypeError(f"payload has items of {view.itemsize} bytes, but must be bytes")
     burst = _native.burst_format(link)
@@ -93,7 +94,7 @@ class transmitter(_with_packets):
         )
 
     def set_level(self, level: float) -> None:
-        if not 0 <= _values.real("level", level) < math.inf:
+        if not 0 <= values.real("level", level) < math.inf:
             raise ValueError(f"level is {level}, but must be finite and not negative")
         self._gain.set_k(float(level) / self._full_load)
 
@@ -110,12 +111,12 @@ class receiver(_with_packets):
     def __init__(
         self,
         link: Link,
-        detector: str = "ispaspa-df",
+        detector: str = DEFAULTS["detector"],
         *,
-        decoder: str = "turbo",
-        iterations: int = 4,
-        branches: int | str = 4,
-        arbitration: str = "joint",
+        decoder: str = DEFAULTS["decoder"],
+        iterations: int = DEFAULTS["iterations"],
+        branches: int | str = DEFAULTS["branches"],
+        arbitration: str = DEFAULTS["arbitration"],
         false_alarm_rate: float = 1e-9,
         front_end: bool = True,
     ) -> None:
@@ -129,7 +130,7 @@ class receiver(_with_packets):
         self.message_port_register_hier_out("packets")
         self._connect_packets(self._deframer, self)
         options = {"branches": branches, "arbitration": arbitration}
-        if _values.choice("decoder", decoder, ["turbo", "viterbi"]) == "turbo":
+        if values.choice("decoder", decoder, OPTIONS["decoder"].choices) == "turbo":
             stages = [_native.turbo_receiver(link, detector, iterations=iterations, **options)]
         else:
             stages = [

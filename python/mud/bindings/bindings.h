@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// What the binding files share: their entry points, and conversions of arguments.
 #pragma once
 
 #include "kernel/detect/orders.h"
@@ -15,6 +16,7 @@ using namespace pybind11::literals;
 namespace gr::mud::bindings {
 
 void bind_kernels(py::module_& module);
+void bind_options(py::module_& module);
 void bind_receivers(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
@@ -38,9 +40,12 @@ inline int to_branches(const py::object& value)
 {
     if (py::isinstance<py::str>(value) && value.cast<std::string>() == "all")
         return kernel::all_orders;
-    if (!PyIndex_Check(value.ptr()) || value < py::int_(1) || value > py::int_(1024))
-        throw py::value_error("branches is " + py::repr(value).cast<std::string>() +
-                              ", but must be a whole number from 1 to 1024, or 'all'");
+    const int least = kernel::option::branches.limits.least,
+              most = kernel::option::branches.limits.most;
+    if (!PyIndex_Check(value.ptr()) || value < py::int_(least) || value > py::int_(most))
+        throw py::value_error(
+            py::str("branches is {!r}, but must be a whole number from {} to {}, or 'all'")
+                .format(value, least, most));
     return value.cast<int>();
 }
 

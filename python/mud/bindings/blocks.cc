@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
+// Binds the GNU Radio blocks.
+#include "options.h"
 
 #include <gnuradio/mud/awgn.h>
 #include <gnuradio/mud/ber_counter.h>
@@ -24,7 +25,9 @@ namespace {
 using text = const std::string&;
 using link_ref = const link_spec&;
 
-const kernel::adaptation usual;
+using kernel::receiver_options;
+namespace defaults = kernel::defaults;
+namespace part = kernel::part;
 
 template <typename Block>
 auto bind_block(py::module_& module, const char* name, const char* summary)
@@ -59,8 +62,9 @@ Class with_channel_setters(Class bound)
 }
 
 template <typename Pointer>
-Pointer
-told(Pointer made, const kernel::complex_matrix& channels, std::optional<double> noise_variance)
+Pointer with_known_channels(Pointer made,
+                            const kernel::complex_matrix& channels,
+                            std::optional<double> noise_variance)
 {
     made->set_channels(channels);
     made->set_noise_variance(noise_variance);
@@ -120,30 +124,20 @@ void bind_detection(py::module_& m)
     bind_block<chip_matched_filter>(m, "chip_matched_filter",
                                     "Correlates with the pulse once a chip.")
         .def(py::init(&chip_matched_filter::make), "link"_a);
-    with_channel_setters(
-        bind_block<mmse_feedforward>(m, "mmse_feedforward",
-                                     "The linear MMSE detector, which every feedback stage reads."))
-        .def(py::init([](link_ref link, text knowledge, py::object channels,
-                         std::optional<double> noise_variance, text filter, text decisions,
-                         py::object branches, text arbitration, int update_interval,
-                         double forgetting, text reduction, int rank, double step_size,
-                         bool cancel_isi) {
-                 const kernel::detector_recipe recipe(filter == "matched" ? "matched-filter"
-                                                                          : decisions,
-                                                      to_branches(branches), arbitration, filter);
-                 return told(mmse_feedforward::make(
-                                 link, {kernel::knowledge_named(knowledge),
-                                        recipe,
-                                        {update_interval, forgetting, reduction, rank, step_size},
-                                        cancel_isi}),
-                             to_channels(channels, link.chip_ports()), noise_variance);
-             }),
-             "link"_a, py::kw_only(), "knowledge"_a = "known", "channels"_a = py::none(),
-             "noise_variance"_a = py::none(), "filter"_a = "widely-linear",
-             "decisions"_a = "ispaspa-df", "branches"_a = 4, "arbitration"_a = "joint",
-             "update_interval"_a = usual.update_interval, "forgetting"_a = usual.forgetting,
-             "reduction"_a = usual.reduction, "rank"_a = usual.rank,
-             "step_size"_a = usual.step_size, "cancel_isi"_a = false);
+    with_options(
+        with_channel_setters(bind_block<mmse_feedforward>(
+            m, "mmse_feedforward", "The linear MMSE detector, which every feedback stage reads.")),
+        keywords<part::feedback | part::feedforward | part::averages>(),
+        +[](receiver_options options, link_ref link, py::object channels,
+            std::optional<double> noise_variance, text decisions, bool cancel_isi) {
+            options.detector = options.filter == "matched" ? "matched-filter" : decisions;
+            auto chosen = options.feedforward();
+            chosen.cancel_isi = cancel_isi;
+            return with_known_channels(mmse_feedforward::make(link, chosen),
+                                       to_channels(channels, link.chip_ports()), noise_variance);
+        },
+        "link"_a, py::kw_only(), "channels"_a = py::none(), "noise_variance"_a = py::none(),
+        "decisions"_a = defaults::detector, "cancel_isi"_a = false);
     with_branch_setters(
         bind_block<spa_df>(m, "spa_df",
                            "Successive decision feedback in several orders, with arbitration."))
@@ -151,8 +145,8 @@ void bind_detection(py::module_& m)
                          bool adaptive) {
                  return spa_df::make(link, to_branches(branches), arbitration, order, adaptive);
              }),
-             "link"_a, "branches"_a = 4, "arbitration"_a = "joint", py::kw_only(),
-             "order"_a = "power", "adaptive"_a = false);
+             "link"_a, "branches"_a = defaults::branches, "arbitration"_a = defaults::arbitration,
+             py::kw_only(), "order"_a = "power", "adaptive"_a = false);
     with_branch_setters(
         bind_block<iterative_stage>(m, "iterative_stage",
                                     "Detects each user again with all others cancelled."))
@@ -160,7 +154,8 @@ void bind_detection(py::module_& m)
                  return iterative_stage::make(link, cancellation, to_branches(branches),
                                               arbitration);
              }),
-             "link"_a, "cancellation"_a = "spa", "branches"_a = 4, "arbitration"_a = "joint");
+             "link"_a, "cancellation"_a = "spa", "branches"_a = defaults::branches,
+             "arbitration"_a = defaults::arbitration);
 }
 
 void bind_decoding(py::module_& m)
@@ -172,37 +167,33 @@ void bind_decoding(py::module_& m)
     bind_block<soft_to_llr>(m, "soft_to_llr", "Turns soft symbols into LLRs.")
         .def(py::init(&soft_to_llr::make), "link"_a);
     bind_block<viterbi_decoder>(m, "viterbi_decoder", "Finds each user's most likely code word.")
-        .def(py::init(&viterbi_decoder::make), "link"_a, "metric"_a = "soft");
+        .def(py::init(&viterbi_decoder::make), "link"_a, "metric"_a = defaults::metric);
     bind_block<siso_decoder>(m, "siso_decoder", "The BCJR decoder: LLRs in and out.")
         .def(py::init(&siso_decoder::make), "link"_a, "algorithm"_a = "exact");
-    bind_block<viterbi_receiver>(m, "viterbi_receiver",
-                                 "Decision feedback with Viterbi decoders inside the loop.")
-        .def(py::init([](link_ref link, text detector, py::object branches, text arbitration,
-                         text metric) {
-                 return viterbi_receiver::make(link, {detector, to_branches(branches), arbitration},
-                                               metric);
-             }),
-             "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "branches"_a = 4,
-             "arbitration"_a = "joint", "metric"_a = "soft");
-    with_channel_setters(
-        bind_block<turbo_receiver>(m, "turbo_receiver", "Detection and MAP decoding in a loop."))
-        .def(py::init([](link_ref link, text detector, int iterations, bool early_stopping,
-                         py::object branches, text arbitration, text filter, text knowledge,
-                         py::object channels, std::optional<double> noise_variance,
-                         int update_interval, double forgetting, double step_size) {
-                 kernel::adaptation how{update_interval, forgetting};
-                 how.step_size = step_size;
-                 return told(turbo_receiver::make(
-                                 link, {detector, to_branches(branches), arbitration, filter},
-                                 iterations, early_stopping, kernel::knowledge_named(knowledge),
-                                 how),
-                             to_channels(channels, link.chip_ports()), noise_variance);
-             }),
-             "link"_a, "detector"_a = "ispaspa-df", py::kw_only(), "iterations"_a = 4,
-             "early_stopping"_a = true, "branches"_a = 4, "arbitration"_a = "joint",
-             "filter"_a = "widely-linear", "knowledge"_a = "known", "channels"_a = py::none(),
-             "noise_variance"_a = py::none(), "update_interval"_a = usual.update_interval,
-             "forgetting"_a = usual.forgetting, "step_size"_a = usual.step_size);
+    with_options(
+        bind_block<viterbi_receiver>(m, "viterbi_receiver",
+                                     "Decision feedback with Viterbi decoders inside the loop."),
+        keywords<part::feedback | part::viterbi>(),
+        +[](receiver_options options, link_ref link, text detector) {
+            options.detector = detector;
+            return viterbi_receiver::make(link, options.recipe(), options.metric);
+        },
+        "link"_a, "detector"_a = defaults::detector, py::kw_only());
+    with_options(
+        with_channel_setters(bind_block<turbo_receiver>(m, "turbo_receiver",
+                                                        "Detection and MAP decoding in a loop.")),
+        keywords<part::feedback | part::feedforward | part::turbo>(),
+        +[](receiver_options options, link_ref link, text detector, py::object channels,
+            std::optional<double> noise_variance) {
+            options.detector = detector;
+            const auto chosen = options.feedforward();
+            return with_known_channels(
+                turbo_receiver::make(link, chosen.decisions, options.iterations,
+                                     options.early_stopping, chosen.source, chosen.how),
+                to_channels(channels, link.chip_ports()), noise_variance);
+        },
+        "link"_a, "detector"_a = defaults::detector, py::kw_only(), "channels"_a = py::none(),
+        "noise_variance"_a = py::none());
 }
 
 void bind_packets(py::module_& m)

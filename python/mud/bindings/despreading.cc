@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Binds the despreader and the front end.
 #include "bindings.h"
 
 #include "kernel/continuous/despreader.h"
@@ -36,7 +37,7 @@ void bind_front_end(py::module_& module)
             }),
             "link"_a, "sample_rate"_a = py::none(), py::kw_only(), "continuous"_a = false)
         .def("removed", &removed_by<front_end>, removed_doc);
-    module.def("front_end_for_dc", &front_end::make_for_dc, "stretch"_a);
+    module.def("front_end_for_dc", &front_end::make_for_dc, "segment_samples"_a);
 }
 
 } // namespace
@@ -52,8 +53,9 @@ void bind_despreading(py::module_& module)
                  return despreader::make(link, sample_rate, detector, to_branches(branches),
                                          arbitration, min_snr_db, front_end);
              }),
-             "link"_a, "sample_rate"_a, "detector"_a = "ispaspa-df", py::kw_only(),
-             "branches"_a = 4, "arbitration"_a = "joint", "min_snr_db"_a = 7.5,
+             "link"_a, "sample_rate"_a, "detector"_a = kernel::defaults::detector, py::kw_only(),
+             "branches"_a = kernel::defaults::branches,
+             "arbitration"_a = kernel::defaults::arbitration, "min_snr_db"_a = 7.5,
              "front_end"_a = true)
         .def("removed", &removed_by<despreader>, removed_doc);
 
@@ -73,8 +75,8 @@ void bind_despreading(py::module_& module)
             read += count;
             const bool ended = read == samples.size();
             cleaned += front->apply(held.data() + (cleaned - first), read - cleaned, ended);
-            while (const auto stretch = receiver.next({held.data(), first, cleaned}, ended))
-                for (const auto& piece : stretch->pieces)
+            while (const auto batch = receiver.next({held.data(), first, cleaned}, ended))
+                for (const auto& piece : batch->pieces)
                     pieces.append(py::dict(
                         "user"_a = piece.user, "start_sample"_a = piece.start_sample,
                         "frequency_offset_hz"_a = piece.frequency_offset_hz,

@@ -2,8 +2,7 @@
 // The receivers on arrays, for the Python package's own use.
 #include "bindings.h"
 
-#include "kernel/detect/chip_stream.h"
-#include "kernel/detect/viterbi_receiver.h"
+#include "kernel/detect/decoding_stream.h"
 #include "kernel/sim/channel_model.h"
 
 namespace gr::mud::bindings {
@@ -11,11 +10,11 @@ namespace {
 
 using namespace kernel;
 
-//! One frame's chips, and what the receiver is told of them.
+//! One frame's chips, and what the receiver knows of their channels.
 struct reception {
-    //! \param given the link, the chips, the channels or None, and the noise variance. A bound
-    //! class
-    //!              would take a twentieth as long to make as a thousand symbols take to detect.
+    //! \param given the link, the chips, the channels or None, and the noise variance. It is a
+    //! tuple
+    //!              because a bound class takes as long to make as fifty symbols take to detect.
     explicit reception(const py::tuple& given)
         : link(*given[0].cast<const link_spec*>()),
           chips(as_array<sample>(given[1])),
@@ -81,13 +80,16 @@ struct reception {
     py::ssize_t pilots, symbols;
 };
 
-array<float> detect_all(const py::tuple& told, const feedforward_options& asked)
+array<float> detect_all(const py::tuple& arguments, const feedforward_options& asked)
 {
-    const reception given(told);
+    const reception given(arguments);
     const auto& link = given.link;
     array<float> soft({given.symbols, py::ssize_t{link.users()}});
     float* out = soft.mutable_data();
     const py::gil_scoped_release unlocked;
+    // A constant channel needs nothing of chip_stream, whose job is to follow changes. detect()
+    // uses the same filter and stages, but keeps each batch in the cache from one to the next,
+    // copies no link, and finds NaN in the filter's output rather than in a pass over the chips.
     if (given.channels && !given.channels->fades && !link.long_codes)
         if (const auto state = given.channels->at(0); state.turns.size() == 0) {
             detect(asked.decisions, effective_signatures(link.unit_codes(), state),
@@ -107,9 +109,9 @@ array<float> detect_all(const py::tuple& told, const feedforward_options& asked)
 }
 
 //! The linear output, and its statistics by the symbol from which they hold.
-auto filter_all(const py::tuple& told, const feedforward_options& options)
+auto filter_all(const py::tuple& arguments, const feedforward_options& options)
 {
-    const reception given(told);
+    const reception given(arguments);
     const py::gil_scoped_release unlocked;
     std::pair<float_rows, std::vector<std::pair<std::size_t, statistics>>> result{
         float_rows(given.symbols, given.link.users()), {}};
@@ -122,62 +124,22 @@ auto filter_all(const py::tuple& told, const feedforward_options& options)
     return result;
 }
 
-//! Returns (bits, users).
-byte_rows receive_viterbi(const py::tuple& told,
-                          const feedforward_options& options,
-                          std::shared_ptr<interleaver_bank> interleavers,
-                          const std::string& metric)
+//! Returns the bits of each block and iteration in order, (blocks * iterations * bits, users).
+byte_rows decode_all(const py::tuple& arguments,
+                     const receiver_options& options,
+                     std::shared_ptr<interleaver_bank> interleavers)
 {
-    const reception given(told);
+    const reception given(arguments);
     const py::gil_scoped_release unlocked;
-    const convolutional_code code(given.link.fec);
-    const std::size_t size = code.block_size(), users = given.link.users();
-    viterbi_receiver receiver(given.link.fec, interleavers, options.decisions, is_hamming(metric));
-    byte_rows bits(given.symbols / size * code.information_bits(), users);
-    float_rows block(size, users);
-    std::vector<statistics_change> changes;
-    given.filter(options, [&](const statistics* fresh, const float* linear, std::size_t first,
-                              std::size_t count) {
-        if (fresh) {
-            if (first % size == 0)
-                changes.clear();
-            changes.push_back({first % size, *fresh});
-        }
-        for (std::size_t n = first; n < first + count; n++, linear += users) {
-            std::copy_n(linear, users, &block(n % size, 0));
-            if ((n + 1) % size == 0) {
-                receiver.decode(block.data(), changes,
-                                &bits(n / size * code.information_bits(), 0));
-                changes = {{0, changes.back().of_linear}};
-            }
-        }
-    });
-    return bits;
-}
-
-//! Returns (blocks * iterations * bits, users).
-byte_rows receive_turbo(const py::tuple& told,
-                        const feedforward_options& options,
-                        std::shared_ptr<interleaver_bank> interleavers,
-                        int iterations,
-                        bool early_stopping)
-{
-    const reception given(told);
-    const py::gil_scoped_release unlocked;
-    const convolutional_code code(given.link.fec);
-    byte_rows bits;
-    Eigen::Index done = 0;
-    const Eigen::Index rows = Eigen::Index{iterations} * code.information_bits();
-    turbo_stream stream(given.link, options, interleavers, iterations, early_stopping,
-                        [&](const std::uint8_t* block) {
-                            bits.middleRows(rows * done++, rows) =
-                                byte_rows::Map(block, rows, bits.cols());
-                        });
-    if (given.symbols % code.block_size() != 0)
+    std::vector<std::uint8_t> bits;
+    const auto stream =
+        make_decoding_stream(given.link, options, interleavers, [&](const decoded_block& block) {
+            bits.insert(bits.end(), block.bits, block.last() + block.size);
+        });
+    if (given.symbols % stream->quantum() != 0)
         throw std::invalid_argument("chips does not hold whole blocks");
-    bits.resize(given.symbols / code.block_size() * rows, given.link.users());
-    given.feed(stream);
-    return bits;
+    given.feed(*stream);
+    return byte_rows::Map(bits.data(), bits.size() / given.link.users(), given.link.users());
 }
 
 //! The arguments of spa_df and of iterative_stage, each empty if the detector has no such stage.
@@ -231,33 +193,16 @@ void bind_receivers(py::module_& m)
                          const std::string& arbitration, const std::string& filter) {
             return detector_recipe(name, to_branches(branches), arbitration, filter);
         }))
-        .def_static("names", &detector_recipe::names)
         .def_readonly("searches", &detector_recipe::searches)
         .def_readonly("first_branches", &detector_recipe::first_branches)
         .def("arguments", &stage_arguments);
-    py::class_<adaptation>(m, "adaptation")
-        .def(py::init())
-        .def_readonly("update_interval", &adaptation::update_interval)
-        .def_readonly("forgetting", &adaptation::forgetting)
-        .def_readonly("reduction", &adaptation::reduction)
-        .def_readonly("rank", &adaptation::rank)
-        .def_readonly("step_size", &adaptation::step_size);
-    py::class_<feedforward_options>(m, "feedforward_options")
-        .def(py::init([](const std::string& knowledge, const detector_recipe& decisions,
-                         int update_interval, double forgetting, const std::string& reduction,
-                         int rank, double step_size) {
-            return feedforward_options{knowledge_named(knowledge),
-                                       decisions,
-                                       {update_interval, forgetting, reduction, rank, step_size}};
-        }));
     py::class_<statistics>(m, "statistics")
         .def_readonly("error_covariance", &statistics::error_covariance);
 
-    m.def("count_symbols", [](const py::tuple& told) { return reception(told).symbols; });
+    m.def("count_symbols", [](const py::tuple& arguments) { return reception(arguments).symbols; });
     m.def("detect", &detect_all);
     m.def("filter", &filter_all);
-    m.def("receive_viterbi", &receive_viterbi);
-    m.def("receive_turbo", &receive_turbo);
+    m.def("decode", &decode_all);
     m.def("check_noise_variance", &check_noise_variance);
     m.def("estimate_channels", [](const link_spec& link, array<sample> chips) {
         const auto [channels, noise_variance] = pilot_estimator(link).estimate(

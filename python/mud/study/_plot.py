@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays.detection import DETECTORS
-from .._parsing import values as _values
+from .._parsing.values import choice
 from ._result import Result
 from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
 from ._sweep import varying
@@ -92,12 +92,12 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
 
     if not results:
         raise ValueError("there are no results to plot")
-    measure = _values.choice("y", measure, MEASURES)
+    measure = choice("y", measure, MEASURES)
     varied = varying(result.scenario for result in results)
     if x is None:
         by_user = any(result.user is not None for result in results)
         x = next((name for name in AXES if name in varied), "user" if by_user else "ebn0_db")
-    x = _values.choice("x", {"ebn0": "ebn0_db"}.get(x, x), AXES)
+    x = choice("x", {"ebn0": "ebn0_db"}.get(x, x), AXES)
     results = [result for result in results if (result.user is not None) == (x == "user")]
     if all(_position(result, x) is None for result in results):
         hint = "; run the study per user" if x == "user" else ""

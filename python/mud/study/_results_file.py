@@ -7,7 +7,7 @@ import warnings
 from itertools import pairwise
 from pathlib import Path
 
-from .._parsing import values as _values
+from .._parsing import values
 from ._result import COUNTS, Result
 from ._scenario import OPTIONS, Scenario
 from ._table import plain_number, read_table
@@ -43,15 +43,13 @@ def _missing_runs(cell: str, runs: int) -> tuple[range, ...]:
         end = runs + sum(map(len, spans))
         if all(spans) and all(a.stop <= b.start for a, b in pairwise([*spans, range(end, end)])):
             return spans
-    raise ValueError(
-        f"missing_runs is {_values.shown(cell)}, but must be rising spans, as in 8..15"
-    )
+    raise ValueError(f"missing_runs is {values.shown(cell)}, but must be rising spans, as in 8..15")
 
 
 def _result(cells: dict[str, str]) -> Result:
     if not cells.get("format_version"):
         raise ValueError("the row is cut short: it has no format_version")
-    version = _values.whole("format_version", cells["format_version"], 1)
+    version = values.whole("format_version", cells["format_version"], 1)
     if version > FORMAT_VERSION:
         raise ValueError(
             f"format_version is {version}, but this gr-mud reads up to {FORMAT_VERSION}; update it"
@@ -65,12 +63,12 @@ def _result(cells: dict[str, str]) -> Result:
         if not cells[name] and point._setting(name) is not None:
             raise ValueError(f"{name} is empty, but this row needs it")
     everyone = cells["user"].lower() == "all"
-    runs = _values.whole("runs", cells["runs"], 1)
+    runs = values.whole("runs", cells["runs"], 1)
     result = Result(
         point,
-        None if everyone else _values.whole("user", cells["user"], 0, point.users - 1),
+        None if everyone else values.whole("user", cells["user"], 0, point.users - 1),
         runs,
-        **{name: _values.whole(name, cells[name], 0, 10**30) for name in COUNTS},
+        **{name: values.whole(name, cells[name], 0, 10**30) for name in COUNTS},
         missing_runs=_missing_runs(cells["missing_runs"], runs),
     )
     for count, total in ("errors", "bits"), ("block_errors", "blocks"):

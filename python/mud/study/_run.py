@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._parsing import values as _values
+from .._parsing import values
 from ._checkpoint import open_checkpoint
 from ._result import Result
 from ._scenario import Scenario
@@ -23,12 +23,12 @@ from ._workers import Workers, open_workers
 
 def _goal(runs: int | None, precision: float | None) -> Goal:
     if precision is not None:
-        precision = _values.real("precision", precision)
+        precision = values.real("precision", precision)
         if not 0 < precision < 1:
             raise ValueError(f"precision is {precision:g}, but must be a fraction, as 0.1 for ±10%")
     if runs is None:
         runs = 100_000 if precision else 200
-    return Goal(_values.whole("runs", runs, 1), precision)
+    return Goal(values.whole("runs", runs, 1), precision)
 
 
 def measure(

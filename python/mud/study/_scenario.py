@@ -2,18 +2,27 @@
 """The options of a study. The command line, the results file and the plots all follow from here.
 
 A new option is a field of Scenario whose default changes nothing. Its `since` is the next
-format version, so that older files, which lack its column, still load.
+format version, so that older files, which lack its column, still load. A receiver option needs no
+line here: its declaration makes it a field.
 """
 
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
-from .. import _native
-from .._arrays.detection import ADAPTATION, DETECTORS
+from .._arrays import options as receiver
 from .._link import Link
-from .._parsing import values as _values
-from ._option import Option, between, branch_count, decibels, declared, one_of, whole
+from .._parsing import values
+from ._option import (
+    Option,
+    between,
+    decibels,
+    declared,
+    of_receiver,
+    one_of,
+    whole,
+    with_other_receiver_options,
+)
 
 SINGLE_USER = "single-user"
 GENIE = "genie-bound"
@@ -22,7 +31,7 @@ _MOST_VALUES_A_RUN = 2**26
 
 @cache
 def _has_branches(detector: str) -> bool:
-    recipe = _native.detector_recipe(detector, 2, "joint", "widely-linear")
+    recipe = receiver.native_options(detector=detector, branches=2).recipe()
     return recipe.first_branches > 1 and not recipe.searches
 
 
@@ -49,6 +58,7 @@ def _block(fec: str) -> tuple[int, int]:
 
 
 @dataclass(frozen=True, kw_only=True)
+@with_other_receiver_options
 class Scenario:
     """One point of a study; docs/studies.md describes the fields.
 
@@ -57,18 +67,10 @@ class Scenario:
     """
 
     # Whether an option applies may depend only on those above it.
-    detector: str = declared(
-        "ispaspa-df", one_of(*DETECTORS, SINGLE_USER), "detector, or single-user for that bound"
-    )
-    branches: int | str = declared(
-        4,
-        branch_count,
-        "orders that an arbitrated stage tries, or all",
-        _arbitrates,
-        axis="Branches",
-    )
-    arbitration: str = declared(
-        "joint", one_of("joint", "nearest", GENIE), f"joint, nearest or {GENIE}", _arbitrates
+    detector: str = of_receiver("detector", extra=(SINGLE_USER, "gives that bound"))
+    branches: int | str = of_receiver("branches", _arbitrates)
+    arbitration: str = of_receiver(
+        "arbitration", _arbitrates, extra=(GENIE, "uses the symbols that were sent")
     )
     signal: str = declared(
         "chips",
@@ -115,7 +117,7 @@ class Scenario:
     )
     long_codes: str = declared(
         "no",
-        lambda name, value: "yes" if _values.flag(name, value) else "no",
+        lambda name, value: "yes" if values.flag(name, value) else "no",
         "yes scrambles the codes anew at each symbol",
         shapes_signal=True,
     )
@@ -147,18 +149,12 @@ class Scenario:
         shapes_signal=True,
         axis="Power spread (dB)",
     )
-    filter: str = declared(
-        "widely-linear",
-        one_of("widely-linear", "strictly-linear"),
-        "widely-linear or strictly-linear",
+    filter: str = of_receiver(
+        "filter",
         lambda s: _on_chips(s) and _receives(s) and s.detector != "matched-filter",
+        without="matched",
     )
-    knowledge: str = declared(
-        "known",
-        one_of("known", "pilots", "averages", "rls", "nlms"),
-        "known, pilots, averages, rls or nlms",
-        lambda s: _on_chips(s) and _receives(s),
-    )
+    knowledge: str = of_receiver("knowledge", lambda s: _on_chips(s) and _receives(s))
     pilots: int = declared(
         256, whole(1, 8192), "known symbols that start a run", _trains, axis="Pilots"
     )
@@ -169,45 +165,8 @@ class Scenario:
         lambda s: _trains(s) or s.signal == "continuous",
         axis="Symbols received",
     )
-    update_interval: int = declared(
-        ADAPTATION.update_interval,
-        whole(1, 8192),
-        "symbols between the designs of an adaptive filter",
-        lambda s: s.knowledge in ("averages", "rls", "nlms"),
-        axis="Symbols between designs",
-    )
-    forgetting: float = declared(
-        ADAPTATION.forgetting,
-        between(0.5, 1),
-        "of rls",
-        lambda s: s.knowledge == "rls",
-        axis="Forgetting factor",
-    )
-    reduction: str = declared(
-        ADAPTATION.reduction,
-        one_of("none", "multistage", "interpolated"),
-        "of the averages' rank: none, multistage or interpolated",
-        lambda s: s.knowledge == "averages",
-    )
-    rank: int = declared(
-        ADAPTATION.rank,
-        whole(1, 1100),
-        "to reduce to",
-        lambda s: s.reduction != "none",
-        axis="Rank",
-    )
-    step_size: float = declared(
-        ADAPTATION.step_size,
-        between(1e-6, 1),
-        "of nlms",
-        lambda s: s.knowledge == "nlms",
-        axis="Step size",
-    )
-    decoder: str = declared(
-        "none",
-        one_of("none", "viterbi", "turbo"),
-        "none, viterbi or turbo",
-        lambda s: s.signal != "continuous",
+    decoder: str = of_receiver(
+        "decoder", lambda s: s.signal != "continuous", extra=("none", "leaves the data uncoded")
     )
     fec: str = declared(
         "conv-3/4",
@@ -216,19 +175,8 @@ class Scenario:
         lambda s: s._coded,
         shapes_signal=True,
     )
-    metric: str = declared(
-        "soft",
-        one_of("soft", "hamming"),
-        "of the Viterbi decoders: soft or hamming",
-        lambda s: _on_chips(s) and _receives(s) and s.decoder == "viterbi",
-    )
-    iterations: int = declared(
-        4,
-        whole(1, 1000),
-        "of the turbo receiver",
-        lambda s: _receives(s) and s.decoder == "turbo",
-        axis="Iterations",
-    )
+    metric: str = of_receiver("metric", lambda s: _on_chips(s) and _receives(s))
+    iterations: int = of_receiver("iterations", _receives)
     symbols: int = declared(
         1024,
         whole(1, 2**24),

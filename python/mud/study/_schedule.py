@@ -47,13 +47,13 @@ def work_off(tallies: Sequence[Tally], workers: Workers) -> Iterator[list[Tally]
     groups: dict[Hashable, _Group] = {}
     for tally in tallies:
         groups.setdefault(signal_of(tally.point), _Group()).tallies.append(tally)
-    turns = deque(groups.values())
+    queue = deque(groups.values())
     running: dict[Future[Any], tuple[_Group, list[Tally], range]] = {}
     while True:
         passed, capacity = 0, workers.capacity()
-        while len(running) < capacity and passed < len(turns):
-            group = turns[0]
-            turns.rotate(-1)
+        while len(running) < capacity and passed < len(queue):
+            group = queue[0]
+            queue.rotate(-1)
             batch = group.next_batch()
             passed = 0 if batch else passed + 1
             if batch:

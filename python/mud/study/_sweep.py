@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._parsing import values as _values
+from .._parsing.values import known_keys
 from ._scenario import OPTIONS, Scenario
 
 _MOST_POINTS = 20_000
@@ -15,7 +15,7 @@ _MOST_POINTS = 20_000
 
 def sweep(options: Mapping[str, Any]) -> list[Scenario]:
     """Every distinct combination of the options, each of which is a value or several."""
-    _values.known_keys("a study", options, OPTIONS)
+    known_keys("a study", options, OPTIONS)
     lists = {}
     for name in filter(options.__contains__, OPTIONS):
         given = options[name]

@@ -17,7 +17,7 @@ from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any
 
-from .._parsing import values as _values
+from .._parsing import values
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 5
@@ -149,7 +149,7 @@ def open_workers(jobs: int | None, scheduler: str | None) -> AbstractContextMana
     elif jobs is None:
         allowed = getattr(os, "sched_getaffinity", None)
         jobs = len(allowed(0)) if allowed else os.cpu_count() or 1
-    jobs = _values.whole("jobs", jobs, 1, 1024)
+    jobs = values.whole("jobs", jobs, 1, 1024)
     if jobs > 1 and is_daemon:
         warnings.warn(
             f"jobs is {jobs}, but a pool's worker can start no processes, so it works alone",

@@ -11,7 +11,8 @@ struct channel_state {
     //! Chip-spaced, amplitude included; column tap * antennas + antenna [users x taps * antennas].
     complex_matrix taps;
     int antennas = 1;
-    real_vector turns{}; //!< as in signatures
+    //! Each user's carrier offset in radians a symbol, or empty if there are none [users].
+    real_vector turns{};
 
     //! The same channels, `symbols` later.
     MUD_API channel_state advanced(double symbols) const;

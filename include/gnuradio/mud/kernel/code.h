@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The description of a link's convolutional code.
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>

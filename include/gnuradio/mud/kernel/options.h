@@ -2,6 +2,7 @@
 // The choices that a receiver's blocks take: detector, channel knowledge and adaptation.
 #pragma once
 
+#include <gnuradio/mud/kernel/option_list.h>
 #include <gnuradio/mud/kernel/types.h>
 
 #include <array>
@@ -25,7 +26,6 @@ enum class arbitration {
     joint,   //!< per symbol interval, the branch whose decisions are most likely
     nearest, //!< per user, the branch nearest to its own decision
 };
-constexpr std::array<const char*, 2> arbitration_names = {"joint", "nearest"};
 MUD_API arbitration arbitration_named(const std::string& name);
 
 enum class cancellation { successive, parallel, arbitrated };
@@ -36,9 +36,9 @@ MUD_API cancellation cancellation_named(const std::string& name);
 struct MUD_API detector_recipe {
     //! \param filter the feedforward filter, unless the name fixes it
     detector_recipe(const std::string& name,
-                    int branches = 4,
-                    const std::string& arbitration = "joint",
-                    const std::string& filter = "widely-linear");
+                    int branches = defaults::branches,
+                    const std::string& arbitration = defaults::arbitration,
+                    const std::string& filter = defaults::filter);
 
     static std::vector<std::string> names();
 
@@ -76,23 +76,31 @@ constexpr bool is_adaptive(knowledge source) { return source >= knowledge::avera
 
 MUD_API knowledge knowledge_named(const std::string& name);
 
-//! How a filter learns.
+#define MUD_MEMBER(type, name, ...) type name = defaults::name;
+
+//! How an adaptive filter learns. option_list.h describes the members.
 struct adaptation {
-    int update_interval = 32;  //!< symbols between designs
-    double forgetting = 0.994; //!< of "rls": a symbol's weight against the next one's
-    //! Of "averages": "none", "multistage" or "interpolated", and the rank to reduce to.
-    std::string reduction = "none";
-    int rank = 4;
-    double step_size = 0.1; //!< of "nlms"
+    MUD_ADAPTATION_OPTIONS(MUD_MEMBER)
 };
 
 //! Everything about the feedforward filter but the link and the channel.
 struct feedforward_options {
     knowledge source = knowledge::known;
     //! Its filter is the one to design. Its decisions train adaptive filters and cancel ISI.
-    detector_recipe decisions{"ispaspa-df"};
+    detector_recipe decisions{defaults::detector};
     adaptation how{};
     bool cancel_isi = false;
 };
+
+//! Every option of a receiver, by the names and values that Python and the commands use.
+struct MUD_API receiver_options : adaptation {
+    MUD_DETECTOR_OPTIONS(MUD_MEMBER)
+    MUD_DECODER_OPTIONS(MUD_MEMBER)
+
+    //! These two look the names up, and throw at one that is unknown.
+    detector_recipe recipe() const;
+    feedforward_options feedforward() const;
+};
+#undef MUD_MEMBER
 
 } // namespace gr::mud::kernel

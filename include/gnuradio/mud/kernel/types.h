@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The sample and matrix types that all kernels use.
 #pragma once
 
 #include <gnuradio/mud/api.h>

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Turns a frame's chips into information bits, with either decoder.
+#include "kernel/coding/decoders.h"
+#include "kernel/math/require.h"
+
+#include "kernel/detect/decoding_stream.h"
+
+namespace gr::mud::kernel {
+
+std::unique_ptr<chip_stream>
+make_decoding_stream(const link_spec& link,
+                     const receiver_options& options,
+                     std::shared_ptr<const interleaver_bank> interleavers,
+                     bit_sink output)
+{
+    choose("decoder", options.decoder, decoder_names);
+    if (options.decoder == "viterbi")
+        return std::make_unique<viterbi_stream>(link, options.feedforward(),
+                                                std::move(interleavers), is_hamming(options.metric),
+                                                std::move(output));
+    return std::make_unique<turbo_stream>(link, options.feedforward(), std::move(interleavers),
+                                          options.iterations, options.early_stopping,
+                                          std::move(output));
+}
+
+turbo_stream::turbo_stream(const link_spec& link,
+                           const feedforward_options& options,
+                           std::shared_ptr<const interleaver_bank> interleavers,
+                           int iterations,
+                           bool early_stopping,
+                           bit_sink output)
+    : chip_stream(link, options),
+      d_receiver(link.fec, std::move(interleavers), options.decisions, iterations, early_stopping),
+      d_output(std::move(output)),
+      d_bits(static_cast<std::size_t>(iterations) *
+             convolutional_code(link.fec).information_bits() * link.users())
+{
+    require(options.source != knowledge::averages,
+            "the turbo receiver cancels with signatures, so its knowledge must be 'known', "
+            "'pilots', 'rls' or 'nlms', not 'averages'");
+}
+
+void turbo_stream::receive(const sample* chips, std::size_t count, std::int64_t first)
+{
+    for (std::size_t done = 0; done < count; done += quantum()) {
+        const sample* block = chips + done * d_link.chips_per_symbol() * d_link.chip_ports();
+        if (d_adaptive)
+            decode_and_learn(block);
+        else
+            d_receiver.decode(segments_from(first + done), d_noise_variance, block, d_bits.data());
+        const int iterations = d_receiver.iterations();
+        d_output({d_bits.data(), d_bits.size() / iterations, iterations});
+    }
+}
+
+//! The signatures of the block from symbol `first` on, by the channels given or estimated.
+std::vector<turbo_receiver::segment> turbo_stream::segments_from(std::int64_t first)
+{
+    std::vector<turbo_receiver::segment> segments;
+    for (int n = 0; n < d_link.fec.block_size; n++) {
+        const bool fresh = adopt_announced(first + n);
+        if (n == 0 || fresh || d_link.long_codes)
+            segments.push_back({signatures_at(first + n), 0});
+        segments.back().symbols++;
+    }
+    // A filter for one symbol need not follow a carrier offset, so it can be widely linear.
+    for (auto& [model, symbols] : segments)
+        if (symbols == 1)
+            model.turns.resize(0);
+    return segments;
+}
+
+//! A copy of the adaptive filter follows the block by its detector's decisions, which gives the
+//! signatures to decode with. The filter itself then learns from the decoders' better ones.
+void turbo_stream::decode_and_learn(const sample* chips)
+{
+    const std::size_t stride = d_link.chips_per_symbol() * d_link.chip_ports(),
+                      users = d_link.users();
+    std::vector<turbo_receiver::segment> segments;
+    std::vector<float> linear(quantum() * users);
+    adaptive_filter lookahead = *d_adaptive;
+    for (std::size_t done = 0, size; done < quantum(); done += size) {
+        size = std::min(quantum() - done, lookahead.symbols_left());
+        segments.push_back({lookahead.model(), static_cast<int>(size)});
+        lookahead.apply(chips + done * stride, size, linear.data());
+    }
+    const float_rows decided =
+        d_receiver.decode(std::move(segments), lookahead.noise_variance(), chips, d_bits.data())
+            .transpose();
+    for (std::size_t done = 0, size; done < quantum(); done += size) {
+        size = std::min(quantum() - done, d_adaptive->symbols_left());
+        d_adaptive->learn(chips + done * stride, size, &decided(done, 0));
+    }
+}
+
+viterbi_stream::viterbi_stream(const link_spec& link,
+                               const feedforward_options& options,
+                               std::shared_ptr<const interleaver_bank> interleavers,
+                               bool hamming,
+                               bit_sink output)
+    : feedforward_stream(link,
+                         options,
+                         [this](const statistics* fresh, const float* linear, std::size_t count) {
+                             collect(fresh, linear, count);
+                         }),
+      d_receiver(link.fec, std::move(interleavers), options.decisions, hamming),
+      d_decoded(std::move(output)),
+      d_bits(convolutional_code(link.fec).information_bits() * link.users())
+{
+}
+
+//! Gathers the linear output into code blocks, and decodes each as it is completed.
+void viterbi_stream::collect(const statistics* fresh, const float* linear, std::size_t count)
+{
+    const std::size_t users = d_link.users();
+    if (fresh) {
+        if (d_block.empty())
+            d_changes.clear();
+        d_changes.push_back({d_block.size() / users, *fresh});
+    }
+    for (std::size_t n = 0; n < count; n++, linear += users) {
+        d_block.insert(d_block.end(), linear, linear + users);
+        if (d_block.size() == quantum() * users) {
+            d_receiver.decode(d_block.data(), d_changes, d_bits.data());
+            d_block.clear();
+            d_changes = {{0, d_changes.back().of_linear}};
+            d_decoded({d_bits.data(), d_bits.size(), 1});
+        }
+    }
+}
+
+} // namespace gr::mud::kernel
