@@ -17,7 +17,7 @@ public:
     //! \param continuous  the users may repeat symbols for long, as the despreader's do
     static sptr make(const link_spec& link, double sample_rate, bool continuous = false);
     //! Makes a front end that removes DC alone.
-    //! \param segment_samples the length of the segments whose means estimate the DC offset
+    //! \param segment_samples the running mean spans about four times this many samples
     static sptr make_for_dc(std::size_t segment_samples);
 
     //! Since the stream began. Safe from any thread.

@@ -50,8 +50,10 @@ class ReceiverOption:
         return setting(other) in wanted
 
 
-OPTIONS = {row["name"]: ReceiverOption(**row) for row in _native.declared_options}
-DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
+OPTIONS: dict[str, ReceiverOption] = {
+    row["name"]: ReceiverOption(**row) for row in _native.declared_options
+}
+DEFAULTS: dict[str, Any] = {name: option.default for name, option in OPTIONS.items()}
 
 
 def _of_parts(*parts: str) -> tuple[str, ...]:
@@ -59,8 +61,8 @@ def _of_parts(*parts: str) -> tuple[str, ...]:
     return tuple(name for name, option in OPTIONS.items() if option.part & bits)
 
 
-DETECTION = _of_parts("detector", "feedback", "feedforward", "averages")
-DECODING = _of_parts("decoder", "turbo", "viterbi")
+DETECTION: tuple[str, ...] = _of_parts("detector", "feedback", "feedforward", "averages")
+DECODING: tuple[str, ...] = _of_parts("decoder", "turbo", "viterbi")
 
 
 def check_names(function: str, given: Mapping[str, Any], names: tuple[str, ...]) -> None:
