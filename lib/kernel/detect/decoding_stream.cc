@@ -118,9 +118,12 @@ void viterbi_stream::collect(const statistics* fresh, const float* linear, std::
             d_changes.clear();
         d_changes.push_back({d_block.size() / users, *fresh});
     }
-    for (std::size_t n = 0; n < count; n++, linear += users) {
-        d_block.insert(d_block.end(), linear, linear + users);
-        if (d_block.size() == quantum() * users) {
+    const std::size_t whole = quantum() * users;
+    for (const float* const end = linear + count * users; linear < end;) {
+        const auto taken = std::min<std::size_t>(end - linear, whole - d_block.size());
+        d_block.insert(d_block.end(), linear, linear + taken);
+        linear += taken;
+        if (d_block.size() == whole) {
             d_receiver.decode(d_block.data(), d_changes, d_bits.data());
             d_block.clear();
             d_changes = {{0, d_changes.back().of_linear}};
