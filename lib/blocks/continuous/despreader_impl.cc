@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that despreads continuous users, and publishes their symbols.
 #include "blocks/support/queued_block.h"
 #include "blocks/support/tags.h"
 #include "kernel/front_end/front_end.h"
@@ -54,10 +55,10 @@ private:
         clean(ended);
         const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
                                        static_cast<std::int64_t>(d_cleaned)};
-        while (const auto stretch = d_kernel.next(span, ended)) {
-            for (const auto& piece : stretch->pieces)
+        while (const auto hop = d_kernel.next(span, ended)) {
+            for (const auto& piece : hop->pieces)
                 publish(piece);
-            const auto& residual = stretch->residual;
+            const auto& residual = hop->residual;
             std::copy(residual.begin(), residual.end(), d_out.append(residual.size()));
         }
         d_in.take_tags(d_out.end(), [&](const tag_t& tag) { d_out.tags.push_back(tag); });

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Lays out a burst, and packs a payload into its bits.
 #include "kernel/math/require.h"
 
 #include "kernel/burst/burst_format.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Lays out a burst, and packs a payload into its bits.
 #pragma once
 
 #include "kernel/link/signatures.h"

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Finds a slot's users, with their delays, carrier offsets and channels, from the pilots.
 #include "kernel/burst/slot_acquisition.h"
 #include "kernel/burst/sync_search.h"
 #include "kernel/math/require.h"
 #include "kernel/math/thresholds.h"
 #include "kernel/simd/complex_rows.h"
 #include "kernel/simd/simd.h"
+#include "kernel/sync/colouring.h"
 
 #include <volk/volk.h>
 
@@ -13,6 +15,22 @@ namespace {
 
 //! Taps that a strong user's window gains on either side.
 constexpr int widening = 3;
+//! A user is strong from this SNR a symbol on; its pulses' tails then reach the noise.
+constexpr double strong_snr = 20;
+//! The probability that noise passes for a silent user, in one slot. That costs only a failed CRC.
+constexpr double false_user_probability = 1e-4;
+//! Rounds of finding users and cancelling them. Each uncovers users that the last one's hid.
+constexpr int most_search_rounds = 5;
+//! A fit stops when a step gains fewer noise variances than this.
+constexpr double fit_tolerance = 10;
+//! The most fits again after refining carrier offsets, whose steps normally converge sooner.
+constexpr int most_offset_rounds = 6;
+//! Cancellation leaves this share of the power (-25 dB), since the model lacks the pulse's tails
+//! and the clock's slip.
+constexpr double cancellation_floor = 3e-3;
+//! Users share a carrier unless their offsets scatter by this many times what noise reaches with
+//! this probability. The margin is safe, since the tracker notices close carriers later.
+constexpr double scatter_margin = 4, scatter_probability = 1e-4;
 
 //! Where `width` neighbouring powers have the greatest sum, and that sum.
 std::pair<int, double> best_window(const Eigen::Ref<const Eigen::ArrayXf>& powers, int width)
@@ -34,7 +52,7 @@ slot_acquisition::slot_acquisition(const link_spec& link,
       d_length(link.chips_per_symbol()),
       d_antennas(link.antennas),
       d_gathered(gathered_taps(link)),
-      d_taps(link.paths + 5),
+      d_taps(channel_taps(link)),
       d_spread(static_cast<int>(std::ceil(link.max_delay)) + link.paths + widening),
       d_lags(2 * d_spread + d_taps),
       // Half a cycle apart over the pilots, and up to a quarter of a cycle a symbol.
@@ -56,7 +74,8 @@ slot_acquisition::slot_acquisition(const link_spec& link,
     const int terms = d_gathered * d_antennas;
     d_slot_threshold = energy_threshold(terms, false_alarm_probability / d_users /
                                                    (2 * (d_users + d_gathered) + 1));
-    d_user_threshold = energy_threshold(terms, 1e-4 / d_lags / (2 * d_most_bins + 1));
+    d_user_threshold =
+        energy_threshold(terms, false_user_probability / d_lags / (2 * d_most_bins + 1));
 }
 
 Eigen::VectorXcf slot_acquisition::pilot_chips(const sample_span& samples,
@@ -100,7 +119,7 @@ std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& sample
         if (const auto own = best_window(powers.col(user), d_gathered);
             own.second > strongest.second)
             strongest = own;
-    if (!(strongest.second > d_slot_threshold * colouring(chips, d_antennas, d_gathered) *
+    if (!(strongest.second > d_slot_threshold * threshold_colouring(chips, d_antennas, d_gathered) *
                                  energy_of(chips) / chips.size()))
         return {};
 
@@ -109,16 +128,16 @@ std::optional<acquired_slot> slot_acquisition::acquire(const sample_span& sample
     choose_timing(slot, samples, sampler);
     chips = pilot_chips(samples, sampler, slot.clock, d_lags);
     auto fit = fit_users(slot, chips);
-    for (int round = 0; round < 5 && add_users(slot, fit); round++) {
+    for (int round = 0; round < most_search_rounds && add_users(slot, fit); round++) {
         fit = fit_users(slot, chips);
         if (widen_windows(slot, fit))
             fit = fit_users(slot, chips);
-        if (drop_ghosts(slot, fit))
+        if (drop_false_users(slot, fit))
             fit = fit_users(slot, chips);
     }
     if (slot.users.empty())
         return {};
-    settle(slot, sampler);
+    centre_clock(slot, sampler);
     return slot;
 }
 
@@ -146,13 +165,15 @@ void slot_acquisition::choose_timing(acquired_slot& slot,
     slot.clock = sampler.from(slot.clock, std::arg(swing) / (2 * M_PI));
 }
 
-std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel_fit& fit) const
+std::vector<slot_acquisition::user_peak>
+slot_acquisition::search_users(const channel_fit& fit) const
 {
-    // Despreading once and turning the symbols is far cheaper than turning the chips for each
+    // The pilots span few lags, so this search is by matrix products and not by fft_correlator.
+    // Despreading once and derotating the symbols is far cheaper than derotating the chips for each
     // offset, and loses under a decibel at the widest.
     const Eigen::Index count = d_users, pilots = d_pilots.rows(), row = 2 * d_lags * d_antennas,
                        bins = d_most_bins + 1;
-    float_rows despread(pilots, count * row), turned(2 * bins, count * row);
+    float_rows despread(pilots, count * row), derotated(2 * bins, count * row);
     for (Eigen::Index n = 0; n < pilots; n++)
         simd::multiply({{&d_pilot_chips(0, n * d_length), d_pilot_chips.cols()},
                         {reinterpret_cast<const float*>(&fit.residual[n * d_length * d_antennas]),
@@ -162,28 +183,28 @@ std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel
                         count,
                         d_length,
                         row});
-    const real_vector turns = real_vector::LinSpaced(bins, 0, d_most_bins) * M_PI / pilots;
-    const float_rows waves = phasors(turns, pilots);
+    const real_vector offsets = real_vector::LinSpaced(bins, 0, d_most_bins) * M_PI / pilots;
+    const float_rows waves = phasors(offsets, pilots);
     simd::multiply({{waves.data(), 1, 2 * bins},
                     {despread.data(), despread.cols()},
-                    turned.data(),
-                    turned.cols(),
+                    derotated.data(),
+                    derotated.cols(),
                     2 * bins,
                     pilots,
-                    turned.cols()});
+                    derotated.cols()});
 
-    std::vector<sighting> best(count);
+    std::vector<user_peak> best(count);
     const Eigen::Index size = count * d_lags * d_antennas, starts = count * d_lags - d_gathered + 1;
     const auto values = [&](Eigen::Index n) {
-        return reinterpret_cast<const sample*>(&turned(n, 0));
+        return reinterpret_cast<const sample*>(&derotated(n, 0));
     };
-    Eigen::VectorXcf undone(size);
+    Eigen::VectorXcf correlations(size);
     Eigen::ArrayXf powers(size), sums(starts);
     for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
-        std::copy_n(values(std::abs(bin)), size, undone.data());
+        std::copy_n(values(std::abs(bin)), size, correlations.data());
         simd::add_multiple({0, bin < 0 ? 1.f : -1.f}, values(bins + std::abs(bin)), size,
-                           undone.data());
-        volk_32fc_magnitude_squared_32f(powers.data(), undone.data(), size);
+                           correlations.data());
+        volk_32fc_magnitude_squared_32f(powers.data(), correlations.data(), size);
         for (Eigen::Index n = 0; d_antennas > 1 && n < count * d_lags; n++)
             powers[n] = powers.segment(n * d_antennas, d_antennas).sum();
         sums = powers.head(starts);
@@ -193,7 +214,7 @@ std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel
             if (const auto own = sums.segment(n * d_lags, d_lags - d_gathered + 1);
                 own.maxCoeff() > best[n].power) {
                 best[n].power = own.maxCoeff(&best[n].lag);
-                best[n].turn = std::copysign(turns[std::abs(bin)], bin);
+                best[n].carrier_offset = std::copysign(offsets[std::abs(bin)], bin);
             }
     }
     for (auto& seen : best)
@@ -203,15 +224,15 @@ std::vector<slot_acquisition::sighting> slot_acquisition::look_for(const channel
 
 bool slot_acquisition::add_users(acquired_slot& slot, const channel_fit& fit) const
 {
-    const auto sightings = look_for(fit);
+    const auto peaks = search_users(fit);
     auto& channels = slot.channels;
     channels.antennas = d_antennas;
     bool changed = false;
     for (int user = 0; user < d_users; user++) {
-        const auto& seen = sightings[user];
+        const auto& seen = peaks[user];
         const std::size_t n =
             std::find(slot.users.begin(), slot.users.end(), user) - slot.users.begin();
-        // A user that has more energy left than it explains was first taken up on a sidelobe.
+        // A user that has more residual energy than it explains was first taken up on a sidelobe.
         const double explained =
             n < slot.users.size() ? channels.taps.row(n).squaredNorm() * d_pilots.rows() : 0;
         if (!(seen.power > std::max(d_user_threshold * fit.noise_variance, explained)))
@@ -223,7 +244,7 @@ bool slot_acquisition::add_users(acquired_slot& slot, const channel_fit& fit) co
             channels.taps.conservativeResize(n + 1, d_lags * d_antennas);
         }
         slot.windows[n] = {seen.lag, d_taps};
-        channels.turns[n] = seen.turn;
+        channels.turns[n] = seen.carrier_offset;
         channels.taps.row(n).setZero();
         changed = true;
     }
@@ -246,21 +267,22 @@ channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::Vector
         return fit;
     }
     const channel_estimator estimator(d_codes(slot.users, Eigen::all), slot.windows, d_antennas);
-    auto& turns = slot.channels.turns;
+    auto& offsets = slot.channels.turns;
     for (int round = 0;; round++) {
-        fit = estimator.fit(seen, slot.channels, 10);
-        // Cancellation goes no deeper than the model: the pulse's tails and the clock's slip.
-        fit.noise_variance = std::max(fit.noise_variance, 3e-3 * power);
-        const real_vector before = turns;
+        fit = estimator.fit(seen, slot.channels, fit_tolerance);
+        fit.noise_variance = std::max(fit.noise_variance, cancellation_floor * power);
+        const real_vector before = offsets;
         const real_vector precisions =
             estimator.refine_turns(seen, fit, slot.channels) / fit.noise_variance;
-        if (round < 6 && (turns - before).cwiseAbs2().dot(precisions) > 0.5 * turns.size() + 1)
+        if (round < most_offset_rounds &&
+            (offsets - before).cwiseAbs2().dot(precisions) > 0.5 * offsets.size() + 1)
             continue;
-        const double mean = turns.dot(precisions) / precisions.sum();
+        const double mean = offsets.dot(precisions) / precisions.sum();
         slot.noise_variance = fit.noise_variance;
         slot.frequency_variance = 1 / precisions.sum() / d_length / d_length;
-        slot.shares_carrier = (turns.array() - mean).square().matrix().dot(precisions) <
-                              4 * energy_threshold(turns.size() / 2., 1e-4);
+        slot.shares_carrier =
+            (offsets.array() - mean).square().matrix().dot(precisions) <
+            scatter_margin * energy_threshold(offsets.size() / 2., scatter_probability);
         return fit;
     }
 }
@@ -274,7 +296,7 @@ bool slot_acquisition::widen_windows(acquired_slot& slot, const channel_fit& fit
     for (std::size_t n = 0; n < slot.users.size(); n++)
         if (auto& window = slot.windows[n];
             window.count == d_taps &&
-            slot.channels.taps.row(n).squaredNorm() > 20 * fit.noise_variance) {
+            slot.channels.taps.row(n).squaredNorm() > strong_snr * fit.noise_variance) {
             const int first = std::max(window.first - widening, 0);
             window = {first, std::min(window.end() + widening, d_lags) - first};
             widened = true;
@@ -283,7 +305,7 @@ bool slot_acquisition::widen_windows(acquired_slot& slot, const channel_fit& fit
 }
 
 //! A strong user's sidelobes pass for other users, until the joint fit explains them.
-bool slot_acquisition::drop_ghosts(acquired_slot& slot, const channel_fit& fit) const
+bool slot_acquisition::drop_false_users(acquired_slot& slot, const channel_fit& fit) const
 {
     const real_vector energies =
         effective_signatures(d_codes(slot.users, Eigen::all), slot.channels)
@@ -304,7 +326,7 @@ bool slot_acquisition::drop_ghosts(acquired_slot& slot, const channel_fit& fit) 
 }
 
 //! Moves the clock to the earliest window, and to the users' mean carrier.
-void slot_acquisition::settle(acquired_slot& slot, const chip_sampler& sampler) const
+void slot_acquisition::centre_clock(acquired_slot& slot, const chip_sampler& sampler) const
 {
     auto& channels = slot.channels;
     int first = d_lags, end = 0;
@@ -315,7 +337,8 @@ void slot_acquisition::settle(acquired_slot& slot, const chip_sampler& sampler) 
     const real_vector powers = channels.taps.rowwise().squaredNorm();
     const double mean = channels.turns.dot(powers) / powers.sum();
     channels.taps = channels.taps.middleCols(first * d_antennas, (end - first) * d_antennas).eval();
-    // Echoes of a multiple of four chips fill whole vectors, which is quicker than fewer.
+    // A multipath tail of a multiple of four chips fills whole vectors, which is quicker than
+    // fewer.
     channels.taps.conservativeResizeLike(
         complex_matrix::Zero(powers.size(), ((end - first + 2) / 4 * 4 + 1) * d_antennas));
     channels = channels.advanced(static_cast<double>(first) / d_length);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Finds a slot's users, with their delays, carrier offsets and channels, from the pilots.
 #pragma once
 
 #include "kernel/burst/burst_format.h"
@@ -12,7 +13,7 @@ struct acquired_slot {
     chip_clock clock; //!< chip 0 is the earliest tap of the first pilot
     std::vector<int> users{};
     std::vector<tap_window> windows{};
-    channel_state channels{}; //!< with turns, relative to the clock's frequency
+    channel_state channels{}; //!< with carrier offsets, relative to the clock's frequency
     double noise_variance = 0;
     double frequency_variance = 0; //!< of the clock's, in (radians a chip)²
     bool shares_carrier = true;    //!< as far as the pilots can tell
@@ -36,21 +37,22 @@ public:
     acquire(const sample_span& samples, const chip_sampler& sampler, chip_clock peak) const;
 
 private:
-    struct sighting {
+    struct user_peak {
         int lag = 0;
-        double turn = 0, power = 0;
+        double carrier_offset = 0; //!< radians a symbol
+        double power = 0;
     };
 
     Eigen::ArrayXXf tap_powers(const Eigen::VectorXcf& chips, int lags) const;
-    std::vector<sighting> look_for(const channel_fit& fit) const;
+    std::vector<user_peak> search_users(const channel_fit& fit) const;
     bool add_users(acquired_slot& slot, const channel_fit& fit) const;
     channel_fit fit_users(acquired_slot& slot, const Eigen::VectorXcf& chips) const;
-    bool drop_ghosts(acquired_slot& slot, const channel_fit& fit) const;
+    bool drop_false_users(acquired_slot& slot, const channel_fit& fit) const;
     bool widen_windows(acquired_slot& slot, const channel_fit& fit) const;
     void choose_timing(acquired_slot& slot,
                        const sample_span& samples,
                        const chip_sampler& sampler) const;
-    void settle(acquired_slot& slot, const chip_sampler& sampler) const;
+    void centre_clock(acquired_slot& slot, const chip_sampler& sampler) const;
     Eigen::VectorXcf pilot_chips(const sample_span& samples,
                                  const chip_sampler& sampler,
                                  const chip_clock& clock,
@@ -60,7 +62,7 @@ private:
     const int d_taps; // of a user: its paths, and their tails between the chip instants
     const int
         d_spread;     // chips by which another user's window may start before or after the first's
-    const int d_lags; // that all windows lie within
+    const int d_lags; // the delays within which all windows lie
     const int d_most_bins;
     const matrix d_codes;
     const float_rows d_pilots;

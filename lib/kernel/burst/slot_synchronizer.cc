@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Turns a stream of samples into slots, by search, acquisition and tracking.
 #include "kernel/burst/slot_tracker.h"
 #include "kernel/burst/sync_search.h"
 #include "kernel/math/require.h"
+#include "kernel/sync/radio_limits.h"
 
 #include "kernel/burst/slot_synchronizer.h"
 
@@ -16,6 +18,11 @@ double candidate_rate(double false_alarm_rate) { return std::max(1e-5, 2 * false
 constexpr double spared_tail = 0.6;
 //! A slot is read again, further, if the clock puts this much of its last chip past what was read.
 constexpr double late_chips = 0.25;
+//! Channels are updated after whole code blocks of at least this many symbols, since each update
+//! costs the detector a design.
+constexpr Eigen::Index least_update_symbols = 256;
+//! Of all users' energy. A fainter user is only the residual of a strong one whose clock slipped.
+constexpr double weakest_user = 1e-4;
 
 //! The delay in chips of the last tap that has a fair share of its user's strongest.
 double latest_path(const channel_state& channels)
@@ -123,7 +130,7 @@ std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samp
     if (!result) {
         const double after_sync =
             d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
-        if (!has(slot->clock, after_sync * (1 + slot_tracker::most_drift) + 1))
+        if (!has(slot->clock, after_sync * (1 + most_clock_error) + 1))
             return {};
         result = finish(*follow(span));
     }
@@ -156,34 +163,33 @@ synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
     const double resume =
         tracker.lost_at() * length - 2 * d_format.sync_chips() - d_stages->acquisition.slack();
     const double first_chip = slot.clock.start / d_link.samples_per_chip;
-    d_chip = static_cast<std::int64_t>(first_chip +
-                                       std::max(resume * (1 - slot_tracker::most_drift), 0.));
+    d_chip = static_cast<std::int64_t>(first_chip + std::max(resume * (1 - most_clock_error), 0.));
 
     synchronized_slot result{
         tracker.chips().tail(tracker.chips().size() - pilots * length * d_link.chip_ports()),
         {},
         {}};
     const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
-    real_vector energies = real_vector::Zero(slot.users.size()), turns = energies;
+    real_vector energies = real_vector::Zero(slot.users.size()), offsets = energies;
     double noise = 0;
-    const Eigen::Index block = d_link.fec.block_size, stretch = (255 / block + 1) * block;
-    for (Eigen::Index first = 0; first < symbols; first += stretch) {
-        const auto count = std::min(stretch, symbols - first);
+    const Eigen::Index block = d_link.fec.block_size,
+                       interval = ((least_update_symbols - 1) / block + 1) * block;
+    for (Eigen::Index first = 0; first < symbols; first += interval) {
+        const auto count = std::min(interval, symbols - first);
         const auto [own, noise_variance] = tracker.channels(pilots + first, count);
         channel_state all{complex_matrix::Zero(d_link.users(), own.taps.cols()), own.antennas};
         all.taps(slot.users, Eigen::all) = own.taps;
         if (own.turns.size() > 0) {
             all.turns.setZero(d_link.users());
             all.turns(slot.users) = own.turns;
-            turns += own.turns * count / symbols;
+            offsets += own.turns * count / symbols;
         }
-        result.stretches.push_back({first, std::move(all), noise_variance});
+        result.channel_updates.push_back({first, std::move(all), noise_variance});
         energies += effective_signatures(codes, own).responses.colwise().squaredNorm();
         noise += noise_variance;
     }
     for (std::size_t n = 0; n < slot.users.size(); n++) {
-        // So faint a user is what clock slip left of a strong one's pilots.
-        if (energies[n] < 1e-4 * energies.sum())
+        if (energies[n] < weakest_user * energies.sum())
             continue;
         Eigen::Index strongest;
         slot.channels.taps.row(n).cwiseAbs2().maxCoeff(&strongest);
@@ -191,7 +197,7 @@ synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
         result.arrivals.push_back(
             {slot.users[n], std::max(start, 0.) / d_link.chip_rate,
              10 * std::log10(std::clamp(energies[n] / (noise + 1e-300), 1e-10, 1e10)),
-             (tracker.mean_frequency() + turns[n] / length) * d_link.chip_rate / (2 * M_PI)});
+             (tracker.mean_frequency() + offsets[n] / length) * d_link.chip_rate / (2 * M_PI)});
     }
     std::sort(result.arrivals.begin(), result.arrivals.end(),
               [](auto& a, auto& b) { return a.user < b.user; });

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Turns a stream of samples into slots, by search, acquisition and tracking.
 #pragma once
 
 #include "kernel/burst/burst_format.h"
@@ -14,7 +15,7 @@ class slot_tracker;
 //! One slot's data, ready for a detector.
 struct synchronized_slot {
     //! Channels that hold from a data symbol on; silent users' are zero.
-    struct stretch {
+    struct channel_update {
         Eigen::Index symbol;
         channel_state channels;
         double noise_variance;
@@ -26,8 +27,8 @@ struct synchronized_slot {
         double frequency_offset_hz;
     };
 
-    Eigen::VectorXcf chips; //!< the data symbols and their echoes, ports in turn
-    std::vector<stretch> stretches;
+    Eigen::VectorXcf chips; //!< the data symbols and their multipath tail, ports in turn
+    std::vector<channel_update> channel_updates;
     std::vector<arrival> arrivals; //!< by user
 };
 
@@ -49,7 +50,7 @@ public:
     std::optional<synchronized_slot> next(const sample_span& samples, bool ended);
     void restart();
 
-    //! Hears of the best sync peak in each stretch searched; a score from 1 up is a candidate.
+    //! Hears of the best sync peak in each block searched; a score from 1 up is a candidate.
     std::function<void(double time, double frequency_offset_hz, double score)> on_search;
 
 private:
@@ -59,7 +60,7 @@ private:
 
     const link_spec d_link;
     const burst_format d_format;
-    // Second values hold little of a signal, so they would only add noise to a search.
+    // The search takes one value a chip: a second holds little of a signal, and would add noise.
     const chip_sampler d_sampler, d_tracking_sampler;
     std::unique_ptr<stages> d_stages;
     std::int64_t d_chip = 0; // where the search goes on

@@ -1,12 +1,44 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Tracks a slot's phase, timing and channels from tentative decisions.
 #include "kernel/burst/slot_tracker.h"
+#include "kernel/burst/sync_search.h"
 #include "kernel/math/thresholds.h"
+#include "kernel/sync/radio_limits.h"
 
 namespace gr::mud::kernel {
 namespace {
 
 //! Phase and timing are measured about this often, in chips.
 constexpr Eigen::Index segment_chips = 1024;
+//! A segment's limits in symbols: enough to average, and few enough to correct short codes in time.
+constexpr Eigen::Index least_segment_symbols = 2, most_segment_symbols = 64;
+
+//! On a shared carrier, channels hold still: they are fitted over this many symbols, and as often.
+//! One early fit improves on the pilots' estimate while there is much to learn.
+constexpr Eigen::Index shared_fit_symbols = 256, early_fit_symbols = 64;
+//! Separate radios drift apart, so their fits are shorter and come more often, in symbols.
+constexpr Eigen::Index own_fit_symbols = 96, own_fit_interval = 32;
+//! A fit stops when a step gains fewer noise variances than this. Those that only serve to refine
+//! carrier offsets may stop sooner.
+constexpr double final_tolerance = 10, offset_tolerance = 30;
+
+//! A channel has moved if it changes by more than noise does with this probability, and by this
+//! share of its energy besides, which a common timing error may cause.
+constexpr double false_move_probability = 1e-5, moved_share = 0.05;
+//! The slot is lost where the signal's gain against the model falls under this; decisions on noise
+//! alone still give some gain.
+constexpr double least_gain = 0.7;
+//! It is also lost where the residual exceeds this many times the noise, plus this share of the
+//! model's energy, which wrong decisions and a stale fit may leave.
+constexpr double most_noise_rise = 1.5, most_misfit_share = 0.1;
+
+//! The timing detector's gain: its output for a chip of delay, over the energy of the differences.
+constexpr double timing_detector_gain = 0.9;
+//! In chips: the detector is linear only within the first, and the second is its error without
+//! noise, so that a strong signal does not make the filter trust one segment alone.
+constexpr double most_timing_error = 0.5, timing_error_floor = 0.01;
+//! Keeps a measurement's precision finite when the signal has no noise at all.
+constexpr double least_phase_variance = 1e-100;
 
 constexpr double squared(double value) { return value * value; }
 
@@ -26,48 +58,49 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_codes(link.long_codes ? matrix::Constant(d_users.size(), 1, 1 / std::sqrt(d_pieces))
                               : matrix(link.short_codes()(d_users, Eigen::all))),
       d_length(link.chips_per_symbol()),
-      d_antennas(link.chip_ports()),
+      d_ports(link.chip_ports()),
       d_pilots(format.pilots()),
-      d_echo(slot.channels.taps.cols() / link.antennas - 1),
+      d_tail(slot.channels.taps.cols() / link.antennas - 1),
       d_own_carriers(own_carriers),
-      d_scatter(2 * energy_threshold((link.paths + 5) * link.chip_ports(), 1e-5)),
+      d_scatter(2 *
+                energy_threshold(channel_taps(link) * link.chip_ports(), false_move_probability)),
       d_estimator(d_codes, slot.windows, link.chip_ports()),
-      // Feedback filters would have to change with every symbol if users turn.
+      // Feedback filters would have to change with every symbol if users' phases rotate.
       d_recipe(own_carriers ? "linear" : "iss-df"),
       d_stages(d_codes.rows(), d_recipe),
       d_clock(slot.clock),
       d_first_phase(slot.clock.phase),
-      // Each segment, the carrier may wander by 0.04 rad and the clock by 0.002 chips.
-      d_phase{0, 2 * slot.frequency_variance, squared(0.04) / segment_chips,
-              squared(2e-3 / segment_chips) / segment_chips},
-      d_timing{0, squared(6e-5), squared(2e-3) / segment_chips, squared(1e-7) / segment_chips},
+      // The pilots' estimate of the frequency is trusted half as much as its variance says.
+      d_phase({0, 2 * slot.frequency_variance}, {phase_walk, frequency_walk}),
+      d_timing({0, squared(usual_clock_error)}, {timing_walk, clock_walk}),
       d_fitted_to(d_pilots),
       d_fitted_over(d_pilots),
       d_noise_variance(slot.noise_variance),
       d_symbols(d_pilots + format.data_symbols(), d_codes.rows()),
       d_lost_at(d_symbols.rows())
 {
-    d_chips.resize((d_symbols.rows() * d_length + d_echo) * d_antennas);
+    d_chips.resize((d_symbols.rows() * d_length + d_tail) * d_ports);
     d_symbols.topRows(d_pilots) = format.pilot_symbols()(Eigen::all, slot.users);
     // The channels hold for the middle of the pilots, so errors grow from there.
     d_clock_chip = d_pilots * d_length / 2.;
     d_clock = sampler.from(d_clock, d_clock_chip);
     take(0, d_pilots);
-    channel_state acquired{complex_matrix::Zero(d_users.size(), (d_echo + 1) * d_antennas),
-                           static_cast<int>(d_antennas), slot.channels.turns};
+    channel_state acquired{complex_matrix::Zero(d_users.size(), (d_tail + 1) * d_ports),
+                           static_cast<int>(d_ports), slot.channels.turns};
     acquired.taps(Eigen::all, Eigen::seqN(0, slot.channels.taps.cols(), link.oversampling)) =
         slot.channels.taps;
     d_fits.push_back({0, 0, std::move(acquired), slot.noise_variance});
     refit(d_pilots);
 
-    const Eigen::Index segment = std::clamp<Eigen::Index>(segment_chips / d_length, 2, 64);
+    const Eigen::Index segment = std::clamp<Eigen::Index>(
+        segment_chips / d_length, least_segment_symbols, most_segment_symbols);
     for (auto first = d_pilots; first < d_symbols.rows(); first += segment) {
         const auto end = std::min(first + segment, d_symbols.rows());
         follow(first, end - first);
-        // Soon at first, while there is much to learn.
         const auto data = end - d_pilots, fitted = d_fitted_to - d_pilots;
-        if (own_carriers ? data >= fitted + 32
-                         : data / 256 > fitted / 256 || (data >= 64 && fitted == 0))
+        if (own_carriers ? data >= fitted + own_fit_interval
+                         : data / shared_fit_symbols > fitted / shared_fit_symbols ||
+                               (data >= early_fit_symbols && fitted == 0))
             refit(end);
     }
 }
@@ -75,7 +108,7 @@ slot_tracker::slot_tracker(const link_spec& link,
 void slot_tracker::take(Eigen::Index first, Eigen::Index count)
 {
     d_sampler.take(d_samples, d_sampler.from(d_clock, first * d_length - d_clock_chip),
-                   count * d_length + d_echo, &d_chips[first * d_length * d_antennas]);
+                   count * d_length + d_tail, &d_chips[first * d_length * d_ports]);
 }
 
 matrix slot_tracker::codes_at(Eigen::Index symbol) const
@@ -108,7 +141,7 @@ void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
             model.turns.resize(0);
             design(model);
         }
-        d_filter->apply(&d_chips[n * d_length * d_antennas], step, linear.data(), n - latest.first);
+        d_filter->apply(&d_chips[n * d_length * d_ports], step, linear.data(), n - latest.first);
         d_stages.apply(linear.data(), step, &d_symbols(n, 0));
     }
     d_symbols.middleRows(first, count) =
@@ -132,10 +165,9 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
     take(first, count);
     decide(first, count);
 
-    const auto before = std::min(first, (d_echo + d_length) / d_length),
-               stride = d_length * d_antennas, size = count * stride;
-    Eigen::VectorXcf model =
-        Eigen::VectorXcf::Zero((before + count) * stride + d_echo * d_antennas);
+    const auto before = std::min(first, (d_tail + d_length) / d_length),
+               stride = d_length * d_ports, size = count * stride;
+    Eigen::VectorXcf model = Eigen::VectorXcf::Zero((before + count) * stride + d_tail * d_ports);
     superposer(d_model).add(spread(first - before, first + count).data(),
                             (before + count) * d_pieces, model.data(),
                             (first - before - d_fits.back().first) * d_pieces);
@@ -146,28 +178,31 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
     if (!(energy > 0))
         return;
     const std::complex<double> gain = correlation(expected, received) / energy;
-    const double left_over = energy_of(residual),
-                 noise = std::max(d_noise_variance, left_over / size);
-    d_residual_energy += left_over;
-    if (gain.real() < 0.7 || left_over > 1.5 * d_noise_variance * size + 0.1 * energy)
+    const double residual_energy = energy_of(residual),
+                 noise = std::max(d_noise_variance, residual_energy / size);
+    d_residual_energy += residual_energy;
+    if (gain.real() < least_gain ||
+        residual_energy > most_noise_rise * d_noise_variance * size + most_misfit_share * energy)
         d_lost_at = std::min(d_lost_at, first);
 
     if (!d_own_carriers) {
-        const auto [phase, frequency] = d_phase.correct(std::arg(gain), noise / energy);
-        d_clock.phase += phase;
-        d_clock.frequency += frequency;
+        const auto change =
+            d_phase.correct(std::arg(gain), 1 / std::max(noise / energy, least_phase_variance));
+        d_clock.phase += change[0];
+        d_clock.frequency += change[1];
     }
     // The difference of neighbouring chips is about the slope of the signal, twice over.
-    const auto inner = size - 2 * d_antennas;
-    const Eigen::VectorXcf slope = model.segment(before * stride + 2 * d_antennas, inner) -
-                                   model.segment(before * stride, inner);
-    if (const double steepness = 0.9 * energy_of(slope); steepness > 0) {
+    const auto inner = size - 2 * d_ports;
+    const Eigen::VectorXcf slope =
+        model.segment(before * stride + 2 * d_ports, inner) - model.segment(before * stride, inner);
+    if (const double steepness = timing_detector_gain * energy_of(slope); steepness > 0) {
         const double late =
-            -correlation(slope, residual.segment(d_antennas, inner)).real() / steepness;
-        const auto [chips, drift] =
-            d_timing.correct(std::clamp(late, -0.5, 0.5), noise / steepness + squared(0.01));
-        d_clock.start = d_sampler.sample_of(d_clock, chips);
-        d_clock.drift = std::clamp(d_clock.drift + drift, -most_drift, most_drift);
+            -correlation(slope, residual.segment(d_ports, inner)).real() / steepness;
+        const auto change =
+            d_timing.correct(std::clamp(late, -most_timing_error, most_timing_error),
+                             1 / (noise / steepness + squared(timing_error_floor)));
+        d_clock.start = d_sampler.sample_of(d_clock, change[0]);
+        d_clock.drift = std::clamp(d_clock.drift + change[1], -most_clock_error, most_clock_error);
     }
     take(first, count);
 }
@@ -176,15 +211,15 @@ channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_stat
 {
     const float_rows signs = spread(first, end);
     const observation seen{{signs.data(), signs.rows(), signs.cols()},
-                           &d_chips[first * d_length * d_antennas],
-                           d_echo,
+                           &d_chips[first * d_length * d_ports],
+                           d_tail,
                            (end - first) * d_length};
     if (!d_own_carriers)
         channels.turns.resize(0);
     channels.turns /= d_pieces;
     for (int round = 0; d_own_carriers && round < 2; round++)
-        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, 30), channels);
-    auto result = d_estimator.fit(seen, channels, 10);
+        d_estimator.refine_turns(seen, d_estimator.fit(seen, channels, offset_tolerance), channels);
+    auto result = d_estimator.fit(seen, channels, final_tolerance);
     channels.turns *= d_pieces;
     return result;
 }
@@ -192,14 +227,16 @@ channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_stat
 void slot_tracker::refit(Eigen::Index end)
 {
     const auto first = std::max<Eigen::Index>(
-        0, end - std::max<Eigen::Index>(d_pilots, d_own_carriers ? 96 : 256));
+        0, end - std::max<Eigen::Index>(d_pilots,
+                                        d_own_carriers ? own_fit_symbols : shared_fit_symbols));
     const channel_state before = d_fits.back().channels.advanced(first - d_fits.back().first);
     channel_state channels = before;
     const auto result = fit(first, end, channels);
-    if (end > d_pilots && end <= d_lost_at + 256) {
+    if (end > d_pilots && end <= d_lost_at + shared_fit_symbols) {
         const double chance = d_scatter * d_noise_variance / d_fitted_over;
         const Eigen::ArrayXd change = (channels.taps - before.taps).rowwise().squaredNorm();
-        d_moved |= (change > chance + 0.05 * before.taps.rowwise().squaredNorm().array()).any();
+        d_moved |=
+            (change > chance + moved_share * before.taps.rowwise().squaredNorm().array()).any();
     }
     d_fitted_to = end;
     d_fitted_over = end - first;
@@ -215,8 +252,9 @@ std::pair<channel_state, double> slot_tracker::channels(Eigen::Index first,
                                                         Eigen::Index count) const
 {
     // Of the earlier fits, the one that is centred nearest gives the start.
-    const auto from = std::max<Eigen::Index>(0, std::min(first, first + count - 256));
-    const auto wanted = d_own_carriers ? (from + first + count - 96) / 2 : from;
+    const auto from =
+        std::max<Eigen::Index>(0, std::min(first, first + count - shared_fit_symbols));
+    const auto wanted = d_own_carriers ? (from + first + count - own_fit_symbols) / 2 : from;
     const auto nearest = std::min_element(d_fits.rbegin(), d_fits.rend(), [&](auto& a, auto& b) {
         return std::abs(a.first - wanted) < std::abs(b.first - wanted);
     });

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Tracks a slot's phase, timing and channels from tentative decisions.
 #pragma once
 
 #include "kernel/burst/slot_acquisition.h"
-#include "kernel/math/ramp_filter.h"
+#include "kernel/math/kalman.h"
 
 #include "kernel/detect/detector.h"
 
@@ -13,9 +14,6 @@ namespace gr::mud::kernel {
 class slot_tracker
 {
 public:
-    //! The sample clock may be off by this much, relatively.
-    static constexpr double most_drift = 3e-4;
-
     //! \param own_carriers users may drift apart in phase and timing, as separate radios do
     slot_tracker(const link_spec& link,
                  const burst_format& format,
@@ -24,7 +22,7 @@ public:
                  const acquired_slot& slot,
                  bool own_carriers);
 
-    //! Pilots, data and the last symbol's echoes, ports in turn.
+    //! Pilots, data and the last symbol's multipath tail, ports in turn.
     const Eigen::VectorXcf& chips() const { return d_chips; }
     //! The first symbol at which the signal stopped matching, or the number of symbols.
     Eigen::Index lost_at() const { return d_lost_at; }
@@ -60,8 +58,9 @@ private:
     //! Under long codes, estimation takes each chip for a symbol with a code of one chip: there are
     //! then d_pieces of those in a symbol, and otherwise one.
     const Eigen::Index d_pieces;
-    const matrix d_codes;                                      // of a piece
-    const Eigen::Index d_length, d_antennas, d_pilots, d_echo; // d_echo: chips past an interval
+    const matrix d_codes; // of a piece
+    const Eigen::Index d_length, d_ports, d_pilots;
+    const Eigen::Index d_tail; // chips by which multipath outlasts a symbol
     const bool d_own_carriers;
     const double d_scatter; // the most that noise moves a fit over one symbol, in noise variances
     const channel_estimator d_estimator;
@@ -71,7 +70,7 @@ private:
     chip_clock d_clock; // has d_clock_chip for its chip 0
     double d_clock_chip = 0;
     const double d_first_phase;
-    ramp_filter d_phase, d_timing;
+    kalman_filter<2> d_phase, d_timing;
     struct past_fit {
         Eigen::Index first, end; // symbols; its phases hold at the first
         channel_state channels;

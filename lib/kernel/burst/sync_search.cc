@@ -1,22 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Searches chips for the bursts' sync word, over time and carrier offset.
 #include "kernel/burst/sync_search.h"
 #include "kernel/math/thresholds.h"
 #include "kernel/simd/simd.h"
+#include "kernel/sync/colouring.h"
 
 #include <volk/volk.h>
 
 namespace gr::mud::kernel {
-namespace {
-
-int power_of_two_from(int least)
-{
-    int size = 1;
-    while (size < least)
-        size *= 2;
-    return size;
-}
-
-} // namespace
 
 sync_search::sync_search(const link_spec& link, const burst_format& format, double false_alarm_rate)
     : d_antennas(link.antennas),
@@ -29,20 +20,17 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
       d_most_bins(std::lround(std::min(link.max_frequency_offset / link.chip_rate, 0.25) * d_size /
                               d_bin_step)),
       d_threshold(energy_threshold(d_taps * d_antennas, false_alarm_rate / (2 * d_most_bins + 1))),
-      d_forward(d_size),
-      d_inverse(d_size),
-      d_spectra(2 * d_size, d_antennas),
+      d_correlator(d_size, d_most_bins * d_bin_step),
       d_chip_powers(Eigen::ArrayXf::Zero((d_size + 1) * d_antennas)),
       d_weights(d_starts),
       d_powers(d_starts + d_taps - 1),
-      d_more(d_powers.size()),
+
       d_best_powers(d_powers.size())
 {
-    Eigen::Map<Eigen::VectorXcf> in(d_forward.get_inbuf(), d_size);
+    auto in = d_correlator.input();
     in.setZero();
     in.head(d_length).real() = format.sync_sequence().segment(link.users() - 1, d_length);
-    d_forward.execute();
-    d_reference = Eigen::Map<Eigen::VectorXcf>(d_forward.get_outbuf(), d_size).conjugate() / d_size;
+    d_reference = d_correlator.make_reference() / d_size;
 }
 
 sync_search::peak sync_search::best(const sample* chips)
@@ -51,7 +39,7 @@ sync_search::peak sync_search::best(const sample* chips)
     const double total = energy_of(all);
     if (!(total > 1e-30))
         return {};
-    // What a correlation's power is in white noise of the local level, the whole being at 1.
+    // Each start is weighted by the inverse of its local energy, which sets its noise level.
     const int span = (d_length + d_taps - 1) * d_antennas;
     volk_32fc_magnitude_squared_32f(d_chip_powers.data(), chips, all.size());
     const float* leaving = d_chip_powers.data();
@@ -63,32 +51,22 @@ sync_search::peak sync_search::best(const sample* chips)
     }
     const float mean_energy = d_weights.mean() / total * d_antennas;
     d_weights = float(total) / d_weights;
+    d_correlator.clear_signals();
     for (int antenna = 0; antenna < d_antennas; antenna++) {
         const float scale = std::sqrt(d_antennas / total);
-        sample* const scaled = d_forward.get_inbuf();
+        sample* const scaled = d_correlator.input().data();
         for (std::ptrdiff_t n = 0, size = d_size, step = d_antennas; n < size; n++)
             scaled[n] = scale * chips[n * step + antenna];
-        d_forward.execute();
-        std::copy_n(d_forward.get_outbuf(), d_size,
-                    std::copy_n(d_forward.get_outbuf(), d_size, &d_spectra(0, antenna)));
+        d_correlator.add_signal();
     }
-    const double threshold = d_threshold * colouring(all, d_antennas, d_taps);
+    const double threshold = d_threshold * threshold_colouring(all, d_antennas, d_taps);
 
     peak found;
     for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
-        for (int antenna = 0; antenna < d_antennas; antenna++) {
-            volk_32fc_x2_multiply_32fc(d_inverse.get_inbuf(),
-                                       &d_spectra((bin * d_bin_step + d_size) % d_size, antenna),
-                                       d_reference.data(), d_size);
-            d_inverse.execute();
-            volk_32fc_magnitude_squared_32f((antenna ? d_more : d_powers).data(),
-                                            d_inverse.get_outbuf(), d_powers.size());
-            if (antenna)
-                d_powers += d_more;
-        }
+        d_correlator.correlate(d_reference, bin * d_bin_step, d_antennas, d_powers);
         const auto [most, sum] =
             simd::greatest_window(d_powers.data(), d_weights.data(), d_starts, d_taps);
-        // A carrier raises every start of a bin alike, which is no peak.
+        // An interfering tone raises every start of a bin alike, which is no peak.
         const double score = most / std::max(sum / d_starts / mean_energy, 1.f) / threshold;
         if (score > found.score) {
             found = {d_starts / 2, 2 * M_PI * bin * d_bin_step / d_size, score};

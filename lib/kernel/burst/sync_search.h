@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Searches chips for the bursts' sync word, over time and carrier offset.
 #pragma once
 
 #include "kernel/burst/burst_format.h"
-#include <gnuradio/fft/fft.h>
+#include "kernel/sync/fft_correlator.h"
 
 namespace gr::mud::kernel {
 
-//! Looks for the sync sequence over time and carrier offset. All users' sync words are stretches
+//! Looks for the sync sequence over time and carrier offset. All users' sync words are parts
 //! of it, so one correlator serves any number of them.
 class sync_search
 {
@@ -30,12 +31,13 @@ public:
 private:
     const int d_antennas, d_length, d_size, d_taps, d_starts, d_bin_step, d_most_bins;
     const double d_threshold;
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
+    fft_correlator d_correlator;
     Eigen::VectorXcf d_reference; // the sequence's conjugate spectrum
-    Eigen::MatrixXcf d_spectra;   // of each antenna, twice over so that any shift is contiguous
-    Eigen::ArrayXf d_chip_powers, d_weights, d_powers, d_more, d_best_powers;
+    Eigen::ArrayXf d_chip_powers, d_weights, d_powers, d_best_powers;
 };
+
+//! The taps of one user's channel: its paths, and their tails between the chip instants.
+inline int channel_taps(const link_spec& link) { return link.paths + 5; }
 
 //! Neighbouring taps over which a burst's energy is gathered to detect it.
 inline int gathered_taps(const link_spec& link) { return link.paths + 1; }

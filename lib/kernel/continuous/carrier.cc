@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Estimates a user's carrier, and when it is present, from despread BPSK symbols.
 #include "kernel/continuous/carrier.h"
 #include "kernel/math/algebra.h"
 
@@ -44,7 +45,7 @@ double log_bessel(double x) { return std::hypot(x, 2) - 2 - std::log1p(x * x / 4
 
 } // namespace
 
-double estimate_turn(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double most)
+double estimate_offset(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double most)
 {
     const Eigen::ArrayXcd squares = weights * values.square();
     double best = 0, step = M_PI / 4 / values.size();
@@ -53,9 +54,9 @@ double estimate_turn(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weight
         const double middle = best;
         double highest = 0;
         for (int n = -std::lround(most / step); n * step < most + step / 2; n++) {
-            Eigen::ArrayXcd turned = squares;
-            turn(turned.data(), turned.size(), 1, -2 * (middle + n * step));
-            if (const double height = std::norm(turned.sum()); height > highest) {
+            Eigen::ArrayXcd derotated = squares;
+            turn(derotated.data(), derotated.size(), 1, -2 * (middle + n * step));
+            if (const double height = std::norm(derotated.sum()); height > highest) {
                 highest = height;
                 best = middle + n * step;
             }
@@ -64,16 +65,17 @@ double estimate_turn(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weight
     return best;
 }
 
-carrier estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double angle)
+carrier
+estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double offset)
 {
     Eigen::ArrayXcd steady = values;
-    turn(steady.data(), steady.size(), 1, -angle);
+    turn(steady.data(), steady.size(), 1, -offset);
     auto best = smoothed(steady, weights, values.size());
     // A short average can slip by half a cycle, so it must be clearly better.
     for (const Index reach : {16, 6, 2})
         if (auto shorter = smoothed(steady, weights, reach); shorter.error < 0.85 * best.error)
             best = std::move(shorter);
-    turn(best.gains.data(), best.gains.size(), 1, angle);
+    turn(best.gains.data(), best.gains.size(), 1, offset);
     return best;
 }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Estimates a user's carrier, and when it is present, from despread BPSK symbols.
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>
@@ -7,8 +8,8 @@
 //! Each has a weight, the inverse of its noise variance, which is zero if it is missing.
 namespace gr::mud::kernel::despreading {
 
-//! By how much g turns, in radians a symbol, within ±`most`; that is π/2 at most.
-double estimate_turn(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double most);
+//! The carrier offset of g, in radians a symbol, within ±`most`; that is π/2 at most.
+double estimate_offset(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double most);
 
 struct carrier {
     Eigen::ArrayXcd gains;    //!< g_i, each from the other symbols alone; their sign is arbitrary
@@ -17,8 +18,9 @@ struct carrier {
 };
 
 //! Averages over as many neighbours as predict a value best, so a strong user's phase may wander.
-//! \param turn radians a symbol
-carrier estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double turn);
+//! \param offset of the carrier, in radians a symbol
+carrier
+estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double offset);
 
 //! The symbols first ... end - 1 in which a user of that amplitude is there, until its first loss.
 //! \param latest_first the run starts there or before

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Estimates the pulse with which a user arrives, after multipath and filters.
 #pragma once
 
 #include "kernel/continuous/waveform.h"
@@ -15,7 +16,7 @@ struct pulse_correction {
     Eigen::VectorXcf taps; //!< by rising delay [2 * waveforms::side_taps + 1]
 
     //! Both arrays are one symbol's response [waveforms::length].
-    void apply(const waveforms& link, const sample* smooth, sample* response) const;
+    void apply(const waveforms& shapes, const sample* smooth, sample* response) const;
 };
 
 //! What fits best is `gain` times the corrected waveform. That split leaves the corrected
@@ -29,7 +30,7 @@ struct pulse_fit {
 //! The least-squares fit to a residual that holds the user; nothing if it explains no more than it
 //! would of noise.
 //! \param plain, smooth all of a user's symbols with either pulse, zero outside first ... end - 1
-std::optional<pulse_fit> estimate_pulse(const waveforms& link,
+std::optional<pulse_fit> estimate_pulse(const waveforms& shapes,
                                         const window& signal,
                                         const Eigen::VectorXcf& plain,
                                         const Eigen::VectorXcf& smooth,

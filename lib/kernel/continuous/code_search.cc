@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Searches a window for a user's code, over delay and carrier offset.
 #include "kernel/continuous/code_search.h"
 #include "kernel/math/thresholds.h"
-
-#include <volk/volk.h>
 
 namespace gr::mud::kernel::despreading {
 namespace {
@@ -10,7 +9,11 @@ namespace {
 //! The probability that white noise passes, at one delay and frequency.
 constexpr double false_alarms_a_cell = 1e-12;
 //! Symbols that choose a code's frequency. All symbols then test that frequency alone.
-constexpr Index glance = 12;
+constexpr int frequency_symbols = 12;
+//! Fewer symbols than this could not start a track, and are not searched.
+constexpr int least_symbols = 4;
+//! Even an unconfirmed peak must stand this many standard deviations over the other delays.
+constexpr double least_deviations = 4;
 
 //! Sums `values`, each of unit width, over `count` cells of any width, from place `from` on.
 void sum_cells(const sample* values, double from, double width, Index count, sample* cells)
@@ -30,28 +33,24 @@ void sum_cells(const sample* values, double from, double width, Index count, sam
 } // namespace
 
 code_search::code_search(const link_spec& link, double period)
-    : d_cells(1 << static_cast<int>(std::ceil(std::log2(2 * link.chips_per_symbol())))),
+    : d_cells(power_of_two_from(2 * link.chips_per_symbol())),
       d_period(period),
       // Bins are half a cycle a symbol apart, and lose at most 0.9 dB between them.
       d_most_bins(std::lround(std::min(link.max_frequency_offset / link.chip_rate, 0.25) * 2 *
                               link.chips_per_symbol())),
       d_peak_cells(std::min(std::max(link.paths - 0.5, 1.5) / link.chips_per_symbol(), 0.25) *
                    d_cells),
-      d_forward(2 * d_cells),
-      d_inverse(2 * d_cells),
+      d_correlator(2 * d_cells, d_most_bins),
       d_references(2 * d_cells, link.users()),
-      d_powers(d_cells),
-      d_symbol_powers(d_cells)
+      d_powers(d_cells)
 {
     const int chips = link.chips_per_symbol();
     Eigen::VectorXcf code = Eigen::VectorXcf::Zero(2 * chips + 1);
     for (int user = 0; user < link.users(); user++) {
         code.head(chips).real() = link.codes.row(user).transpose().cast<float>();
-        sum_cells(code.data(), 0, double(chips) / d_cells, 2 * d_cells, d_forward.get_inbuf());
-        d_forward.execute();
-        d_references.col(user) = Eigen::Map<Eigen::VectorXcf>(d_forward.get_outbuf(), 2 * d_cells)
-                                     .conjugate()
-                                     .normalized();
+        sum_cells(code.data(), 0, double(chips) / d_cells, 2 * d_cells,
+                  d_correlator.input().data());
+        d_references.col(user) = d_correlator.make_reference().normalized();
     }
 }
 
@@ -62,34 +61,16 @@ void code_search::load(const window& signal, double from)
     // A sample stands for the half interval on either side of its instant.
     sum_cells(signal.residual.data(), from + 0.5, d_period / d_cells, cells.size(), cells.data());
     const Index size = 2 * d_cells;
-    if (d_spectra.cols() < periods)
-        d_spectra.resize(size + 2 * d_most_bins, periods);
     d_from = from;
-    d_symbols = 0;
+    d_correlator.clear_signals();
     for (Index symbol = 0; symbol + 1 < periods; symbol++) {
         const auto two = cells.segment(symbol * d_cells, size);
         const float energy = two.squaredNorm();
         if (energy < 1e-20f)
             continue;
         // At equal energies, a burst of interference weighs no more than any other symbol.
-        Eigen::Map<Eigen::VectorXcf>(d_forward.get_inbuf(), size) = two * (1 / std::sqrt(energy));
-        d_forward.execute();
-        const Eigen::Map<Eigen::VectorXcf> spectrum(d_forward.get_outbuf(), size);
-        d_spectra.col(d_symbols++) << spectrum.tail(d_most_bins), spectrum,
-            spectrum.head(d_most_bins);
-    }
-}
-
-void code_search::correlate(int user, int bin, Index symbols)
-{
-    d_powers.setZero();
-    for (Index n = 0; n < symbols; n++) {
-        volk_32fc_x2_multiply_32fc_u(d_inverse.get_inbuf(),
-                                     &d_spectra(d_most_bins + bin, n * d_symbols / symbols),
-                                     &d_references(0, user), 2 * d_cells);
-        d_inverse.execute();
-        volk_32fc_magnitude_squared_32f_u(d_symbol_powers.data(), d_inverse.get_outbuf(), d_cells);
-        d_powers += d_symbol_powers;
+        d_correlator.input() = two * (1 / std::sqrt(energy));
+        d_correlator.add_signal();
     }
 }
 
@@ -97,30 +78,34 @@ void code_search::correlate(int user, int bin, Index symbols)
 // the same pattern in every symbol, and shows as more variance over the delays than noise has.
 double code_search::threshold(double unevenness) const
 {
-    const double terms = 1 / std::max(unevenness, 1. / d_symbols);
-    const double lasting = std::sqrt(std::max(unevenness - 1. / d_symbols, 0.));
+    const int symbols = d_correlator.signals();
+    const double terms = 1 / std::max(unevenness, 1. / symbols);
+    const double lasting = std::sqrt(std::max(unevenness - 1. / symbols, 0.));
     // The powers of such a pattern are exponential; one pattern in a thousand goes higher.
     const double highest = std::log(1e3 * d_cells * frequencies() * d_references.cols());
     const double patterned = 1 + lasting * (highest - 1);
-    return terms < 4 && d_symbols >= 8
+    return terms < 4 && symbols >= 8
                ? patterned
                : std::max(patterned, energy_threshold(terms, false_alarms_a_cell) / terms);
 }
 
 std::optional<code_search::peak> code_search::find(int user)
 {
-    if (d_symbols < 4)
+    const int symbols = d_correlator.signals();
+    if (symbols < least_symbols)
         return {};
     int best = 0;
     float highest = 0;
     for (int bin = -d_most_bins; d_most_bins > 0 && bin <= d_most_bins; bin++) {
-        correlate(user, bin, std::min(d_symbols, std::max(glance, d_symbols / 4)));
+        d_correlator.correlate(d_references.col(user), bin,
+                               std::min(symbols, std::max(frequency_symbols, symbols / 4)),
+                               d_powers);
         if (const float height = d_powers.maxCoeff() / d_powers.mean(); height > highest) {
             highest = height;
             best = bin;
         }
     }
-    correlate(user, best, d_symbols);
+    d_correlator.correlate(d_references.col(user), best, symbols, d_powers);
     Index cell;
     const double top = d_powers.maxCoeff(&cell);
     const auto at = [&](Index offset) { return d_powers[(cell + offset + d_cells) % d_cells]; };
@@ -131,8 +116,7 @@ std::optional<code_search::peak> code_search::find(int user)
     if (!(mean > 0) || top < mean * threshold(0))
         return {};
     const double unevenness = (others / mean - 1).square().mean();
-    // Even a doubtful peak must stand out among its own delays.
-    if (top < mean * (1 + 4 * std::sqrt(unevenness)))
+    if (top < mean * (1 + least_deviations * std::sqrt(unevenness)))
         return {};
     const double between = (at(1) - at(-1)) / (2 * (2 * top - at(1) - at(-1)) + 1e-30);
     return peak{user, d_from + (cell + between) * d_period / d_cells, M_PI * best / d_period,

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Searches a window for a user's code, over delay and carrier offset.
 #pragma once
 
 #include "kernel/continuous/window.h"
-
-#include <gnuradio/fft/fft.h>
+#include "kernel/sync/fft_correlator.h"
 
 #include <optional>
 
@@ -20,7 +20,7 @@ public:
         double frequency; //!< radians a sample
         double height;    //!< over the mean of the other delays
         //! The height over what other signals' cross-correlations might reach. Noise does not reach
-        //! it in any case. Below 1 the peak is doubtful.
+        //! it in any case. Below 1 the peak is unconfirmed.
         double margin;
     };
 
@@ -35,22 +35,16 @@ public:
     std::optional<peak> find(int user);
 
 private:
-    //! Fills d_powers from that many symbols, spread evenly.
-    void correlate(int user, int bin, Index symbols);
     //! The height that a peak needs. \param unevenness the powers' variance over their mean squared
     double threshold(double unevenness) const;
 
     const int d_cells; // delays tried in a symbol
     const double d_period;
     const int d_most_bins, d_peak_cells;
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
+    fft_correlator d_correlator;   // Its signals are two periods long, and start a period apart.
     Eigen::MatrixXcf d_references; // [2 * cells x users]
-    // Of two periods, repeated on both sides to allow any bin [2 * (cells + most_bins) x symbols]
-    Eigen::MatrixXcf d_spectra;
-    Index d_symbols = 0;
     double d_from = 0;
-    Eigen::ArrayXf d_powers, d_symbol_powers; // over all symbols, and of one [cells]
+    Eigen::ArrayXf d_powers; // summed over symbols [cells]
 };
 
 } // namespace gr::mud::kernel::despreading

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Finds, tracks and detects continuous users, one window of the stream at a time.
 #include "kernel/continuous/code_search.h"
 #include "kernel/continuous/detection.h"
 #include "kernel/math/require.h"
@@ -22,30 +23,31 @@ public:
           d_cancels(recipe.filter != filter_kind::matched),
           d_sample_rate(sample_rate),
           d_least_snr(std::pow(10, min_snr_db / 10)),
-          d_link(link, sample_rate),
-          d_crowded(d_cancels && (d_link.short_codes || 10 * link.users() > d_link.chips)),
-          d_hop(std::lround(std::clamp(32768 / d_link.chips, 32, 128) * d_link.period)),
-          d_before(std::lround(1.5 * d_link.period)),
-          d_size(d_before + d_hop + d_hop / 4 + std::lround(d_link.period)),
-          d_padding(3 * d_link.length),
-          d_signal(d_size, d_padding, d_link.samples_per_chip),
-          d_search(link, d_link.period),
-          d_urgency(link.users()),
-          d_shown(link.users())
+          d_waveforms(link, sample_rate),
+          d_crowded(d_cancels &&
+                    (d_waveforms.short_codes || 10 * link.users() > d_waveforms.chips)),
+          d_hop(std::lround(std::clamp(32768 / d_waveforms.chips, 32, 128) * d_waveforms.period)),
+          d_before(std::lround(1.5 * d_waveforms.period)),
+          d_size(d_before + d_hop + d_hop / 4 + std::lround(d_waveforms.period)),
+          d_padding(3 * d_waveforms.length),
+          d_signal(d_size, d_padding, d_waveforms.samples_per_chip),
+          d_search(link, d_waveforms.period),
+          d_searches_due(link.users()),
+          d_reported(link.users())
     {
     }
 
     void restart()
     {
-        d_position = d_turn = d_last_power = 0;
+        d_position = d_next_routine = d_last_power = 0;
         d_known.clear();
-        std::fill(d_urgency.begin(), d_urgency.end(), 0);
-        std::fill(d_shown.begin(), d_shown.end(), false);
+        std::fill(d_searches_due.begin(), d_searches_due.end(), 0);
+        std::fill(d_reported.begin(), d_reported.end(), false);
     }
 
     std::int64_t needed_from() const { return d_position - d_before; }
 
-    std::optional<stretch> next(const sample_span& samples, bool ended)
+    std::optional<hop_output> next(const sample_span& samples, bool ended)
     {
         const bool last = samples.end <= needed_from() + d_size;
         if ((last && !ended) || samples.end <= d_position)
@@ -55,22 +57,22 @@ public:
         d_tracks.clear();
         for (auto& user : d_known) {
             user.amplitude *= last_scale / std::max(d_signal.scale, 1e-30);
-            d_tracks.emplace_back(d_link, user);
+            d_tracks.emplace_back(d_waveforms, user);
         }
         settle();
         search();
 
         const Index count = last ? samples.end - d_position : d_hop;
-        auto pieces = hand_on(last);
+        auto pieces = finish_hop(last);
         d_position += count;
         auto residual = d_signal.residual.segment(d_padding + d_before, count);
         residual *= static_cast<float>(d_signal.scale);
-        return stretch{std::move(pieces), {residual.data(), count}};
+        return hop_output{std::move(pieces), {residual.data(), count}};
     }
 
 private:
     //! Cancelling that leaves less than this share of the power changes what else can be seen. In a
-    //! crowd less will do, since despreading hardly weakens what is left of another user.
+    //! crowd less will do, since despreading hardly weakens the residual of another user.
     static constexpr double notable = 0.8, notable_in_crowd = 0.98;
     //! Short codes have too few delays to tell closely how high a cross-correlation may go.
     static constexpr double safe_margin = 1.5;
@@ -87,14 +89,14 @@ private:
         for (std::size_t n = 0; n < before; n++)
             if (const auto& earlier = d_tracks[n]; earlier.user() == user && earlier.symbols.size())
                 from = std::max(from, earlier.start_of(earlier.symbols.back().number) +
-                                          d_link.period / 2);
+                                          d_waveforms.period / 2);
         return from;
     }
 
     void detect()
     {
         d_signal.measure();
-        detect_jointly(d_recipe, d_signal, d_link.length, d_tracks);
+        detect_jointly(d_recipe, d_signal, d_waveforms.length, d_tracks);
         for (auto& user : d_tracks)
             for (auto& symbol : user.symbols)
                 user.cancel(d_signal, symbol, !d_cancels ? 0 : symbol.soft < 0 ? -1 : 1);
@@ -126,14 +128,14 @@ private:
     }
 
     //! The peaks of those users that are wanted and not being tracked, highest first.
-    //! Doubtful ones come only in a crowd, and when none is much higher.
+    //! Unconfirmed ones come only in a crowd, and when none is much higher.
     std::vector<code_search::peak> peaks(const std::vector<bool>& wanted)
     {
         std::vector<code_search::peak> found;
         double loaded = -1;
         for (int user = 0; user < static_cast<int>(wanted.size()); user++) {
             const double from = std::max<double>(free_from(user, d_tracks.size()), d_signal.first);
-            if (!wanted[user] || from + 4 * d_link.period > d_signal.end)
+            if (!wanted[user] || from + 4 * d_waveforms.period > d_signal.end)
                 continue;
             if (std::exchange(loaded, from) != from)
                 d_search.load(d_signal, from);
@@ -151,9 +153,9 @@ private:
 
     //! Starts a track at the peak, and keeps it if the user is there. An unsafe one is tested now,
     //! since several false tracks together would cancel the signal that gives them away.
-    void take_up(const code_search::peak& peak)
+    void start_track(const code_search::peak& peak)
     {
-        track user(d_link, {peak.user, peak.start, d_link.period, peak.frequency});
+        track user(d_waveforms, {peak.user, peak.start, d_waveforms.period, peak.frequency});
         user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
         if (d_crowded && peak.margin < safe_margin && user.is_cross_correlation(d_signal))
             user.put_back(d_signal);
@@ -164,21 +166,22 @@ private:
     //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
     std::vector<bool> due()
     {
-        const int users = static_cast<int>(d_urgency.size());
+        const int users = static_cast<int>(d_searches_due.size());
         const double power = d_signal.power * d_signal.scale * d_signal.scale;
         std::vector<bool> wanted(users, power * notable > d_last_power);
         for (const auto& user : d_tracks)
-            d_urgency[user.user()] = windows_after_loss;
+            d_searches_due[user.user()] = windows_after_loss;
         int left = std::max(routine_searches / d_search.frequencies(), 1);
-        for (int step = 0; step < users && left > 0; step++, d_turn = (d_turn + 1) % users)
-            if (d_urgency[d_turn] == 0) {
-                wanted[d_turn] = true;
+        for (int step = 0; step < users && left > 0;
+             step++, d_next_routine = (d_next_routine + 1) % users)
+            if (d_searches_due[d_next_routine] == 0) {
+                wanted[d_next_routine] = true;
                 left--;
             }
         for (int user = 0; user < users; user++)
-            if (d_urgency[user] > 0) {
+            if (d_searches_due[user] > 0) {
                 wanted[user] = true;
-                d_urgency[user]--;
+                d_searches_due[user]--;
             }
         return wanted;
     }
@@ -190,7 +193,7 @@ private:
             const double before = d_signal.power;
             const auto known = d_tracks.size();
             for (const auto& peak : peaks(wanted))
-                take_up(peak);
+                start_track(peak);
             if (d_tracks.size() == known)
                 break;
             detect();
@@ -215,12 +218,12 @@ private:
     }
 
     //! The hop's symbols. Users that outlast it are known to the next window.
-    std::vector<despread_piece> hand_on(bool last)
+    std::vector<despread_piece> finish_hop(bool last)
     {
         // A symbol counts as whole if the stream lacks no more of it than the timing may be off.
-        const double slack = std::max(d_link.samples_per_chip / 8, 1.);
+        const double slack = std::max(d_waveforms.samples_per_chip / 8, 1.);
         const Index hop_start = d_padding + d_before;
-        const double limit = last ? d_signal.end - d_link.period + slack : hop_start + d_hop;
+        const double limit = last ? d_signal.end - d_waveforms.period + slack : hop_start + d_hop;
         std::vector<despread_piece> pieces;
         d_known.clear();
         for (const auto& user : d_tracks) {
@@ -239,17 +242,17 @@ private:
             for (; symbol != symbols.end() && user.start_of(number) < limit; ++symbol, number++)
                 soft.push_back(symbol->soft);
             if (user.is_new() && !symbols.empty())
-                d_urgency[user.user()] = windows_after_loss;
+                d_searches_due[user.user()] = windows_after_loss;
             if (user.is_new() && soft.empty())
                 continue;
             const bool lost = symbol == symbols.end() && (!last || user.start_of(number) < limit);
             if (!lost)
-                d_known.push_back(user.handed_on(std::min(number, symbols.back().number), d_hop));
+                d_known.push_back(user.next_state(std::min(number, symbols.back().number), d_hop));
             const bool found =
-                !d_shown[user.user()] && !soft.empty() && user.lasting_snr() >= d_least_snr;
-            if (!found && !d_shown[user.user()])
+                !d_reported[user.user()] && !soft.empty() && user.lasting_snr() >= d_least_snr;
+            if (!found && !d_reported[user.user()])
                 continue;
-            d_shown[user.user()] = !lost;
+            d_reported[user.user()] = !lost;
             pieces.push_back({user.user(), std::max<std::int64_t>(start, 0),
                               user.frequency() * d_sample_rate / (2 * M_PI),
                               10 * std::log10(std::max(user.snr(), 1e-3)), found, lost,
@@ -261,7 +264,7 @@ private:
     const detector_recipe d_recipe;
     const bool d_cancels;
     const double d_sample_rate, d_least_snr;
-    const waveforms d_link;
+    const waveforms d_waveforms;
     const bool d_crowded; // users may hide each other, until they are cancelled
     const Index d_hop, d_before, d_size, d_padding;
     window d_signal;
@@ -270,10 +273,10 @@ private:
 
     std::int64_t d_position = 0; // of the next hop in the stream
     std::vector<track_state> d_known;
-    std::vector<int> d_urgency; // for each user, windows in which it will be searched for
-    std::vector<bool> d_shown;  // for each user, whether its symbols are being put out
-    int d_turn = 0;             // the user whose routine search is next
-    double d_last_power = 0;    // of the residual, at the stream's scale
+    std::vector<int> d_searches_due; // for each user, windows in which it will be searched for
+    std::vector<bool> d_reported;    // for each user, whether its symbols are being put out
+    int d_next_routine = 0;          // the user whose routine search is next
+    double d_last_power = 0;         // of the residual, at the stream's scale
 };
 
 despreader::despreader(const link_spec& link,
@@ -298,7 +301,7 @@ despreader::despreader(const link_spec& link,
 
 despreader::~despreader() = default;
 
-std::optional<despreader::stretch> despreader::next(const sample_span& samples, bool ended)
+std::optional<despreader::hop_output> despreader::next(const sample_span& samples, bool ended)
 {
     return d_state->next(samples, ended);
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Finds, tracks and detects continuous users, one window of the stream at a time.
 #pragma once
 
 #include "kernel/detect/detector.h"
@@ -36,14 +37,15 @@ public:
                double min_snr_db);
     ~despreader();
 
-    struct stretch {
+    //! What one window puts out.
+    struct hop_output {
         std::vector<despread_piece> pieces;
         //! The next samples, less the users cancelled. Valid until the next call.
         Eigen::Map<const Eigen::VectorXcf> residual;
     };
 
-    //! The next stretch, if `samples` reach far enough. \param ended no more will come
-    std::optional<stretch> next(const sample_span& samples, bool ended);
+    //! The next hop, if `samples` reach far enough. \param ended no more will come
+    std::optional<hop_output> next(const sample_span& samples, bool ended);
     //! The first sample that next() will still read.
     std::int64_t needed_from() const;
     void restart();

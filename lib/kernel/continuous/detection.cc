@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Detects the symbols of asynchronous users jointly.
 #include "kernel/continuous/detection.h"
 #include "kernel/math/algebra.h"
 
@@ -46,7 +47,7 @@ void detect_jointly(const detector_recipe& recipe,
 
     // For each symbol, its product with itself and with each later one that it overlaps.
     std::vector<std::vector<double>> overlaps(count);
-    real_vector left(count), cancelled(count);
+    real_vector matched_residual(count), cancelled(count);
     for (Index n = 0; n < count; n++) {
         const auto& a = *all[n];
         overlaps[n].push_back(a.energy * std::norm(a.gain));
@@ -57,8 +58,8 @@ void detect_jointly(const detector_recipe& recipe,
                 std::conj(a.gain) * b.gain *
                 correlation(a.response.tail(length - lag), b.response.head(length - lag))));
         }
-        left[n] = std::real(std::conj(a.gain) *
-                            correlation(a.response, signal.residual.segment(a.at, length)));
+        matched_residual[n] = std::real(
+            std::conj(a.gain) * correlation(a.response, signal.residual.segment(a.at, length)));
         cancelled[n] = a.cancelled;
     }
 
@@ -71,9 +72,10 @@ void detect_jointly(const detector_recipe& recipe,
             for (Index lag = 0; lag < std::min<Index>(overlaps[first + n].size(), size - n); lag++)
                 products(n, n + lag) = products(n + lag, n) = overlaps[first + n][lag];
         // The group's own symbols are put back; those outside it stay cancelled.
-        const auto soft = detect_group(
-            recipe, products, left.segment(first, size) + products * cancelled.segment(first, size),
-            signal.power * signal.colouring);
+        const auto soft = detect_group(recipe, products,
+                                       matched_residual.segment(first, size) +
+                                           products * cancelled.segment(first, size),
+                                       signal.power * signal.colouring);
         for (Index n = next; n < std::min(next + kept, count); n++)
             all[n]->soft = soft[n - first];
     }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Detects the symbols of asynchronous users jointly.
 #pragma once
 
 #include "kernel/continuous/track.h"

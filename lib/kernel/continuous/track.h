@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Tracks one continuous user's timing, carrier and pulse through a window.
 #pragma once
 
 #include "kernel/continuous/carrier.h"
@@ -16,8 +17,8 @@ struct track_state {
     complex gain = 0;
     double amplitude = 0;
     double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
-    double snr = 0;              //!< the mean of those
-    int windows = 0;
+    double snr = 0;              //!< the mean over the last few windows
+    int windows = 0;             //!< how many that mean has
     std::optional<pulse_correction> pulse{}; //!< none while the link's own pulse fits
 };
 
@@ -36,7 +37,7 @@ public:
         float soft = 0;
     };
 
-    track(const waveforms& link, const track_state& predicted);
+    track(const waveforms& shapes, const track_state& predicted);
     // The symbols point into the track, so it may be moved but not copied.
     track(track&&) = default;
 
@@ -63,7 +64,7 @@ public:
     double lasting_snr() const;
     double start_of(Index number) const { return d_now.start + number * d_now.period; }
     //! The state with symbol `number` as symbol 0, in a window that starts `shift` samples later.
-    track_state handed_on(Index number, Index shift) const;
+    track_state next_state(Index number, Index shift) const;
 
     std::vector<symbol> symbols; //!< consecutive; none if the user is not there
 
@@ -79,13 +80,13 @@ private:
     bool align(const window& signal, double from);
     void fit_pulse(const window& signal);
     complex carrier_to(Index column) const;
-    const Eigen::MatrixXcf& smooth() const { return d_link->rectangular ? d_smooth : d_plain; }
+    const Eigen::MatrixXcf& smooth() const { return d_waveforms->rectangular ? d_smooth : d_plain; }
     const Eigen::MatrixXcf& responses() const { return d_now.pulse ? d_corrected : d_plain; }
 
-    const waveforms* d_link;
+    const waveforms* d_waveforms;
     track_state d_predicted, d_now, d_drawn;
     double d_snr = 0;
-    double d_turn = 0; // radians a symbol by which the carrier that was drawn is off
+    double d_offset_error = 0; // radians a symbol by which the carrier that was drawn is off
     // Each of these has an entry for each symbol that overlaps the window, from d_lowest on.
     Index d_lowest = 0;
     // Responses with the link's pulse, its smooth one, and the user's own [length x symbols]
@@ -97,7 +98,7 @@ private:
     // The run of them in which the user is there, and its carrier.
     Index d_first = 0, d_count = 0;
     carrier d_carrier{};
-    Eigen::VectorXcf d_turning; // the carrier within a response
+    Eigen::VectorXcf d_phasors; // the carrier within a response
 };
 
 } // namespace gr::mud::kernel::despreading

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Draws the users' spread symbols at any sample rate and timing.
 #include "kernel/continuous/waveform.h"
 
 #include <gnuradio/filter/firdes.h>
@@ -37,16 +38,21 @@ std::vector<float> smooth_rectangle(double rate)
     return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, 0.3 * rate));
 }
 
+//! Centres the taps in an odd number of chips, and tabulates them backwards at unit power.
+delay_table reversed_table(const std::vector<float>& taps)
+{
+    constexpr int steps = chip_shape::steps;
+    const int size = static_cast<int>(taps.size()), span = (size + steps - 2) / steps | 1;
+    const int chip_start = span / 2 * steps - (span * steps - size) / 2;
+    return {-(span / 2), span / 2, steps, [&](double time) {
+                const long tap = chip_start - std::lround(time * steps);
+                return tap >= 0 && tap < size ? taps[tap] * std::sqrt(float(steps)) : 0.f;
+            }};
+}
+
 } // namespace
 
-chip_shape::chip_shape(const std::vector<float>& taps)
-{
-    const int size = static_cast<int>(taps.size()), span = (size + steps - 2) / steps | 1;
-    d_table.setZero(span, steps);
-    for (int n = 0; n < size; n++)
-        if (const int place = n + (span * steps - size) / 2; place >= 0 && place < span * steps)
-            d_table(span - 1 - place / steps, place % steps) = taps[n] * std::sqrt(float(steps));
-}
+chip_shape::chip_shape(const std::vector<float>& taps) : d_table(reversed_table(taps)) {}
 
 void chip_shape::draw(const float* code,
                       double first,
@@ -61,17 +67,17 @@ void chip_shape::draw(const float* code,
     const auto stride = static_cast<std::uint64_t>(step * one);
     auto time = static_cast<std::uint64_t>((first - whole) * one);
     code += whole - overhang();
-    const Index span = d_table.rows(), count = carrier.size();
-    const sample* turns = carrier.data();
+    const Index span = d_table.span(), count = carrier.size();
+    const sample* phasors = carrier.data();
     if (span == 1) {
         for (Index n = 0; n < count; n++, time += stride)
-            out[n] = turns[n] * code[time >> point];
+            out[n] = phasors[n] * code[time >> point];
         return;
     }
     for (Index n = 0; n < count; n++, time += stride)
         out[n] =
-            turns[n] * d_table.col(time % one / (one / steps))
-                           .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
+            phasors[n] * d_table.delayed(time % one / (one / steps))
+                             .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
 }
 
 waveforms::waveforms(const link_spec& link, double sample_rate)

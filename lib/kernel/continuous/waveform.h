@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Draws the users' spread symbols at any sample rate and timing.
 #pragma once
 
 #include "kernel/continuous/window.h"
+#include "kernel/sync/delay_table.h"
 
 namespace gr::mud::kernel::despreading {
 
 //! A chip pulse of about unit power that can be sampled at any instants.
+//! It draws chips at a sample rate that need not be a multiple of theirs, so each sample takes its
+//! own delay from the table. chip_sampler goes the other way, and keeps one delay for a run of
+//! chips.
 class chip_shape
 {
 public:
@@ -15,7 +20,7 @@ public:
     explicit chip_shape(const std::vector<float>& taps);
 
     //! Chips by which it outlasts its own, on either side.
-    int overhang() const { return static_cast<int>(d_table.rows()) / 2; }
+    int overhang() const { return -d_table.first(); }
 
     //! One symbol on a carrier: out[n] = carrier[n] Σ_k code[k] pulse(first + n * step - k).
     //! \param code with enough zeros before and after it for all of those instants
@@ -26,7 +31,7 @@ public:
               sample* out) const;
 
 private:
-    Eigen::MatrixXf d_table; // [chips x steps]
+    delay_table d_table; // in chips, and reversed in time so that it runs along the code
 };
 
 //! The link's waveforms at the stream's sample rate.
@@ -40,7 +45,7 @@ public:
     const int chips;
     const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
     const bool rectangular;
-    //! On short codes, a user's own echoes and a few others of like power are enough to hide it.
+    //! On short codes, a user's own multipath and a few others of like power are enough to hide it.
     const bool short_codes;
     //! A channel is a filter with `side_taps` on either side of its middle, `tap_spacing` samples
     //! apart.

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Holds the despreader's samples, and their residual as users are cancelled.
 #include "kernel/continuous/window.h"
 
 #include "kernel/math/finite.h"
+#include "kernel/sync/colouring.h"
 
 namespace gr::mud::kernel::despreading {
 
 window::window(Index size, Index padding, double samples_per_chip)
-    : d_padding(padding), d_chip(std::lround(samples_per_chip)), d_received(size + 2 * padding)
+    : d_padding(padding),
+      d_samples_per_chip(std::lround(samples_per_chip)),
+      d_received(size + 2 * padding)
 {
 }
 
@@ -42,15 +46,13 @@ void window::load(const sample_span& samples, std::int64_t from)
 
 void window::measure()
 {
-    const auto inside = residual.segment(first, end - first);
-    const double energy = energy_of(inside);
-    power = energy / (end - first);
-    colouring = 1;
-    for (Index lag = 1; lag < d_chip && energy > 0; lag++)
-        colouring += 2. * (d_chip - lag) / d_chip *
-                     correlation(inside, residual.segment(first + lag, end - first)).real() /
-                     energy;
-    colouring = std::max(colouring, 0.1);
+    // The weights divide by the colouring, so a band that is nearly empty must not bring it to
+    // zero.
+    constexpr double least_colouring = 0.1;
+    power = energy_of(residual.segment(first, end - first)) / (end - first);
+    colouring = std::max(
+        density_colouring(residual.tail(residual.size() - first), end - first, d_samples_per_chip),
+        least_colouring);
 }
 
 void window::blank_gaps(sample* values, Index at, Index count) const

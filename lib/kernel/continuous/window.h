@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Holds the despreader's samples, and their residual as users are cancelled.
 #pragma once
 
 #include "kernel/math/algebra.h"
@@ -10,7 +11,7 @@ namespace gr::mud::kernel::despreading {
 using complex = std::complex<double>;
 using Eigen::Index;
 
-//! A stretch of the stream at unit power, between zeros. Users are taken out of it as
+//! A part of the stream at unit power, between zeros. Users are taken out of it as
 //! they are estimated.
 class window
 {
@@ -34,7 +35,7 @@ public:
     double colouring = 1;     //!< its density in the chips' band, over that of white noise
 
 private:
-    Index d_padding, d_chip; // samples
+    Index d_padding, d_samples_per_chip; // samples
     Eigen::VectorXcf d_received;
     std::vector<std::pair<Index, Index>> d_gaps; // first and end, in order
 };

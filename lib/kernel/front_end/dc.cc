@@ -6,24 +6,24 @@
 namespace gr::mud::kernel {
 namespace {
 
-constexpr int pieces_a_stretch = 64;
+constexpr int pieces_an_interval = 64;
 //! The share of its weight that the mean keeps from piece to piece.
-constexpr double dc_memory = 1 - 1. / (4 * pieces_a_stretch);
+constexpr double dc_memory = 1 - 1. / (4 * pieces_an_interval);
 //! Weights change only when the power does by this factor. If they followed every piece, the mean
 //! would be drawn to one of the two values of a user whose code is all ones.
 constexpr double level_change = 4;
 //! The mean is subtracted once its power is this many times what white noise would give it, which
 //! leaves room for a signal of four samples a chip.
 constexpr double significant_dc = 24;
-//! A stretch whose mean is off by this many variances of its pieces' means shows a jump.
+//! An interval whose mean is off by this many variances of its pieces' means shows a jump.
 constexpr double jump_in_dc = 32;
 //! Of the offset's power: the rounding of single precision, under which no power is believed.
 constexpr double rounding_power = 1e-14;
 
 } // namespace
 
-dc_remover::dc_remover(std::size_t stretch)
-    : d_stretch(stretch), d_meter(stretch / pieces_a_stretch)
+dc_remover::dc_remover(std::size_t interval)
+    : d_interval(interval), d_meter(interval / pieces_an_interval)
 {
 }
 
@@ -33,7 +33,7 @@ std::size_t dc_remover::apply(sample* samples, std::size_t count, bool ended)
     std::size_t done = 0;
     if (d_weight == 0) {
         done = std::find_if(samples, samples + count, [](sample x) { return x != 0.f; }) - samples;
-        const auto opening = d_stretch / 2 + 1;
+        const auto opening = d_interval / 2 + 1;
         if (done == count || (!ended && count - done < opening))
             return done;
         open(samples + done, std::min(opening, count - done));
@@ -84,16 +84,16 @@ void dc_remover::follow_jump(std::complex<double> piece_mean)
 {
     d_sum += piece_mean;
     d_squares += std::norm(piece_mean);
-    if (++d_pieces < pieces_a_stretch)
+    if (++d_pieces < pieces_an_interval)
         return;
-    const auto mean = d_sum / double{pieces_a_stretch};
-    const double variance = std::max(d_squares / pieces_a_stretch - std::norm(mean),
+    const auto mean = d_sum / double{pieces_an_interval};
+    const double variance = std::max(d_squares / pieces_an_interval - std::norm(mean),
                                      rounding_power * std::norm(mean) + 1e-60);
-    // A carrier of a few hertz is not steady, and is left to be tracked as a carrier.
-    const bool steady = std::norm(mean - std::exchange(d_last_stretch_mean, mean)) < variance;
+    // An interferer of a few hertz is not steady, and is left to be tracked as an interferer.
+    const bool steady = std::norm(mean - std::exchange(d_last_interval_mean, mean)) < variance;
     if (steady && std::norm(mean - d_mean) > jump_in_dc * variance) {
         d_mean = mean;
-        d_weight = pieces_a_stretch / variance;
+        d_weight = pieces_an_interval / variance;
     }
     d_sum = d_squares = d_pieces = 0;
 }

@@ -11,14 +11,14 @@ namespace gr::mud::kernel {
 class MUD_API dc_remover
 {
 public:
-    //! \param stretch samples; the mean spans about four of these, and follows a jump within three
-    explicit dc_remover(std::size_t stretch);
+    //! \param interval samples; the mean spans about four of these, and follows a jump within three
+    explicit dc_remover(std::size_t interval);
 
     //! Converts what it can of `count` samples in place, and returns how many. It waits only for
-    //! the first half stretch of signal, which is its own reference.
+    //! the first half interval of signal, which is its own reference.
     //! \param ended no more will come
     std::size_t apply(sample* samples, std::size_t count, bool ended);
-    void restart() { *this = dc_remover(d_stretch); }
+    void restart() { *this = dc_remover(d_interval); }
 
     //! The energy taken out so far.
     double removed_energy() const { return d_removed_energy; }
@@ -29,18 +29,18 @@ private:
     void follow_jump(std::complex<double> piece_mean);
     void choose_offset();
 
-    std::size_t d_stretch;
+    std::size_t d_interval;
     piece_meter d_meter;
     std::complex<double> d_mean = 0;
     sample d_offset = 0; // the mean, or zero if chance explains it
     double d_weight = 0; // of the mean: samples over their power; zero before the first signal
     double d_level = 0;  // the power that pieces are weighted by
     double d_removed_energy = 0;
-    // Of the means of this stretch's pieces.
+    // Of the means of this interval's pieces.
     std::complex<double> d_sum = 0;
     double d_squares = 0;
     int d_pieces = 0;
-    std::complex<double> d_last_stretch_mean = 0;
+    std::complex<double> d_last_interval_mean = 0;
 };
 
 } // namespace gr::mud::kernel

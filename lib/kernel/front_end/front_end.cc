@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Chains the front end's stages over one buffer.
-#include "kernel/front_end/carrier_canceller.h"
 #include "kernel/front_end/impulse_blanker.h"
+#include "kernel/front_end/interferer_canceller.h"
 #include "kernel/math/require.h"
 
 #include "kernel/front_end/dc.h"
@@ -13,9 +13,9 @@ namespace gr::mud::kernel {
 
 struct front_end::stages {
     dc_remover dc;
-    // The first blanker shields the estimates; the second finds what DC or a carrier hid.
+    // The first blanker shields the estimates; the second finds what DC or an interferer hid.
     std::optional<impulse_blanker> first_blanker{}, second_blanker{};
-    std::optional<carrier_canceller> carriers{};
+    std::optional<interferer_canceller> interferers{};
     std::array<std::size_t, 3> ahead{}; // samples past the output that the first stages have done
     std::uint64_t samples = 0;
 };
@@ -32,7 +32,7 @@ std::size_t front_end::dc_stretch(const link_spec& link, double sample_rate)
 }
 
 front_end::front_end(const link_spec& link, double sample_rate, bool continuous)
-    : d_stretch(dc_stretch(link, sample_rate)),
+    : d_dc_interval(dc_stretch(link, sample_rate)),
       d_link(link),
       d_sample_rate(sample_rate),
       d_continuous(continuous)
@@ -40,7 +40,7 @@ front_end::front_end(const link_spec& link, double sample_rate, bool continuous)
     restart();
 }
 
-front_end::front_end(std::size_t stretch) : d_stretch(stretch) { restart(); }
+front_end::front_end(std::size_t interval) : d_dc_interval(interval) { restart(); }
 
 std::unique_ptr<front_end>
 front_end::for_despreader(const link_spec& link, double sample_rate, bool whole)
@@ -53,24 +53,24 @@ front_end::~front_end() = default;
 
 void front_end::restart()
 {
-    d_stages.reset(new stages{dc_remover(d_stretch)});
+    d_stages.reset(new stages{dc_remover(d_dc_interval)});
     if (d_sample_rate == 0)
         return;
     const int samples_per_chip = std::lround(d_sample_rate / d_link.chip_rate);
     d_stages->first_blanker.emplace(samples_per_chip, false);
-    d_stages->carriers.emplace(d_link, d_sample_rate, d_continuous);
+    d_stages->interferers.emplace(d_link, d_sample_rate, d_continuous);
     d_stages->second_blanker.emplace(samples_per_chip, true);
 }
 
 std::size_t front_end::apply(sample* samples, std::size_t count, bool ended)
 {
-    auto& [dc, first_blanker, second_blanker, carriers, ahead, total] = *d_stages;
+    auto& [dc, first_blanker, second_blanker, interferers, ahead, total] = *d_stages;
     std::size_t done;
-    if (carriers) {
+    if (interferers) {
         zero_non_finite(samples + ahead[0], count - ahead[0]);
         ahead[0] += first_blanker->apply(samples + ahead[0], count - ahead[0], ended);
         ahead[1] += dc.apply(samples + ahead[1], ahead[0] - ahead[1], ended);
-        ahead[2] += carriers->apply(samples + ahead[2], ahead[1] - ahead[2], ended);
+        ahead[2] += interferers->apply(samples + ahead[2], ahead[1] - ahead[2], ended);
         done = second_blanker->apply(samples, ahead[2], ended);
     } else {
         done = dc.apply(samples, count, ended);
@@ -83,12 +83,12 @@ std::size_t front_end::apply(sample* samples, std::size_t count, bool ended)
 
 interference_report front_end::removed() const
 {
-    const auto& [dc, first_blanker, second_blanker, carriers, ahead, total] = *d_stages;
+    const auto& [dc, first_blanker, second_blanker, interferers, ahead, total] = *d_stages;
     interference_report report{total, dc.removed_energy() / std::max<double>(total + ahead[1], 1)};
-    if (carriers) {
+    if (interferers) {
         report.impulses = first_blanker->impulses + second_blanker->impulses;
         report.blanked_samples = first_blanker->blanked_samples + second_blanker->blanked_samples;
-        report.carriers = carriers->removed();
+        report.carriers = interferers->removed();
     }
     return report;
 }

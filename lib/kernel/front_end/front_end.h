@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Takes DC, impulses and narrowband carriers out of one antenna's samples.
+// Takes DC, impulses and narrowband interferers out of one antenna's samples.
 #pragma once
 
 #include <gnuradio/mud/kernel/interference.h>
@@ -20,11 +20,11 @@ public:
     //! For continuous users; or, unless `whole`, DC alone.
     static std::unique_ptr<front_end>
     for_despreader(const link_spec& link, double sample_rate, bool whole);
-    //! Removes DC alone. \param stretch that of dc_remover
-    explicit front_end(std::size_t stretch);
+    //! Removes DC alone. \param interval that of dc_remover
+    explicit front_end(std::size_t interval);
     ~front_end();
 
-    //! The stretch over which a link's own signal has next to no mean, in samples.
+    //! The interval over which a link's own signal has next to no mean, in samples.
     static std::size_t dc_stretch(const link_spec& link, double sample_rate);
 
     //! Converts what it can of `count` samples in place, and returns how many. The others may have
@@ -37,7 +37,7 @@ public:
 
 private:
     struct stages;
-    const std::size_t d_stretch;
+    const std::size_t d_dc_interval;
     const link_spec d_link{};
     const double d_sample_rate = 0; // zero for DC alone
     const bool d_continuous = false;

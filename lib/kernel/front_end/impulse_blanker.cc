@@ -22,10 +22,10 @@ constexpr double most_blanked_share = 0.2;
 } // namespace
 
 impulse_blanker::impulse_blanker(int samples_per_chip, bool follows_another)
-    : d_chip(samples_per_chip),
+    : d_samples_per_chip(samples_per_chip),
       d_follows_another(follows_another),
-      d_meter(level_chips * d_chip),
-      d_allowance(most_spans * span_chips * d_chip)
+      d_meter(level_chips * d_samples_per_chip),
+      d_allowance(most_spans * span_chips * d_samples_per_chip)
 {
 }
 
@@ -46,7 +46,7 @@ std::size_t impulse_blanker::apply(sample* samples, std::size_t count, bool ende
             if (piece->count > 0 && std::isfinite(piece->energy))
                 d_level = std::max(piece->energy / piece->count, d_level / 2);
             d_allowance = std::min<double>(d_allowance + most_blanked_share * d_meter.size(),
-                                           most_spans * span_chips * d_chip);
+                                           most_spans * span_chips * d_samples_per_chip);
         }
         done += size;
     }
@@ -64,7 +64,7 @@ std::size_t impulse_blanker::until_alarm(const sample* samples, std::size_t coun
                 break;
         }
         d_excess = std::max(d_excess + std::norm(samples[n]) - loud_power * d_level, 0.);
-        if (d_excess > alarm_chips * d_chip * d_level) {
+        if (d_excess > alarm_chips * d_samples_per_chip * d_level) {
             d_excess = 0;
             d_alarm = true;
             return n;
@@ -76,7 +76,7 @@ std::size_t impulse_blanker::until_alarm(const sample* samples, std::size_t coun
 //! Settles an alarm at the first sample. Returns false if that needs more samples.
 bool impulse_blanker::judge(sample* samples, std::size_t count, bool ended)
 {
-    const std::size_t span = span_chips * d_chip;
+    const std::size_t span = span_chips * d_samples_per_chip;
     std::vector<double> powers;
     while (powers.size() * span <= d_allowance) {
         const auto first = powers.size() * span, end = std::min(first + span, count);

@@ -23,7 +23,7 @@ private:
     std::size_t until_alarm(const sample* samples, std::size_t count);
     bool judge(sample* samples, std::size_t count, bool ended);
 
-    std::size_t d_chip; // samples
+    std::size_t d_samples_per_chip; // samples
     bool d_follows_another;
     piece_meter d_meter;
     double d_level = 0;       // the recent power

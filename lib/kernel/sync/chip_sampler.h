@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Takes chips from samples, at any timing and carrier offset.
 #pragma once
 
 #include "kernel/link/pulse.h"
@@ -11,10 +12,10 @@ struct sample_span {
     std::int64_t first, end;
 };
 
-//! Where chips lie among samples, and how the carrier turns them.
+//! Where chips lie among samples, and the carrier's phase on them.
 struct chip_clock {
     double start;         //!< the sample at which chip 0's pulse starts
-    double drift = 0;     //!< by which chips are longer than they should be, relatively
+    double drift = 0;     //!< the clock's relative error; positive if chips are too long
     double phase = 0;     //!< at chip 0
     double frequency = 0; //!< radians a chip
 };
@@ -29,7 +30,7 @@ public:
     int reach() const { return d_phases[0][0].taps(); }
     double sample_of(const chip_clock& clock, double chip) const
     {
-        return clock.start + chip * (1 + clock.drift) * d_rate;
+        return clock.start + chip * (1 + clock.drift) * d_samples_per_chip;
     }
     //! The same clock, with chip `chip` as its chip 0.
     chip_clock from(const chip_clock& clock, double chip) const
@@ -51,8 +52,8 @@ private:
                 Eigen::Index count,
                 sample* chips) const;
 
-    int d_rate, d_antennas;
-    // For each pulse of the basis, later and later by a part of a sample.
+    int d_samples_per_chip, d_antennas;
+    // For each pulse of the basis, a filter for each delay of its delay_table.
     std::vector<std::vector<chip_filter>> d_phases;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Finds narrowband carriers in a frame's spectrum, and tells them from the link's own signal.
-#include "kernel/front_end/carrier_search.h"
+// Finds narrowband interferers in a frame's spectrum, and tells them from the link's own signal.
+#include "kernel/front_end/interferer_search.h"
+
+#include "kernel/sync/fft_correlator.h"
 
 #include <volk/volk.h>
 
@@ -18,28 +20,24 @@ constexpr float over_floor = 40;
 constexpr float over_band = 8;
 //! Half the width of the window's main lobe, in cycles a frame.
 constexpr int main_lobe = 2;
-//! A modulated carrier has beside its lines this share of its power, and this many times the floor.
+//! A modulated interferer has beside its lines this share of its power, and this many times the
+//! floor.
 constexpr double sideband_share = 0.005, sidebands_over_floor = 4;
-//! More lines than this in a cluster are one modulated carrier.
+//! More lines than this in a cluster are one modulated interferer.
 constexpr int most_lines_apart = 3;
 //! The strongest lines, which are left out of the power that a line is compared with.
 constexpr int top_lines = 4;
 //! By how much multipath and the pulse may favour one of a user's lines.
 constexpr double multipath_gain = 4;
 
-Eigen::Index transform_size(Eigen::Index least)
-{
-    return Eigen::Index{1} << static_cast<int>(std::ceil(std::log2(least)));
-}
-
 } // namespace
 
-carrier_search::carrier_search(const link_spec& link, int samples_per_chip, bool continuous)
-    : d_chip(samples_per_chip),
-      d_window(d_chip * std::clamp(frame_symbols * link.chips_per_symbol(),
-                                   least_frame_chips,
-                                   most_frame_chips)),
-      d_powers(transform_size(frame_size())),
+interferer_search::interferer_search(const link_spec& link, int samples_per_chip, bool continuous)
+    : d_samples_per_chip(samples_per_chip),
+      d_window(d_samples_per_chip * std::clamp(frame_symbols * link.chips_per_symbol(),
+                                               least_frame_chips,
+                                               most_frame_chips)),
+      d_powers(power_of_two_from(frame_size())),
       d_resolution(static_cast<double>(d_powers.size()) / frame_size()),
       d_fft(d_powers.size())
 {
@@ -62,14 +60,14 @@ carrier_search::carrier_search(const link_spec& link, int samples_per_chip, bool
     }
 }
 
-double carrier_search::reach(bool modulated) const
+double interferer_search::reach(bool modulated) const
 {
     return 2 * M_PI * (modulated ? cluster_width : line_width) / frame_size();
 }
 
-std::vector<Eigen::Index> carrier_search::peaks() const
+std::vector<Eigen::Index> interferer_search::peaks() const
 {
-    const Eigen::Index edge = d_powers.size() / (2 * d_chip),
+    const Eigen::Index edge = d_powers.size() / (2 * d_samples_per_chip),
                        near = std::lround(line_width * d_resolution);
     const float least =
         over_band * (d_powers.head(edge).sum() + d_powers.tail(edge).sum()) / (2 * edge);
@@ -92,7 +90,7 @@ std::vector<Eigen::Index> carrier_search::peaks() const
     return found;
 }
 
-std::vector<carrier_search::line> carrier_search::find(const Eigen::VectorXcf& frame)
+std::vector<interferer_search::line> interferer_search::find(const Eigen::VectorXcf& frame)
 {
     // At unit peak, no power overflows.
     const float peak =
@@ -149,17 +147,17 @@ std::vector<carrier_search::line> carrier_search::find(const Eigen::VectorXcf& f
     return lines;
 }
 
-carrier_search::line
-carrier_search::measure(const Eigen::VectorXcf& frame, Eigen::Index bin, bool modulated) const
+interferer_search::line
+interferer_search::measure(const Eigen::VectorXcf& frame, Eigen::Index bin, bool modulated) const
 {
     // The window's main lobe is close to a parabola in decibels.
     const auto level = [&](int shift) { return std::log(d_powers[wrapped(bin + shift)] + 1e-30); };
     const double curve = 2 * level(0) - level(-1) - level(1),
                  place = bin + (level(1) - level(-1)) / (2 * curve + 1e-30),
                  frequency = std::remainder(2 * M_PI * place / d_powers.size(), 2 * M_PI);
-    const auto turn = std::polar(1., -frequency);
+    const auto rotation = std::polar(1., -frequency);
     std::complex<double> sum = 0, phasor = 1;
-    for (Eigen::Index n = 0; n < frame_size(); n++, phasor *= turn)
+    for (Eigen::Index n = 0; n < frame_size(); n++, phasor *= rotation)
         sum += std::complex<double>(frame[n] * d_window[n]) * phasor;
     return {frequency, sum / static_cast<double>(d_window.sum()), modulated};
 }

@@ -1,25 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Follows one narrowband carrier, and predicts its next samples.
+// Follows one narrowband interferer, and predicts its next samples.
 #pragma once
 
-#include "kernel/front_end/carrier_search.h"
-#include "kernel/math/ramp_filter.h"
+#include "kernel/front_end/interferer_search.h"
+#include "kernel/math/kalman.h"
 
 #include <array>
 
 namespace gr::mud::kernel {
 
-//! A Kalman filter for a carrier's complex amplitude and its rate of change, a step at a time.
+//! A Kalman filter for an interferer's complex amplitude and its rate of change, a step at a time.
 //! The filter widens while its errors are correlated, as drift and modulation make them.
-class carrier_tracker
+class interferer_tracker
 {
 public:
     static constexpr int step_chips = 16;
 
-    //! \param may_jump a large error is the carrier's, since no user is as narrow
-    carrier_tracker(const carrier_search::line& line, int samples_per_chip, bool may_jump);
+    //! \param may_jump a large error is the interferer's, since no user is as narrow
+    interferer_tracker(const interferer_search::line& line, int samples_per_chip, bool may_jump);
 
-    //! Adds the carrier's next step to `prediction`.
+    //! Adds the interferer's next step to `prediction`.
     void predict(Eigen::VectorXcf& prediction) const;
     //! Moves on a step. \param residual that step's samples less all predictions; zero where
     //! missing
@@ -42,8 +42,8 @@ private:
     double d_frequency, d_phasors_frequency;
     Eigen::VectorXcf d_phasors; // one at the step's middle
     std::complex<double> d_amplitude,
-        d_rate = 0; // at the next step's middle; and its change a step
-    ramp_filter d_filter;
+        d_rate = 0;            // at the next step's middle; and its change a step
+    kalman_filter<2> d_filter; // gives the gains; the complex state is kept above
     // Oldest first. Errors closer than this share a symbol of a short code, and so are correlated
     // with no fault of the filter's.
     std::array<std::complex<double>, 3> d_errors{};

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Finds narrowband carriers in a frame's spectrum, and tells them from the link's own signal.
+// Finds narrowband interferers in a frame's spectrum, and tells them from the link's own signal.
 #pragma once
 
 #include <gnuradio/fft/fft.h>
@@ -8,9 +8,10 @@
 namespace gr::mud::kernel {
 
 //! A user with random data has a spectrum that is smooth over half the symbol rate, whatever its
-//! code, so a line that stands far over the median of that width is a carrier. A user who repeats
-//! a symbol has lines too; where that can be, a carrier must be stronger than the codes' lines.
-class carrier_search
+//! code, so a line that stands far over the median of that width is an interferer. A user who
+//! repeats a symbol has lines too; where that can be, an interferer must be stronger than the
+//! codes' lines.
+class interferer_search
 {
 public:
     struct line {
@@ -20,11 +21,11 @@ public:
     };
 
     //! \param continuous the users' data is not whitened, so symbols may repeat for long
-    carrier_search(const link_spec& link, int samples_per_chip, bool continuous);
+    interferer_search(const link_spec& link, int samples_per_chip, bool continuous);
 
     //! Samples: a whole number of 64 chips, and fewer than a burst has.
     Eigen::Index frame_size() const { return d_window.size(); }
-    //! Lines nearer than this, in radians a sample, are one carrier.
+    //! Lines nearer than this, in radians a sample, are one interferer.
     double reach(bool modulated) const;
     //! Whether some user's power may lie mostly in one line, as with Walsh codes.
     bool has_narrow_user() const { return d_narrow_user; }
@@ -37,7 +38,7 @@ private:
     std::vector<Eigen::Index> peaks() const;
     line measure(const Eigen::VectorXcf& frame, Eigen::Index bin, bool modulated) const;
 
-    const int d_chip; // samples
+    const int d_samples_per_chip; // samples
     Eigen::ArrayXf d_window, d_powers;
     const double d_resolution; // bins in one cycle a frame
     fft::fft_complex_fwd d_fft;

@@ -1,20 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Subtracts narrowband carriers from a stream, by prediction.
+// Subtracts narrowband interferers from a stream, by prediction.
 #pragma once
 
-#include "kernel/front_end/carrier_tracker.h"
+#include "kernel/front_end/interferer_tracker.h"
 
 #include "kernel/front_end/front_end.h"
 #include "kernel/front_end/piece_meter.h"
 
 namespace gr::mud::kernel {
 
-//! Searches the residual for new carriers now and then. When the power rises it holds one frame
-//! and searches that, so that a carrier is removed from its start. It adds no other delay.
-class carrier_canceller
+//! Searches the residual for new interferers now and then. When the power rises it holds one frame
+//! and searches that, so that an interferer is removed from its start. It adds no other delay.
+class interferer_canceller
 {
 public:
-    carrier_canceller(const link_spec& link, double sample_rate, bool continuous);
+    interferer_canceller(const link_spec& link, double sample_rate, bool continuous);
 
     //! Converts what it can of `count` finite samples in place, and returns how many.
     std::size_t apply(sample* samples, std::size_t count, bool ended);
@@ -23,20 +23,20 @@ public:
     std::vector<removed_carrier> removed() const;
 
 private:
-    using trackers = std::vector<carrier_tracker>;
+    using trackers = std::vector<interferer_tracker>;
 
     void subtract(sample* samples, std::size_t count);
     void end_piece(const piece_sums& piece);
     void search_ahead(const sample* samples);
-    trackers take_up(const Eigen::VectorXcf& residual);
-    void run(trackers& carriers, Eigen::VectorXcf& frame) const;
-    void record(const carrier_tracker& carrier, std::size_t count);
+    trackers start_trackers(const Eigen::VectorXcf& residual);
+    void run(trackers& interferers, Eigen::VectorXcf& frame) const;
+    void record(const interferer_tracker& interferer, std::size_t count);
 
     const double d_sample_rate;
-    const int d_chip; // samples
-    carrier_search d_search;
+    const int d_samples_per_chip; // samples
+    interferer_search d_search;
     piece_meter d_meter;
-    trackers d_carriers;
+    trackers d_interferers;
     Eigen::VectorXcf d_prediction, d_step; // of the present step; and its residual so far
     Eigen::Index d_in_step = 0;
     Eigen::VectorXcf d_frame; // the residual, gathered for the next routine search

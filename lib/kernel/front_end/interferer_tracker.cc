@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Follows one narrowband carrier, and predicts its next samples.
-#include "kernel/front_end/carrier_tracker.h"
+// Follows one narrowband interferer, and predicts its next samples.
+#include "kernel/front_end/interferer_tracker.h"
 
 namespace gr::mud::kernel {
 namespace {
 
-//! Limits of the variance that the rate gains each step, over the carrier's power. At 1 Mchip/s
-//! they suit a steady carrier, one that drifts by 100 kHz/s, and FM.
+//! Limits of the variance that the rate gains each step, over the interferer's power. At 1 Mchip/s
+//! they suit a steady interferer, one that drifts by 100 kHz/s, and FM.
 constexpr double least_walk = 1e-14, most_steady_walk = 1e-6, most_modulated_walk = 1e-2;
 //! The walk's logarithm moves by this gain times the errors' correlation less a bias, which keeps
 //! the filter narrow when nothing asks for more.
 constexpr double walk_gain = 0.5, walk_bias = 0.05;
 //! The weight of each step in the recent means.
 constexpr double recent = 1. / 16;
-//! An error of this many variances means that the carrier jumped or stopped.
+//! An error of this many variances means that the interferer jumped or stopped.
 constexpr double jump_variances = 24;
 //! An amplitude under this many variances is faint, and after so many such steps, gone.
 constexpr double faint_variances = 9;
@@ -25,40 +25,41 @@ constexpr double first_variance = 1e-2, first_rate_variance = 1e-6;
 
 } // namespace
 
-carrier_tracker::carrier_tracker(const carrier_search::line& line,
-                                 int samples_per_chip,
-                                 bool may_jump)
+interferer_tracker::interferer_tracker(const interferer_search::line& line,
+                                       int samples_per_chip,
+                                       bool may_jump)
     : modulated(line.modulated),
       d_may_jump(may_jump),
       d_frequency(line.frequency),
       d_phasors_frequency(HUGE_VAL),
       d_phasors(step_chips * samples_per_chip),
       d_amplitude(line.amplitude * std::polar(1., -d_frequency * (d_phasors.size() + 1) / 2)),
-      d_filter{first_variance * power(), first_rate_variance * power(), 0,
-               (modulated ? most_modulated_walk : most_steady_walk) * power()}
+      d_filter({first_variance * power(), first_rate_variance * power()},
+               {0, (modulated ? most_modulated_walk : most_steady_walk) * power()})
 {
     advance();
 }
 
-void carrier_tracker::predict(Eigen::VectorXcf& prediction) const
+void interferer_tracker::predict(Eigen::VectorXcf& prediction) const
 {
     prediction += sample(d_amplitude) * d_phasors;
 }
 
-void carrier_tracker::update(const Eigen::VectorXcf& residual, double energy, double count)
+void interferer_tracker::update(const Eigen::VectorXcf& residual, double energy, double count)
 {
     if (2 * count > residual.size() && energy > 0 && std::isfinite(energy))
         correct(std::complex<double>(d_phasors.dot(residual)) / count, energy / count);
     advance();
 }
 
-void carrier_tracker::correct(std::complex<double> error, double residual_power)
+void interferer_tracker::correct(std::complex<double> error, double residual_power)
 {
     const double error_power = std::norm(error);
     d_error_power += recent * (error_power - d_error_power);
     const double correlated = (error * std::conj(d_errors[0])).real() / (d_error_power + 1e-60);
-    d_filter.rate_walk = std::clamp(
-        d_filter.rate_walk * std::exp(walk_gain * (std::clamp(correlated, -2., 2.) - walk_bias)),
+    double& rate_walk = d_filter.walks()[1];
+    rate_walk = std::clamp(
+        rate_walk * std::exp(walk_gain * (std::clamp(correlated, -2., 2.) - walk_bias)),
         least_walk * power(), (modulated ? most_modulated_walk : most_steady_walk) * power());
     d_errors = {d_errors[1], d_errors[2], error};
 
@@ -67,30 +68,30 @@ void carrier_tracker::correct(std::complex<double> error, double residual_power)
     if (residual_power > 3 * d_residual_power)
         d_residual_power = residual_power;
     if (d_may_jump && error_power * step_chips > jump_variances * (residual_power - error_power))
-        d_filter.value_variance += error_power;
-    const auto [to_value, to_rate] = d_filter.correct(1, d_residual_power / step_chips);
-    d_amplitude += to_value * error;
-    d_rate += to_rate * error;
+        d_filter.allow_jump(error_power);
+    const auto gain = d_filter.correct_covariance(step_chips / d_residual_power);
+    d_amplitude += gain[0] * error;
+    d_rate += gain[1] * error;
 
-    const bool faint = power() <= faint_variances * d_filter.value_variance ||
-                       power() < least_walk * d_residual_power;
+    const bool faint =
+        power() <= faint_variances * d_filter.variance() || power() < least_walk * d_residual_power;
     d_faint_steps = faint ? d_faint_steps + 1 : 0;
     if (!faint) {
-        // The part of the rate that turns the amplitude belongs in the frequency.
-        const double turn = std::clamp((d_rate / d_amplitude).imag(), -0.5, 0.5);
-        d_rate -= std::complex<double>(0, turn) * d_amplitude;
-        d_frequency += turn / d_phasors.size();
+        // The part of the rate that rotates the amplitude belongs in the frequency.
+        const double rotation = std::clamp((d_rate / d_amplitude).imag(), -0.5, 0.5);
+        d_rate -= std::complex<double>(0, rotation) * d_amplitude;
+        d_frequency += rotation / d_phasors.size();
     }
 }
 
-void carrier_tracker::advance()
+void interferer_tracker::advance()
 {
     const auto size = d_phasors.size();
-    const auto turn = std::polar(1., d_frequency * size);
-    d_amplitude = (d_amplitude + d_rate) * turn;
-    d_rate *= turn;
+    const auto rotation = std::polar(1., d_frequency * size);
+    d_amplitude = (d_amplitude + d_rate) * rotation;
+    d_rate *= rotation;
     for (auto& error : d_errors)
-        error *= turn;
+        error *= rotation;
     d_filter.advance(1);
     if (std::abs(d_frequency - d_phasors_frequency) * size < phasor_tolerance)
         return;
@@ -103,7 +104,7 @@ void carrier_tracker::advance()
     }
 }
 
-void carrier_tracker::reverse()
+void interferer_tracker::reverse()
 {
     d_amplitude = std::conj(d_amplitude);
     d_rate = -std::conj(d_rate);
@@ -111,6 +112,6 @@ void carrier_tracker::reverse()
     advance();
 }
 
-bool carrier_tracker::is_gone() const { return d_faint_steps >= most_faint_steps; }
+bool interferer_tracker::is_gone() const { return d_faint_steps >= most_faint_steps; }
 
 } // namespace gr::mud::kernel

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Tabulates a pulse at fractional delays, so that it can be placed anywhere between samples.
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+
+namespace gr::mud::kernel {
+
+//! The Lanczos kernel, a windowed sinc that interpolates from `reach` samples on either side.
+//! \param time in samples, within ±reach
+inline double lanczos(double time, int reach)
+{
+    const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(M_PI * x) / (M_PI * x); };
+    return sinc(time) * sinc(time / reach);
+}
+
+//! A delay of whole + step / steps.
+struct split_delay {
+    //! Rounds `delay` to the nearest step.
+    split_delay(double delay, int steps)
+    {
+        const double fine = std::round(delay * steps);
+        whole = static_cast<std::int64_t>(std::floor(fine / steps));
+        step = static_cast<int>(fine - static_cast<double>(whole) * steps);
+    }
+
+    std::int64_t whole;
+    int step;
+};
+
+//! A polyphase table: a pulse at the whole times first ... last, for each of `steps` delays from 0
+//! up to 1. The unit of time is the caller's, such as a sample or a chip.
+class delay_table
+{
+public:
+    //! \param pulse gives the value at any time over first - 1, up to last
+    template <typename Pulse>
+    delay_table(int first, int last, int steps, const Pulse& pulse)
+        : d_first(first), d_values(last - first + 1, steps)
+    {
+        for (int step = 0; step < steps; step++)
+            for (int time = first; time <= last; time++)
+                d_values(time - first, step) = pulse(time - static_cast<double>(step) / steps);
+    }
+
+    int first() const { return d_first; }
+    Eigen::Index span() const { return d_values.rows(); }
+    //! Entry n is pulse(first() + n - step / steps) [span()].
+    auto delayed(Eigen::Index step) const { return d_values.col(step); }
+
+private:
+    int d_first;
+    Eigen::MatrixXf d_values; // [span x steps]
+};
+
+} // namespace gr::mud::kernel
