@@ -49,10 +49,11 @@ void window::measure()
     // The weights divide by the colouring, so a band that is nearly empty must not bring it to
     // zero.
     constexpr double least_colouring = 0.1;
-    power = energy_of(residual.segment(first, end - first)) / (end - first);
-    colouring = std::max(
-        density_colouring(residual.tail(residual.size() - first), end - first, d_samples_per_chip),
-        least_colouring);
+    const double energy = energy_of(residual.segment(first, end - first));
+    power = energy / (end - first);
+    colouring = std::max(density_colouring(residual.tail(residual.size() - first), end - first,
+                                           energy, d_samples_per_chip),
+                         least_colouring);
 }
 
 void window::blank_gaps(sample* values, Index at, Index count) const

@@ -8,15 +8,16 @@ namespace gr::mud::kernel {
 
 //! The sum of term(ρ) over the lags within ±`width`, under a triangular (Bartlett) window. ρ is the
 //! normalised autocorrelation of the first `count` values with those up to `width` later.
+//! \param energy of those `count` values
 //! \param stride values a lag
 template <typename Term>
 double bartlett_sum(const Eigen::Ref<const Eigen::VectorXcf>& values,
                     Eigen::Index count,
+                    double energy,
                     int stride,
                     int width,
                     const Term& term)
 {
-    const double energy = energy_of(values.head(count));
     double sum = 1;
     for (int lag = 1; lag < width && energy > 0; lag++) {
         const auto size = std::min(count, values.size() - lag * stride);
@@ -32,17 +33,19 @@ double bartlett_sum(const Eigen::Ref<const Eigen::VectorXcf>& values,
 inline double
 threshold_colouring(const Eigen::Ref<const Eigen::VectorXcf>& chips, int antennas, int taps)
 {
-    return bartlett_sum(chips, chips.size(), antennas, taps,
+    return bartlett_sum(chips, chips.size(), energy_of(chips), antennas, taps,
                         [](auto rho) { return std::norm(rho); });
 }
 
 //! The noise density within the chips' band, over that of white noise of the same power. A chip
-//! sums amplitudes and not powers, so here the terms are Re ρ.
+//! sums amplitudes and not powers, so here the terms are Re ρ. The arguments are as bartlett_sum's.
 inline double density_colouring(const Eigen::Ref<const Eigen::VectorXcf>& samples,
                                 Eigen::Index count,
+                                double energy,
                                 int samples_per_chip)
 {
-    return bartlett_sum(samples, count, 1, samples_per_chip, [](auto rho) { return rho.real(); });
+    return bartlett_sum(samples, count, energy, 1, samples_per_chip,
+                        [](auto rho) { return rho.real(); });
 }
 
 } // namespace gr::mud::kernel
