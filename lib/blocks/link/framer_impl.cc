@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The Framer block: puts the link's pilots before each frame of symbols.
 #include "blocks/support/queued_block.h"
 #include "blocks/support/tags.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The Pulse Shaper block: makes samples from chips with the link's pulse.
 #include "blocks/support/superposing_block.h"
 
 #include "kernel/link/pulse.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The Spreader block: multiplies each user's symbols by its spreading code.
 #include "blocks/support/managed_block.h"
 #include "blocks/support/tags.h"
 

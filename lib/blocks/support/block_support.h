@@ -11,6 +11,10 @@
 
 namespace gr::mud {
 
+//! Samples in the buffer of a block that runs at a radio's rate. With this many, the scheduler's
+//! work for each call does not show at tens of megasamples a second.
+constexpr long radio_rate_buffer = 1 << 18;
+
 //! Ports that carry vectors of `length` values; the last `optional` may stay unconnected.
 template <typename T>
 io_signature::sptr ports(int length = 1, int required = 1, int optional = 0)

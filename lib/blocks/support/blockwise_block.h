@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of blocks that work on whole code blocks.
 #pragma once
 
 #include "blocks/support/queued_block.h"

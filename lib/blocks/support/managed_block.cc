@@ -2,6 +2,8 @@
 // Finds out what unlock() does to a block's streams, and keeps the cause of its failure.
 #include "blocks/support/managed_block.h"
 
+#include "blocks/support/read_position.h"
+
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/flowgraph.h>
 #include <gnuradio/mud/failure.h>
@@ -44,7 +46,9 @@ void block_life::survey(const block& self)
         return;
     try {
         d_gap = holds_items(self);
-        // After a gap, the next item to arrive is the next one that the source makes.
+        // After a gap, the next item to arrive is the next one that the source makes, or the
+        // first that it replays.
+        std::optional<double> replayed;
         double rate = 1, sent = 0;
         d_foreign_source = true;
         // Blocks that are left from earlier flowgraphs may have been wired into a ring since.
@@ -53,11 +57,13 @@ void block_life::survey(const block& self)
             const auto buffer = detail->input(0)->buffer();
             const auto writer = buffer->link();
             sent = rate * buffer->nitems_written();
+            if (const auto from = read_position::replayed_from(*buffer); from && d_gap)
+                replayed = rate * *from;
             rate *= writer->relative_rate();
             d_foreign_source &= !dynamic_cast<const block_life*>(writer.get());
             detail = writer->detail();
         }
-        d_items_sent += sent;
+        d_items_sent += replayed.value_or(sent);
     } catch (const std::bad_weak_ptr&) {
         // A neighbour in an earlier flowgraph has been freed, so the stream cannot go on anyway.
     }

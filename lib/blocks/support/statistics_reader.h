@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Follows the mud_statistics tags on a feedback stage's linear input.
 #pragma once
 
 #include "blocks/support/tags.h"

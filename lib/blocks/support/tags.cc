@@ -1,21 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Writes and checks the tags for frames, channels, noise and statistics.
 #include "blocks/support/tags.h"
 
 namespace gr::mud::tags {
 namespace {
 
 using kernel::require;
-
-pmt::pmt_t entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name)
-{
-    // is_dict() passes any pair, so walk the list.
-    auto rest = dict;
-    for (; pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)); rest = pmt::cdr(rest))
-        if (pmt::eq(pmt::caar(rest), pmt::intern(name)))
-            return pmt::cdar(rest);
-    require(pmt::is_null(rest), "a ", key, " tag must hold a dictionary");
-    return pmt::PMT_NIL;
-}
 
 std::uint64_t count(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name)
 {
@@ -32,11 +22,6 @@ void check_link(const pmt::pmt_t& key, const pmt::pmt_t& dict, std::uint64_t fin
             "the stream comes from a block with another link; give all blocks the same one");
 }
 
-pmt::pmt_t add(const pmt::pmt_t& dict, const char* name, const pmt::pmt_t& value)
-{
-    return pmt::dict_add(dict, pmt::intern(name), value);
-}
-
 kernel::real_vector
 reals(const pmt::pmt_t& key, const pmt::pmt_t& value, const char* name, std::size_t count)
 {
@@ -47,18 +32,29 @@ reals(const pmt::pmt_t& key, const pmt::pmt_t& value, const char* name, std::siz
     return Eigen::Map<const kernel::real_vector>(data, size);
 }
 
+} // namespace
+
+pmt::pmt_t entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name)
+{
+    // is_dict() passes any pair, so walk the list.
+    auto rest = dict;
+    for (; pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)); rest = pmt::cdr(rest))
+        if (pmt::eq(pmt::caar(rest), pmt::intern(name)))
+            return pmt::cdar(rest);
+    require(pmt::is_null(rest), "a ", key, " tag must hold a dictionary");
+    return pmt::PMT_NIL;
+}
+
 kernel::real_vector
 real_entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name, std::size_t count)
 {
     return reals(key, entry(key, dict, name), name, count);
 }
 
-constexpr std::pair<const char*, double arrival::*> arrival_fields[] = {
-    {"time", &arrival::time},
-    {"snr_db", &arrival::snr_db},
-    {"frequency_offset_hz", &arrival::frequency_offset_hz}};
-
-} // namespace
+pmt::pmt_t add(const pmt::pmt_t& dict, const char* name, const pmt::pmt_t& value)
+{
+    return pmt::dict_add(dict, pmt::intern(name), value);
+}
 
 pmt::pmt_t with_entry(const pmt::pmt_t& dict, const char* name, long value)
 {
@@ -104,8 +100,8 @@ frame read_frame(const pmt::pmt_t& value, std::uint64_t fingerprint)
 
 kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& link)
 {
-    const bool turning = pmt::is_tuple(value) && pmt::length(value) == 2;
-    const auto taps = turning ? pmt::tuple_ref(value, 0) : value;
+    const bool has_offsets = pmt::is_tuple(value) && pmt::length(value) == 2;
+    const auto taps = has_offsets ? pmt::tuple_ref(value, 0) : value;
     require(pmt::is_c32vector(taps), "a mud_channel tag must hold a c32vector");
     std::size_t size = 0;
     const auto* data = pmt::c32vector_elements(taps, size);
@@ -118,8 +114,8 @@ kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& li
                 .transpose()
                 .cast<std::complex<double>>(),
             link.chip_ports(),
-            turning ? reals(channel_key, pmt::tuple_ref(value, 1), "turns", users)
-                    : kernel::real_vector()};
+            has_offsets ? reals(channel_key, pmt::tuple_ref(value, 1), "turns", users)
+                        : kernel::real_vector()};
 }
 
 double read_noise_variance(const pmt::pmt_t& value)
@@ -138,93 +134,12 @@ stage_statistics read_statistics(const pmt::pmt_t& value, int users, std::uint64
             static_cast<long>(count(statistics_key, value, "stage"))};
 }
 
-pmt::pmt_t
-write_slot(const link_spec& link, const kernel::burst_format& format, const std::vector<int>& users)
-{
-    return add(write(frame{0, static_cast<std::uint64_t>(format.data_symbols())}, link), "users",
-               pmt::init_s32vector(users.size(), users));
-}
-
-pmt::pmt_t write_slot(const link_spec& link,
-                      const kernel::burst_format& format,
-                      const std::vector<arrival>& arrivals)
-{
-    std::vector<int> users;
-    for (const auto& each : arrivals)
-        users.push_back(each.user);
-    auto dict = write_slot(link, format, users);
-    for (const auto& [name, field] : arrival_fields) {
-        std::vector<double> values;
-        for (const auto& each : arrivals)
-            values.push_back(each.*field);
-        dict = add(dict, name, pmt::init_f64vector(values.size(), values));
-    }
-    return dict;
-}
-
-std::vector<int>
-read_slot_users(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format)
-{
-    const auto symbols = read_frame(value, link.fingerprint()).symbols;
-    const auto listed = entry(frame_key, value, "users");
-    require(pmt::is_s32vector(listed), "a mud_frame tag lists no 'users', so it comes from neither "
-                                       "a packet framer nor a slot synchronizer");
-    require(symbols == static_cast<std::uint64_t>(format.data_symbols()), "a slot has ", symbols,
-            " symbols, but this block's link has ", format.data_symbols());
-    const auto users = pmt::s32vector_elements(listed);
-    for (const int user : users)
-        kernel::require_range("a slot's user", user, 0, link.users() - 1);
-    return users;
-}
-
-std::vector<arrival>
-read_arrivals(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format)
-{
-    std::vector<arrival> arrivals;
-    for (const int user : read_slot_users(value, link, format))
-        arrivals.push_back({user, NAN, NAN, NAN});
-    for (const auto& [name, field] : arrival_fields) {
-        if (pmt::is_null(entry(frame_key, value, name)))
-            continue;
-        const auto values = real_entry(frame_key, value, name, arrivals.size());
-        for (std::size_t n = 0; n < arrivals.size(); n++)
-            arrivals[n].*field = values[n];
-    }
-    return arrivals;
-}
-
 pmt::pmt_t write_reals(std::initializer_list<std::pair<const char*, double>> entries)
 {
     auto dict = pmt::make_dict();
     for (const auto& [name, value] : entries)
         dict = add(dict, name, pmt::from_double(value));
     return dict;
-}
-
-pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload)
-{
-    auto dict = pmt::make_dict();
-    for (const auto& [name, field] : arrival_fields)
-        dict = add(dict, name, pmt::from_double(from.*field));
-    return pmt::cons(with_entry(dict, "user", from.user),
-                     pmt::init_u8vector(payload.size(), payload));
-}
-
-outgoing_packet read_pdu(const pmt::pmt_t& pdu, int default_user)
-{
-    require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)),
-            "it is not a pair of metadata and bytes");
-    const auto metadata = [&](const char* name) {
-        return entry(pmt::intern("metadata"), pmt::car(pdu), name);
-    };
-    const auto user = metadata("user");
-    require(pmt::is_null(user) || pmt::is_integer(user) || pmt::is_uint64(user),
-            "its 'user' is not a whole number");
-    const double named = pmt::is_null(user)     ? default_user
-                         : pmt::is_uint64(user) ? static_cast<double>(pmt::to_uint64(user))
-                                                : pmt::to_long(user);
-    kernel::require_range("its user", named, 0, link_spec::most_users - 1);
-    return {static_cast<int>(named), pmt::u8vector_elements(pmt::cdr(pdu)), metadata("tx_time")};
 }
 
 } // namespace gr::mud::tags

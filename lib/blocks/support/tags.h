@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stream tags that pass frames, channels, noise and statistics between blocks.
 #pragma once
 
-#include "kernel/math/require.h"
-
-#include "kernel/burst/slot_synchronizer.h"
 #include "kernel/detect/feedforward.h"
+#include "kernel/math/require.h"
+#include <gnuradio/mud/link_spec.h>
 #include <gnuradio/tags.h>
 
 //! The stream tags that docs/blocks.md specifies. Anyone may write them, so reading checks them.
@@ -14,13 +14,6 @@ inline const pmt::pmt_t frame_key = pmt::intern("mud_frame");
 inline const pmt::pmt_t channel_key = pmt::intern("mud_channel");
 inline const pmt::pmt_t noise_key = pmt::intern("mud_noise_variance");
 inline const pmt::pmt_t statistics_key = pmt::intern("mud_statistics");
-//! The key that stock radio sinks take a burst's length in samples from.
-inline const pmt::pmt_t burst_length_key = pmt::intern("packet_len");
-//! The key that they take the time at which to send a burst from.
-inline const pmt::pmt_t burst_time_key = pmt::intern("tx_time");
-
-using arrival = kernel::synchronized_slot::arrival;
-
 struct frame {
     std::uint64_t pilots, symbols;
 };
@@ -44,26 +37,15 @@ kernel::channel_state read_channels(const pmt::pmt_t& value, const link_spec& li
 double read_noise_variance(const pmt::pmt_t& value);
 stage_statistics read_statistics(const pmt::pmt_t& value, int users, std::uint64_t fingerprint);
 
-//! A slot's mud_frame tag also lists its active users, and at a receiver what is known of each.
-pmt::pmt_t write_slot(const link_spec& link,
-                      const kernel::burst_format& format,
-                      const std::vector<int>& users);
-pmt::pmt_t write_slot(const link_spec& link,
-                      const kernel::burst_format& format,
-                      const std::vector<arrival>& arrivals);
-std::vector<int>
-read_slot_users(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format);
-std::vector<arrival>
-read_arrivals(const pmt::pmt_t& value, const link_spec& link, const kernel::burst_format& format);
-
+//! A dictionary of real numbers.
 pmt::pmt_t write_reals(std::initializer_list<std::pair<const char*, double>> entries);
-pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload);
 
-struct outgoing_packet {
-    int user;
-    kernel::bytes payload;
-    pmt::pmt_t time; //!< the metadata's tx_time, or PMT_NIL
-};
-outgoing_packet read_pdu(const pmt::pmt_t& pdu, int default_user);
+//! The dictionary with one more entry.
+pmt::pmt_t add(const pmt::pmt_t& dict, const char* name, const pmt::pmt_t& value);
+//! A dictionary's entry, or PMT_NIL if it has none. The tag's `key` serves only to word errors.
+pmt::pmt_t entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name);
+//! A dictionary's entry that must hold `count` doubles.
+kernel::real_vector
+real_entry(const pmt::pmt_t& key, const pmt::pmt_t& dict, const char* name, std::size_t count);
 
 } // namespace gr::mud::tags

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Builds a code's trellis tables, and runs the SIMD decoders on them.
 #include "kernel/math/require.h"
 #include "kernel/simd/trellis.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The Viterbi and BCJR decoders of a convolutional code.
 #pragma once
 
 #include <gnuradio/mud/kernel/code.h>
@@ -7,9 +8,9 @@
 
 namespace gr::mud::kernel {
 
-//! From "exact" or "max-log".
+//! Parses a BCJR algorithm's name, which must be "exact" or "max-log".
 MUD_API bool is_max_log(const std::string& algorithm);
-//! From "soft" or "hamming".
+//! Parses a Viterbi metric's name, which must be "soft" or "hamming".
 MUD_API bool is_hamming(const std::string& metric);
 
 //! Decodes many blocks at once. Every array is [blocks x bits x users], as streams are. An LLR is

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Converts a detector's soft output to log-likelihood ratios (LLRs).
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>
@@ -9,7 +10,7 @@ namespace gr::mud::kernel {
 struct soft_model {
     float amplitude, variance;
     //! The squared relative error of llr_scale(), where that is estimated.
-    float doubt = 0;
+    float scale_error = 0;
 
     //! The LLR of eq. (38) is this times z.
     float llr_scale() const { return 2 * amplitude / variance; }
@@ -19,7 +20,7 @@ struct soft_model {
     template <typename Array>
     auto calibrated(const Array& llrs) const
     {
-        return llrs / (1 + doubt / 2 * llrs.abs());
+        return llrs / (1 + scale_error / 2 * llrs.abs());
     }
 };
 

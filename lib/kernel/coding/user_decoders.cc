@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Deinterleaves, decodes and interleaves again the symbols of chosen users.
 #include "kernel/coding/user_decoders.h"
 
 namespace gr::mud::kernel {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The decoders as an iterative receiver uses them, with each user's interleaver.
 #pragma once
 
 #include "kernel/coding/decoders.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Solves for all users' channel taps by preconditioned conjugate gradients.
 #include "kernel/math/algebra.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/complex_rows.h"
@@ -14,32 +15,34 @@ double real_product(const complex_matrix& a, const complex_matrix& b)
     return a.reshaped().dot(b.reshaped()).real();
 }
 
-//! The weights with which fold() undoes each symbol's sign and turn.
-float_rows turned_symbols(float_rows symbols, const real_vector& turns)
+//! The weights with which fold() undoes each symbol's sign and carrier phase.
+float_rows rotated_symbols(float_rows symbols, const real_vector& carrier_offsets)
 {
-    if (turns.size() == 0)
+    if (carrier_offsets.size() == 0)
         return symbols;
-    return phasors(turns, symbols.rows()).cwiseProduct(symbols.replicate(1, 2));
+    return phasors(carrier_offsets, symbols.rows()).cwiseProduct(symbols.replicate(1, 2));
 }
 
 } // namespace
 
 channel_estimator::channel_estimator(const matrix& codes,
                                      std::vector<tap_window> windows,
-                                     int antennas)
-    : d_codes(codes), d_antennas(antennas), d_windows(std::move(windows))
+                                     int ports)
+    : d_codes(codes), d_ports(ports), d_windows(std::move(windows))
 {
     const auto chips = codes.cols();
     for (Eigen::Index user = 0; user < codes.rows(); user++) {
         const int taps = d_windows[user].count;
-        d_unknowns += taps * antennas;
+        d_unknowns += taps * ports;
         matrix autocorrelation = matrix::Zero(taps, taps);
         for (int lag = 0; lag < std::min<int>(taps, chips); lag++) {
             autocorrelation.diagonal(lag).setConstant(
                 codes.row(user).head(chips - lag).dot(codes.row(user).tail(chips - lag)));
             autocorrelation.diagonal(-lag) = autocorrelation.diagonal(lag);
         }
-        autocorrelation.diagonal().array() += 1e-3;
+        // A share of the code's energy, which keeps the inverse finite if its spectrum has nulls.
+        constexpr double diagonal_loading = 1e-3;
+        autocorrelation.diagonal().array() += diagonal_loading;
         d_inverses.push_back(inverse(autocorrelation));
     }
 }
@@ -49,7 +52,7 @@ channel_state channel_estimator::blank() const
     int span = 0;
     for (const auto& window : d_windows)
         span = std::max(span, window.end());
-    return {complex_matrix::Zero(d_codes.rows(), span * d_antennas), d_antennas};
+    return {complex_matrix::Zero(d_codes.rows(), span * d_ports), d_ports};
 }
 
 Eigen::VectorXcf channel_estimator::predict(const observation& seen,
@@ -59,8 +62,8 @@ Eigen::VectorXcf channel_estimator::predict(const observation& seen,
     Eigen::VectorXcf values =
         Eigen::VectorXcf::Zero((seen.symbols.rows() - 1) * model.stride + model.window());
     superposer(model).add(seen.symbols.data(), seen.symbols.rows(), values.data());
-    values.head(seen.first * d_antennas).setZero();
-    values.tail(values.size() - seen.end * d_antennas).setZero();
+    values.head(seen.first * d_ports).setZero();
+    values.tail(values.size() - seen.end * d_ports).setZero();
     return values;
 }
 
@@ -69,8 +72,8 @@ complex_matrix channel_estimator::fold(const float_rows& weights,
                                        const Eigen::VectorXcf& values,
                                        const channel_state& channels) const
 {
-    const auto users = d_codes.rows(), stride = d_codes.cols() * d_antennas,
-               window = stride - d_antennas + channels.taps.cols();
+    const auto users = d_codes.rows(), stride = d_codes.cols() * d_ports,
+               window = stride - d_ports + channels.taps.cols();
     Eigen::MatrixXcf sums(window, weights.cols());
     simd::multiply({{weights.data(), 1, weights.cols()},
                     {reinterpret_cast<const float*>(values.data()), 2 * stride},
@@ -97,12 +100,10 @@ complex_matrix channel_estimator::gradient(const float_rows& symbols,
     Eigen::VectorXcd sums(result.cols());
     for (Eigen::Index user = 0; user < d_codes.rows(); user++) {
         if (channels.turns.size() > 0)
-            turn(&folded(0, user), folded.rows() / d_antennas, d_antennas,
-                 -channels.turns[user] / chips);
-        const int first = d_windows[user].first * d_antennas,
-                  count = d_windows[user].count * d_antennas;
+            turn(&folded(0, user), folded.rows() / d_ports, d_ports, -channels.turns[user] / chips);
+        const int first = d_windows[user].first * d_ports, count = d_windows[user].count * d_ports;
         simd::multiply_doubles({{&d_codes(user, 0), 0, d_codes.rows()},
-                                {reinterpret_cast<double*>(&folded(first, user)), 2 * d_antennas},
+                                {reinterpret_cast<double*>(&folded(first, user)), 2 * d_ports},
                                 reinterpret_cast<double*>(sums.data()),
                                 0,
                                 1,
@@ -117,14 +118,13 @@ complex_matrix channel_estimator::precondition(const complex_matrix& gradient) c
 {
     complex_matrix result = gradient;
     for (Eigen::Index user = 0; user < d_codes.rows(); user++)
-        for (int antenna = 0; antenna < d_antennas; antenna++) {
-            const int first = d_windows[user].first * d_antennas + antenna;
+        for (int port = 0; port < d_ports; port++) {
+            const int first = d_windows[user].first * d_ports + port;
             for (int tap = 0; tap < d_windows[user].count; tap++) {
                 std::complex<double> sum = 0;
                 for (int other = 0; other < d_windows[user].count; other++)
-                    sum +=
-                        d_inverses[user](other, tap) * gradient(user, first + other * d_antennas);
-                result(user, first + tap * d_antennas) = sum;
+                    sum += d_inverses[user](other, tap) * gradient(user, first + other * d_ports);
+                result(user, first + tap * d_ports) = sum;
             }
         }
     return result;
@@ -133,13 +133,15 @@ complex_matrix channel_estimator::precondition(const complex_matrix& gradient) c
 channel_fit
 channel_estimator::fit(const observation& seen, channel_state& channels, double tolerance) const
 {
-    const auto first = seen.first * d_antennas, rows = (seen.end - seen.first) * d_antennas;
+    const auto first = seen.first * d_ports, rows = (seen.end - seen.first) * d_ports;
     const double unknowns = d_unknowns;
-    const float_rows symbols = turned_symbols(seen.symbols, channels.turns);
+    const float_rows symbols = rotated_symbols(seen.symbols, channels.turns);
     Eigen::VectorXcf residual = predict(seen, channels);
     const Eigen::Map<const Eigen::VectorXcf> received(seen.chips + first, rows);
     residual.segment(first, rows) = received - residual.segment(first, rows);
-    const double rounding = 1e-13 * energy_of(received);
+    // The share of the received energy below which a residual is single-precision rounding error.
+    constexpr double rounding_share = 1e-13;
+    const double rounding = rounding_share * energy_of(received);
 
     channel_state direction = channels;
     direction.taps.setZero();
@@ -170,8 +172,9 @@ real_vector channel_estimator::refine_turns(const observation& seen,
     const auto count = seen.symbols.rows();
     const float middle = (count - 1) / 2.f;
     const Eigen::VectorXf times = Eigen::VectorXf::LinSpaced(count, -middle, middle);
-    const complex_matrix folded = fold(
-        turned_symbols(times.asDiagonal() * seen.symbols, channels.turns), last.residual, channels);
+    const complex_matrix folded =
+        fold(rotated_symbols(times.asDiagonal() * seen.symbols, channels.turns), last.residual,
+             channels);
     const complex_matrix responses = effective_signatures(d_codes, channels).responses;
     const real_vector curvatures =
         responses.colwise().squaredNorm() * static_cast<double>(times.squaredNorm());
@@ -216,10 +219,13 @@ pilot_estimator::pilot_estimator(const link_spec& link)
 
 std::pair<channel_state, double> pilot_estimator::estimate(const sample* chips) const
 {
+    // In noise variances. It is tiny, as the pilots are fitted only once and can run to
+    // convergence.
+    constexpr double tolerance = 1e-7;
     auto channels = d_estimator.blank();
     const auto fit = d_estimator.fit(
         {{d_pilots.data(), d_pilots.rows(), d_pilots.cols()}, chips, d_first, d_end}, channels,
-        1e-7);
+        tolerance);
     return {channels, fit.effective_noise_variance};
 }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Estimates channels, carrier offsets and noise from known or decided symbols.
 #pragma once
 
 #include "kernel/link/signatures.h"
@@ -17,7 +18,7 @@ struct observation {
 struct channel_fit {
     Eigen::VectorXcf residual; //!< zero where chips do not count
     double noise_variance;
-    //! The same with the estimate's own error, which a detector meets as more noise.
+    //! The noise variance plus the estimate's own error, which a detector meets as more noise.
     double effective_noise_variance;
 };
 
@@ -33,17 +34,18 @@ class MUD_API channel_estimator
 {
 public:
     //! \param codes  unit energy [users x chips]
-    channel_estimator(const matrix& codes, std::vector<tap_window> windows, int antennas);
+    //! \param ports  values received a chip, which is antennas times oversampling
+    channel_estimator(const matrix& codes, std::vector<tap_window> windows, int ports);
 
-    //! All zeros, with room for every window.
+    //! Channels whose taps are all zero, with room for every window.
     channel_state blank() const;
 
-    //! Improves `channels`, keeping their turns.
+    //! Improves `channels`, keeping their carrier offsets.
     //! \param tolerance the least fall in squared error, in noise variances, that is worth a step
     channel_fit fit(const observation& seen, channel_state& channels, double tolerance) const;
 
-    //! One Gauss-Newton step on each user's turns, from the residual of a fit().
-    //! \return the inverse variance of each, at unit noise variance
+    //! One Gauss-Newton step on each user's carrier offset, from the residual of a fit().
+    //! \return the inverse variance of each offset, at unit noise variance
     real_vector
     refine_turns(const observation& seen, const channel_fit& last, channel_state& channels) const;
 
@@ -58,7 +60,7 @@ private:
     complex_matrix precondition(const complex_matrix& gradient) const;
 
     matrix d_codes;
-    int d_antennas, d_unknowns = 0;
+    int d_ports, d_unknowns = 0;
     std::vector<tap_window> d_windows;
     std::vector<matrix> d_inverses; // of each code's autocorrelation [taps x taps]
 };
@@ -71,7 +73,7 @@ public:
     explicit pilot_estimator(const link_spec& link);
 
     //! The channels, and the noise variance to design for.
-    //! \param chips from the first pilot's first chip [pilots * chips_per_symbol * antennas]
+    //! \param chips from the first pilot's first chip [pilots * chips_per_symbol * ports]
     std::pair<channel_state, double> estimate(const sample* chips) const;
 
 private:

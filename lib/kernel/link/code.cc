@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Checks a convolutional code's description, and encodes with it.
 #include "kernel/math/require.h"
 #include "kernel/simd/trellis.h"
 

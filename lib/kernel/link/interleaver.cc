@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Draws each user's interleaver from the link's seed.
 #include "kernel/math/require.h"
 
 #include "kernel/link/interleaver.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The permutations that spread each user's code bits over a block.
 #pragma once
 
 #include <gnuradio/mud/link_spec.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Checks a link's parameters, and derives what both of its ends must agree on.
 #include "kernel/math/require.h"
 
 #include "kernel/link/interleaver.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Computes the chip pulse, and shapes and filters with it.
 #include "kernel/simd/simd.h"
 
 #include "kernel/link/pulse.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The chip pulse and its matched filter.
 #pragma once
 
 #include "kernel/link/signatures.h"

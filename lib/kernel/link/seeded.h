@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The pseudorandom sequences that transmitter and receiver derive from one seed.
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Convolves spreading codes with channels, and sums the users' signals.
 #include "kernel/math/algebra.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/simd.h"
@@ -72,12 +73,13 @@ signatures scrambled_signatures(const std::function<matrix(int shift)>& codes,
     return model;
 }
 
-float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index first)
+float_rows phasors(const real_vector& carrier_offsets, Eigen::Index count, Eigen::Index first)
 {
-    const auto users = turns.size();
-    const Eigen::ArrayXd cosines = turns.array().cos(), sines = turns.array().sin();
-    Eigen::ArrayXd real = (first * turns).array().cos(), imaginary = (first * turns).array().sin(),
-                   next(users);
+    const auto users = carrier_offsets.size();
+    const Eigen::ArrayXd cosines = carrier_offsets.array().cos(),
+                         sines = carrier_offsets.array().sin();
+    Eigen::ArrayXd real = (first * carrier_offsets).array().cos(),
+                   imaginary = (first * carrier_offsets).array().sin(), next(users);
     float_rows rows(count, 2 * users);
     for (Eigen::Index n = 0; n < count; n++) {
         rows.row(n).head(users) = real.cast<float>();
@@ -89,7 +91,8 @@ float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index fi
     return rows;
 }
 
-superposer::superposer(const signatures& model) : d_stride(model.stride), d_turns(model.turns)
+superposer::superposer(const signatures& model)
+    : d_stride(model.stride), d_carrier_offsets(model.turns)
 {
     if (model.is_turning())
         d_responses = with_quadrature(model.stacked()).transpose().cast<float>();
@@ -102,11 +105,11 @@ void superposer::add(const float* symbols, std::size_t count, sample* out, Eigen
     const std::ptrdiff_t depth = d_responses.rows(), size = d_responses.cols(), step = 2 * d_stride,
                          rows = count;
     float_rows turned;
-    if (d_turns.size() > 0) {
+    if (d_carrier_offsets.size() > 0) {
         turned =
-            phasors(d_turns, rows, first)
-                .cwiseProduct(
-                    Eigen::Map<const float_rows>(symbols, rows, d_turns.size()).replicate(1, 2));
+            phasors(d_carrier_offsets, rows, first)
+                .cwiseProduct(Eigen::Map<const float_rows>(symbols, rows, d_carrier_offsets.size())
+                                  .replicate(1, 2));
         symbols = turned.data();
     }
     // The latest part first, so that each value gets its terms in the order of their symbols and

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The signal model: each user's spreading code as it arrives through its channel.
 #pragma once
 
 #include <gnuradio/mud/kernel/channels.h>
@@ -9,7 +10,7 @@ namespace gr::mud::kernel {
 
 //! All that a detector knows of the channel: symbol i of user k adds
 //! b_k(i) * exp(j * turns[k] * i) * responses.col(k) to the received values from i * stride on.
-//! Responses longer than the stride are the ISI of (3). Antennas' values lie in turn, and the
+//! Responses longer than the stride are the ISI of (3). Antennas' values are interleaved, and the
 //! second values of oversampled chips count as further antennas.
 struct signatures {
     complex_matrix responses; //!< [window x users]
@@ -23,7 +24,7 @@ struct signatures {
     int users() const { return static_cast<int>(responses.cols()); }
     int window() const { return static_cast<int>(responses.rows()); }
     bool is_turning() const { return turns.size() > 0; }
-    //! Real and imaginary parts in turn, as complex samples lie in memory [2 * window x users].
+    //! Real and imaginary parts interleaved, as complex samples lie in memory [2 * window x users].
     Eigen::Map<const matrix> stacked() const
     {
         return {reinterpret_cast<const double*>(responses.data()), 2 * window(), users()};
@@ -42,8 +43,10 @@ MUD_API signatures effective_signatures(const matrix& codes, const channel_state
 MUD_API signatures scrambled_signatures(const std::function<matrix(int shift)>& codes,
                                         const channel_state& channels);
 
-//! For each symbol i from `first` on, cos(turns * i), then sin(turns * i) [count x 2 * users].
-MUD_API float_rows phasors(const real_vector& turns, Eigen::Index count, Eigen::Index first = 0);
+//! For each symbol i from `first` on, cos(offset * i), then sin(offset * i) [count x 2 * users].
+MUD_API float_rows phasors(const real_vector& carrier_offsets,
+                           Eigen::Index count,
+                           Eigen::Index first = 0);
 
 //! Sends symbols through signatures: the noiseless sum of (3).
 class MUD_API superposer
@@ -59,9 +62,9 @@ public:
     void add(const float* symbols, std::size_t count, sample* out, Eigen::Index first = 0) const;
 
 private:
-    float_rows d_responses; // [users x 2 * window]; if they turn, each again times j
+    float_rows d_responses; // [users x 2 * window]; with carrier offsets, each again times j
     int d_stride;
-    real_vector d_turns;
+    real_vector d_carrier_offsets;
 };
 
 } // namespace gr::mud::kernel

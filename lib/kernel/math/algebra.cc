@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Dense matrix products and Cholesky solvers, built on the SIMD loops.
 #include "kernel/math/algebra.h"
 #include "kernel/math/require.h"
 #include "kernel/simd/complex_rows.h"
@@ -115,7 +116,7 @@ void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width,
                             a.real() * b.imag() + a.imag() * b.real());
     };
     const auto step = std::polar(1., angle);
-    // Two phasors take turns, as one would wait for its own last product.
+    // Two phasors alternate, because a single one would wait for its own last product.
     const auto leap = times(step, step);
     for (std::complex<double> phasor = 1, next = step; groups > 0;
          groups--, phasor = std::exchange(next, times(phasor, leap)))

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The dense linear algebra of filter design and estimation.
 #pragma once
 
 #include <gnuradio/mud/kernel/types.h>
 
-//! The dense algebra of filter design and estimation.
 namespace gr::mud::kernel {
 
 //! scale * Aᵀ

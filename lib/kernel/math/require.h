@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Checks of arguments, which throw an error that names the cause.
 #pragma once
 
 #include <algorithm>

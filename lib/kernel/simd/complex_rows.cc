@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD dot products and scaled sums of complex vectors.
 #include "kernel/simd/complex_rows.h"
 
 #undef HWY_TARGET_INCLUDE

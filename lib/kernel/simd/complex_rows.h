@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Declares the SIMD loops on complex vectors.
 #pragma once
 
 #include <complex>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Lists the processor's instruction sets, and lets tests choose among them.
 #include "kernel/math/require.h"
 
 #include <gnuradio/mud/api.h>

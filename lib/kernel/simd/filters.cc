@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD loops for FIR filtering, decimation and offset removal.
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE

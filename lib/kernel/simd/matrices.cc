@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD loops for matrix products, transposition and factorisation.
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE

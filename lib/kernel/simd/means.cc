@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD loops for the mean of a BPSK symbol, given its LLR.
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD generation of Gaussian noise.
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE

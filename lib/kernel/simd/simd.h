@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Declares the inner loops, which are compiled once for each instruction set.
 #pragma once
 
 #include <cstddef>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Declares the trellis of a convolutional code, and the SIMD decoders that walk it.
 #pragma once
 
 #include "kernel/simd/simd.h"

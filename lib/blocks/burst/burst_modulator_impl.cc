@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The Burst Modulator block: makes a burst of samples from each slot's symbols.
+#include "blocks/burst/slot_tags.h"
+#include "blocks/support/queued_block.h"
+#include "kernel/burst/burst_format.h"
+#include "kernel/link/pulse.h"
+#include <gnuradio/mud/packets.h>
+
+namespace gr::mud {
+namespace {
+
+class burst_modulator_impl : public burst_modulator, public queued_block<float, gr_complex>
+{
+public:
+    burst_modulator_impl(const link_spec& link, int gap_chips)
+        : block("burst_modulator", ports<float>(link.users()), ports<gr_complex>()),
+          d_link(link),
+          d_format(link),
+          d_chips(d_format.chips() + kernel::pulse_taps(link).size() / link.samples_per_chip +
+                  gap_chips)
+    {
+    }
+
+private:
+    void process(bool ended) override
+    {
+        const std::size_t size = d_format.data_symbols();
+        while (d_in.size() >= size) {
+            std::optional<std::vector<int>> users;
+            d_in.take_tags(d_in.position() + size, [&](const tag_t& tag) {
+                if (pmt::eq(tag.key, tags::burst_length_key))
+                    return; // it would contradict the one that this block writes
+                if (!pmt::eq(tag.key, tags::frame_key))
+                    return d_out.tag_next(tag.key, tag.value);
+                kernel::require(tag.offset == d_in.position(), "a slot ends after ",
+                                tag.offset - d_in.position(), " symbols, but the link's have ",
+                                size, "; put the encoder and the interleaver before this block");
+                users = tags::read_slot_users(tag.value, d_link, d_format);
+            });
+            kernel::require(users.has_value(),
+                            "the input has no mud_frame tag; it must come from a packet framer");
+            d_out.tag_next(tags::burst_length_key,
+                           pmt::from_long(d_chips * d_link.samples_per_chip));
+            gr_complex* chips = d_out.append(d_chips);
+            std::fill_n(chips, d_chips, 0);
+            d_format.modulate(*users,
+                              Eigen::Map<const kernel::float_rows>(
+                                  d_in.data(), size, d_link.users())(Eigen::all, *users),
+                              chips);
+            d_in.drop(size);
+        }
+        kernel::require(!ended || d_in.size() == 0, "a slot ends after ", d_in.size(),
+                        " symbols, but the link's have ", size);
+    }
+
+    const link_spec d_link;
+    const kernel::burst_format d_format;
+    const std::size_t d_chips;
+};
+
+} // namespace
+
+burst_modulator::sptr burst_modulator::make(const link_spec& link, int gap_chips)
+{
+    kernel::require_range("gap_chips", gap_chips, 0, 1 << 22);
+    return gnuradio::make_block_sptr<burst_modulator_impl>(link.checked(), gap_chips);
+}
+
+} // namespace gr::mud
