@@ -22,7 +22,7 @@ def cpu_seconds(work: Callable[[], Any]) -> float:
 
 
 def best_of_rounds(*contenders: Callable[[], float]) -> list[float]:
-    """Each one's least time. They take turns, so that a busy spell slows all alike."""
+    """Each one's least time. They run alternately, so that a busy spell slows all alike."""
     rounds = [[seconds() for seconds in contenders] for _ in range(ROUNDS)]
     return [min(times) for times in zip(*rounds, strict=True)]
 

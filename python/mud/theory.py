@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native, coding
 from ._arrays.checks import check_link, numbers, reception
 from ._link import Link
-from ._parsing import values as _values
+from ._parsing import values
 
 __all__ = ["imperfect_feedback_mmse", "mmse", "single_user_ber", "single_user_errors"]
 
@@ -71,11 +71,11 @@ def _check_plain(link: Link) -> None:
         )
 
 
-def _dimensions(values: NDArray[Any], filter: str) -> NDArray[Any]:
+def _dimensions(given: NDArray[Any], filter: str) -> NDArray[Any]:
     """Rows as a filter of that kind sees them."""
-    if _values.choice("filter", filter, ["widely-linear", "strictly-linear"]) == "strictly-linear":
-        return values
-    return np.concatenate([values.real, values.imag])
+    if values.choice("filter", filter, ["widely-linear", "strictly-linear"]) == "strictly-linear":
+        return given
+    return np.concatenate([given.real, given.imag])
 
 
 def _least_over_branches(
@@ -87,7 +87,7 @@ def _least_over_branches(
     """Each user's least error(user, D) over the sets D of (7) that the detector feeds back."""
     powers = np.sum(np.abs(np.asarray(channels)) ** 2, axis=1)
     users = range(len(powers))
-    detector = _values.choice("detector", detector, ["linear", "s-df", "p-df", "spa-df"])
+    detector = values.choice("detector", detector, ["linear", "s-df", "p-df", "spa-df"])
     if detector in ("linear", "p-df"):
         cases = {(k, frozenset(users if detector == "p-df" else ()) - {k}) for k in users}
     else:
@@ -181,10 +181,10 @@ def imperfect_feedback_mmse(
     chips = np.asarray(chips)
     if not np.isfinite(chips).all():
         raise ValueError("chips holds NaN or infinity")
-    form = _values.choice("form", form, ["exact", "appendix", "approximate"])
+    form = values.choice("form", form, ["exact", "appendix", "approximate"])
     signs = []
-    for name, values in ("symbols", symbols), ("decisions", decisions):
-        if (array := numbers(name, values)).shape != (count, link.users):
+    for name, given in ("symbols", symbols), ("decisions", decisions):
+        if (array := numbers(name, given)).shape != (count, link.users):
             raise ValueError(f"{name} has shape {array.shape}, but must be {count, link.users}")
         signs.append(np.where(array < 0, -1.0, 1.0))
     sent, decided = signs

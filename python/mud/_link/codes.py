@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._parsing import values as _values
+from .._parsing import values
 
 Bits = NDArray[np.uint8]
 Chips = NDArray[np.float64]
@@ -133,47 +133,47 @@ _FAMILIES: dict[str, Callable[[int, int], Chips]] = {
 }
 
 
-def describe(codes: Mapping[str, Any]) -> dict[str, Any]:
+def describe_codes(codes: Mapping[str, Any]) -> dict[str, Any]:
     """A family's description, checked and with its defaults filled in."""
-    _values.known_keys("codes", codes, ["family", "users", "length", "seed"])
-    family = _values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
+    values.known_keys("codes", codes, ["family", "users", "length", "seed"])
+    family = values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
     given = _DEFAULT_SIZES.get(family, {}) | dict(codes)
     for key in ("users", "length"):
         if key not in given:
             raise ValueError(f"codes needs '{key}', as in {{family: gold, users: 8, length: 31}}")
     return {
         "family": family,
-        "users": _values.whole("users", given["users"], 1, _native.link_spec._most_users),
-        "length": _values.whole("length", given["length"], 1, _native.link_spec._most_chips),
-        "seed": _values.seed("the codes' seed", given.get("seed", 1)),
+        "users": values.whole("users", given["users"], 1, _native.link_spec._most_users),
+        "length": values.whole("length", given["length"], 1, _native.link_spec._most_chips),
+        "seed": values.seed("the codes' seed", given.get("seed", 1)),
     }
 
 
-def generate(family: str, users: int, length: int, seed: int) -> Chips:
-    """±1, (users, length), from what describe() gave."""
+def generate_codes(family: str, users: int, length: int, seed: int) -> Chips:
+    """±1, (users, length), from what describe_codes() gave."""
     if family == "random":
         return _native.random_codes(seed, users, length)
     return _FAMILIES[family](users, length)
 
 
-def listed(codes: Any) -> Chips:
+def listed_codes(codes: Any) -> Chips:
     """A user's own codes as (users, length). The link checks that they are ±1."""
     wrong = ValueError(
-        f"codes is {_values.shown(codes)}, but must be a family, as in {{family: random, "
+        f"codes is {values.shown(codes)}, but must be a family, as in {{family: random, "
         "users: 24, length: 32}, or a list with a list of +1 and -1 for each user"
     )
     if isinstance(codes, list | tuple) and codes:
-        _values.whole("the number of users", len(codes), 1, _native.link_spec._most_users)
+        values.whole("the number of users", len(codes), 1, _native.link_spec._most_users)
         for user, code in enumerate(codes):
             if not isinstance(code, list | tuple | np.ndarray):
                 raise wrong
-            _values.whole("the code length", len(code), 1, _native.link_spec._most_chips)
+            values.whole("the code length", len(code), 1, _native.link_spec._most_chips)
             if len(code) != len(codes[0]):
                 raise ValueError(
                     f"code {user} has {len(code)} chips, but code 0 has {len(codes[0])}"
                 )
         return np.array(
-            [[_values.real(f"a chip of code {k}", c) for c in code] for k, code in enumerate(codes)]
+            [[values.real(f"a chip of code {k}", c) for c in code] for k, code in enumerate(codes)]
         )
     if not isinstance(codes, np.ndarray) or codes.dtype.kind not in "iuf":
         raise wrong

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _native
-from .._parsing import values as _values
+from .._parsing import values
 
 _NAMED: dict[str, dict[str, Any]] = {
     "conv-3/4": {"generators": ["53", "75"], "puncturing": [[1, 0, 0], [1, 1, 1]]},
@@ -19,7 +19,7 @@ _NAMED: dict[str, dict[str, Any]] = {
 def _items(name: str, value: Any, most: int) -> list[Any]:
     items = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(items, list | tuple) or len(items) > most:
-        raise ValueError(f"{name} is {_values.shown(value)}, but must be a list of at most {most}")
+        raise ValueError(f"{name} is {values.shown(value)}, but must be a list of at most {most}")
     return list(items)
 
 
@@ -28,33 +28,33 @@ def _octal(generator: Any) -> str:
     digits = isinstance(generator, str) and re.fullmatch(r"(?:0o)?([0-7]{1,6})", generator.strip())
     if not digits:
         raise ValueError(
-            f"a generator is {_values.shown(generator)}, but must be a string of octal digits, "
+            f"a generator is {values.shown(generator)}, but must be a string of octal digits, "
             "as in '53'"
         )
     return digits[1]
 
 
-def describe(fec: Any) -> str | dict[str, Any]:
+def describe_fec(fec: Any) -> str | dict[str, Any]:
     """A name, or a code's description with its defaults filled in."""
     if not isinstance(fec, Mapping):
-        return _values.choice("fec", "none" if fec is None else fec, _NAMED)
-    _values.known_keys("fec", fec, ["generators", "puncturing", "block_size", "spread"])
+        return values.choice("fec", "none" if fec is None else fec, _NAMED)
+    values.known_keys("fec", fec, ["generators", "puncturing", "block_size", "spread"])
     given = dict(fec) if "generators" in fec else _NAMED["conv-3/4"] | dict(fec)
-    size = _values.whole("block_size", given.get("block_size", 256), 1)
+    size = values.whole("block_size", given.get("block_size", 256), 1)
     rows = _items("puncturing", given.get("puncturing", []), 8)
     return {
         "generators": [_octal(g) for g in _items("generators", given["generators"], 8)],
         "puncturing": [
-            [_values.whole("puncturing", keep) for keep in _items("a row of puncturing", row, 64)]
+            [values.whole("puncturing", keep) for keep in _items("a row of puncturing", row, 64)]
             for row in rows
         ],
         "block_size": size,
-        "spread": _values.whole("spread", given.get("spread", math.isqrt(size) // 2)),
+        "spread": values.whole("spread", given.get("spread", math.isqrt(size) // 2)),
     }
 
 
-def native(fec: Any) -> Any:
-    """The kernels' form of what describe() gave."""
-    code: Any = describe(_NAMED[fec]) if isinstance(fec, str) else fec
+def native_fec(fec: Any) -> Any:
+    """The kernels' form of what describe_fec() gave."""
+    code: Any = describe_fec(_NAMED[fec]) if isinstance(fec, str) else fec
     generators = [int(digits, 8) for digits in code["generators"]]
     return _native.code_spec(generators, code["puncturing"], code["block_size"], code["spread"])

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._parsing import values as _values
-from . import codes as _codes
-from . import fec as _fec
-from . import link_file as _link_file
+from .._parsing import values
+from . import link_file
+from .codes import describe_codes, generate_codes, listed_codes
+from .fec import describe_fec, native_fec
 
 
 class Link(_native.link_spec):
@@ -65,25 +65,25 @@ class Link(_native.link_spec):
         long_codes: bool = False,
         oversampling: int = 1,
     ) -> None:
-        family = _codes.describe(codes) if isinstance(codes, Mapping) else None
-        chips = _codes.generate(**family) if family else _codes.listed(codes)
+        family = describe_codes(codes) if isinstance(codes, Mapping) else None
+        chips = generate_codes(**family) if family else listed_codes(codes)
         keys = {
-            "paths": min(3, chips.shape[1] + 1) if paths is None else _values.whole("paths", paths),
-            "pilots": _values.whole("pilots", pilots),
-            "seed": _values.seed("seed", seed),
-            "chip_rate": _values.real("chip_rate", chip_rate),
-            "samples_per_chip": _values.whole("samples_per_chip", samples_per_chip),
-            "pulse": _values.word("pulse", pulse),
-            "rolloff": _values.real("rolloff", rolloff),
-            "fec": _fec.describe(fec),
-            "payload_bytes": _values.whole("payload_bytes", payload_bytes),
-            "max_frequency_offset": _values.real("max_frequency_offset", max_frequency_offset),
-            "max_delay": _values.real("max_delay", max_delay),
-            "antennas": _values.whole("antennas", antennas),
-            "long_codes": _values.flag("long_codes", long_codes),
-            "oversampling": _values.whole("oversampling", oversampling),
+            "paths": min(3, chips.shape[1] + 1) if paths is None else values.whole("paths", paths),
+            "pilots": values.whole("pilots", pilots),
+            "seed": values.seed("seed", seed),
+            "chip_rate": values.real("chip_rate", chip_rate),
+            "samples_per_chip": values.whole("samples_per_chip", samples_per_chip),
+            "pulse": values.word("pulse", pulse),
+            "rolloff": values.real("rolloff", rolloff),
+            "fec": describe_fec(fec),
+            "payload_bytes": values.whole("payload_bytes", payload_bytes),
+            "max_frequency_offset": values.real("max_frequency_offset", max_frequency_offset),
+            "max_delay": values.real("max_delay", max_delay),
+            "antennas": values.whole("antennas", antennas),
+            "long_codes": values.flag("long_codes", long_codes),
+            "oversampling": values.whole("oversampling", oversampling),
         }
-        super().__init__(chips, **keys | {"fec": _fec.native(keys["fec"])})
+        super().__init__(chips, **keys | {"fec": native_fec(keys["fec"])})
         self._keys: dict[str, Any] = {"codes": family or chips, **keys}
 
     @property
@@ -109,13 +109,13 @@ class Link(_native.link_spec):
     def load(cls, path: str | os.PathLike[str]) -> "Link":
         """Reads a link file. A fault in it raises ValueError, which names the file."""
         try:
-            return cls._from_keys(_link_file.read(Path(path)))
+            return cls._from_keys(link_file.read(Path(path)))
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a link file with every key."""
-        Path(path).write_text(_link_file.dumps(self._plain_keys()), encoding="utf-8")
+        Path(path).write_text(link_file.dumps(self._plain_keys()), encoding="utf-8")
 
     def replace(self, **changes: Any) -> "Link":
         """This link with some keys changed."""
@@ -138,7 +138,7 @@ class Link(_native.link_spec):
         for key in ("family", "users", "length"):
             if key in keys:
                 raise ValueError(f"'{key}' belongs inside 'codes', as in codes: {{{key}: ...}}")
-        _values.known_keys("a link", keys, list(inspect.signature(cls.__init__).parameters)[1:])
+        values.known_keys("a link", keys, list(inspect.signature(cls.__init__).parameters)[1:])
         if "codes" not in keys:
             raise ValueError(
                 "'codes' is missing, as in codes: {family: gold, users: 8, length: 31}"

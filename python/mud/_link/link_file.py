@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from .._parsing import values as _values
+from .._parsing import values
 from .._parsing.text import read_text
 
 VERSION = 1
@@ -43,7 +43,7 @@ def _mapping(node: yaml.Node, seen: dict[int, Any]) -> dict[str, Any]:
     entries = {}
     for key, value in node.value:
         line = key.start_mark.line + 1
-        name = re.sub(r"[- ]", "_", _values.word(f"the key on line {line}", _plain(key, seen)))
+        name = re.sub(r"[- ]", "_", values.word(f"the key on line {line}", _plain(key, seen)))
         if name in entries:
             raise ValueError(f"line {line} gives '{name}' a second time")
         entries[name] = _plain(value, seen)
@@ -64,7 +64,7 @@ def read(path: Path) -> dict[str, Any]:
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("a link file holds lines of 'key: value', and at least the key 'codes'")
     keys = _plain(root, {})
-    version = _values.whole("version", keys.pop("version", VERSION), 1)
+    version = values.whole("version", keys.pop("version", VERSION), 1)
     if version > VERSION:
         raise ValueError(f"version is {version}, but this gr-mud reads up to {VERSION}; upgrade it")
     return keys

@@ -77,3 +77,10 @@ def known_keys(where: str, given: Mapping[str, Any], keys: Collection[str]) -> N
     for key in given:
         if key not in keys:
             raise ValueError(f"{where} has no key {shown(key)}; {suggestion(str(key), keys)}")
+
+
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} is {shown(value)}, but must be finite and above 0")
+    return number

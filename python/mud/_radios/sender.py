@@ -12,8 +12,8 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._recordings.resampling import ArrayResampler
-from .._recordings.stall import STALL_SECONDS, StallTimer
+from .._streams.resampling import ArrayResampler
+from .stall import STALL_SECONDS, StallTimer
 from .tuning import Radio
 
 # Pieces that may wait for the radio. With that many, send() waits too.
@@ -36,7 +36,7 @@ class _Piece(NamedTuple):
 class Sender:
     """A stream through `radio`, of samples given at `sample_rate`, from now until close().
 
-    The driver is told where each burst ends. One that knows no bursts sends only full buffers, so
+    Each burst's end is flagged to the driver. One that knows no bursts sends only full buffers, so
     a burst that no other follows at once is also lengthened with zeros to fill its last buffer.
     """
 

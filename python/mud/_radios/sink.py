@@ -9,9 +9,9 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._recordings.python_block import PythonBlock, ports
-from .._recordings.recording import positive
-from .._recordings.resampling import plan
+from .._parsing import values
+from .._streams.python_block import PythonBlock, ports
+from .._streams.resampling import plan
 from .sender import Sender
 from .tuning import Radio
 
@@ -119,7 +119,7 @@ class radio_sink(gr.hier_block2):
         radio_rate: float | None = None,
     ) -> None:
         super().__init__("radio_sink", ports(1), ports(0))
-        sample_rate = positive("sample_rate", sample_rate)
+        sample_rate = values.positive("sample_rate", sample_rate)
         self._radio = Radio(
             device,
             frequency_hz,

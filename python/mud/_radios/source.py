@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Radio Source block."""
 
-from .._parsing import values as _values
-from .._recordings import live_source
-from .._recordings.recording import positive
+from .._parsing import values
+from .live import live_source
 from .tuning import Radio
 from .usrp import UsrpSource
 
@@ -44,10 +43,10 @@ class radio_source(live_source):
         conjugate: bool = False,
         duration: float | None = None,
     ) -> None:
-        sample_rate = positive("sample_rate", sample_rate)
+        sample_rate = values.positive("sample_rate", sample_rate)
         if bandwidth_hz is not None:
-            aside = abs(_values.real("if_frequency_hz", if_frequency_hz))
-            bandwidth_hz = positive("bandwidth_hz", bandwidth_hz) + 2 * aside
+            aside = abs(values.real("if_frequency_hz", if_frequency_hz))
+            bandwidth_hz = values.positive("bandwidth_hz", bandwidth_hz) + 2 * aside
         radio = Radio(
             device,
             frequency_hz,

@@ -7,8 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .._parsing import values as _values
-from .._recordings.recording import positive
+from .._parsing import values
 from .rates import Ranges, choose_rate, within
 from .soapy_transmitter import SoapyTransmitter
 from .usrp import UsrpSource
@@ -55,11 +54,13 @@ class Radio:
         library: str = "soapy",
     ) -> None:
         if not isinstance(device, str):
-            raise TypeError(f"device is {_values.shown(device)}, but must be text")
-        library = _values.choice("library", library, ["soapy", "uhd"])
-        sample_rate = positive("sample_rate", sample_rate)
-        bandwidth_hz = None if bandwidth_hz is None else positive("bandwidth_hz", bandwidth_hz)
-        radio_rate = None if radio_rate is None else positive("radio_rate", radio_rate)
+            raise TypeError(f"device is {values.shown(device)}, but must be text")
+        library = values.choice("library", library, ["soapy", "uhd"])
+        sample_rate = values.positive("sample_rate", sample_rate)
+        bandwidth_hz = (
+            None if bandwidth_hz is None else values.positive("bandwidth_hz", bandwidth_hz)
+        )
+        radio_rate = None if radio_rate is None else values.positive("radio_rate", radio_rate)
         self.name = device.strip(", ")
         self.antenna = ""
         self.controls: Any
@@ -143,7 +144,7 @@ class Radio:
             self.controls.set_antenna(0, self.antenna)
 
     def set_frequency(self, frequency_hz: float) -> None:
-        wanted = positive("frequency_hz", frequency_hz)
+        wanted = values.positive("frequency_hz", frequency_hz)
         with self._named_faults():
             ranges = _pairs(self.controls.get_frequency_range(0))
             ranges = [(max(least, _LEAST_FREQUENCY_HZ), most) for least, most in ranges]
@@ -166,7 +167,7 @@ class Radio:
     def set_gain(self, gain_db: float | None) -> None:
         if gain_db is None:
             return
-        gain_db = _values.real("gain_db", gain_db)
+        gain_db = values.real("gain_db", gain_db)
         with self._named_faults():
             [(least, most)] = _pairs([self.controls.get_gain_range(0)])
             if least == most:

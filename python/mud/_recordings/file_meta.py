@@ -144,7 +144,7 @@ def open_file_meta(path: Path, format: Format | None, sample_rate: float | None)
     stream = file_stream(lambda: path.open("rb"), extents)
     recording = Recording(str(path), format, stream, present // format.sample_bytes)
     rate = headers[0].rate
-    # The times mean nothing if the sink was not told the true rate.
+    # The times mean nothing if the sink was not given the true rate.
     if _UNSET_RATE < rate < math.inf and sample_rate in (None, rate):
         recording.sample_rate = rate
         if other := next((header for header in headers if header.rate != rate), None):

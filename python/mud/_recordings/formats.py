@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._parsing import values as _values
+from .._parsing import values
 
 _TYPES = ["f32", "f64", "s8", "s16", "s32", "u8", "u16", "u32"]
 _NAMES = [prefix + name for prefix in ("c", "") for name in _TYPES]
@@ -75,21 +75,21 @@ class Format:
             # Centred while still integers, because float32 would round 32 bits first.
             stored = (stored ^ stored.dtype.type(2 ** (self.bits - 1))).view(f"i{self.bits // 8}")
         with np.errstate(over="ignore", invalid="ignore"):
-            values = stored.astype(np.float32)
+            parts = stored.astype(np.float32)
             if self.kind != "f":
-                values *= np.float32(2.0 ** (1 - self.bits))
-            return values.view(np.complex64) if self.is_complex else values.astype(np.complex64)
+                parts *= np.float32(2.0 ** (1 - self.bits))
+            return parts.view(np.complex64) if self.is_complex else parts.astype(np.complex64)
 
     def encode(self, samples: NDArray[Any]) -> bytes:
         """The reverse of decode. Integers clip, and hold NaN as zero."""
         wide = np.ravel(samples).astype(np.complex128 if self.is_complex else np.float64)
-        values: NDArray[Any] = wide.view(np.float64)
+        parts: NDArray[Any] = wide.view(np.float64)
         if self.kind != "f":
             scale = 2.0 ** (self.bits - 1)
-            values = np.rint(np.nan_to_num(values.clip(-1, 1 - 1 / scale)) * scale)
-            values += scale * (self.kind == "u")
+            parts = np.rint(np.nan_to_num(parts.clip(-1, 1 - 1 / scale)) * scale)
+            parts += scale * (self.kind == "u")
         with np.errstate(over="ignore"):
-            return values.astype(self._dtype).tobytes()
+            return parts.astype(self._dtype).tobytes()
 
 
 CF32 = Format("f", 32, True)
@@ -109,9 +109,9 @@ def find_format(name: str) -> Format | None:
 
 
 def parse_format(name: str, value: object) -> Format:
-    typed = _values.word(name, value)
+    typed = values.word(name, value)
     if found := find_format(typed):
         return found
     raise ValueError(
-        f"{name} is {_values.shown(value)}, which is unknown; {_values.suggestion(typed, _NAMES)}"
+        f"{name} is {values.shown(value)}, which is unknown; {values.suggestion(typed, _NAMES)}"
     )

@@ -4,11 +4,12 @@
 import os
 from pathlib import Path
 
+from .._parsing import values
 from .file_meta import DETACHED, open_file_meta, starts_with_header
 from .file_names import named_rate
 from .formats import Format, parse_format
 from .raw import open_pipe, open_raw
-from .recording import Recording, positive
+from .recording import Recording
 from .sigmf_archive import ARCHIVES, open_archive
 from .sigmf_pair import DATA, META, open_pair
 from .wav import is_wav, open_wav
@@ -52,7 +53,7 @@ def open_recording(
     `format` (such as "cs16") and `sample_rate` (in Hz) override the name and the metadata.
     """
     given = None if format is None else parse_format("format", format)
-    rate = None if sample_rate is None else positive("sample_rate", sample_rate)
+    rate = None if sample_rate is None else values.positive("sample_rate", sample_rate)
     if path == "":
         raise ValueError("the recording's path is empty")
     try:

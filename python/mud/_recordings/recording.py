@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An opened recording, whatever held it."""
 
-import math
 import warnings
 from collections.abc import Generator
 from contextlib import closing
@@ -10,19 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .._parsing import values as _values
+from .._parsing import values
 from .formats import Format
 from .plausibility import StreamCheck
 from .streams import Stream
 
 MOST_CHANNELS = 256
-
-
-def positive(name: str, value: object) -> float:
-    number = _values.real(name, value)
-    if not 0 < number < math.inf:
-        raise ValueError(f"{name} is {_values.shown(value)}, but must be finite and above 0")
-    return number
 
 
 @dataclass
@@ -51,7 +43,7 @@ class Recording:
         frame = self.format.sample_bytes * self.channels
         check = None if self.format_checked else StreamCheck(self.format)
         rest = b""
-        with closing(self.stream(_values.whole("size", size, 1) * frame)) as pieces:
+        with closing(self.stream(values.whole("size", size, 1) * frame)) as pieces:
             try:
                 for piece in pieces:
                     if check:

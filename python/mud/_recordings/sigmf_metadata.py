@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._parsing import values as _values
+from .._parsing import values
 from .._parsing.text import read_text
 from .formats import Format, parse_format
 from .gaps import Gap, fill_gaps
-from .recording import MOST_CHANNELS, Recording, positive
+from .recording import MOST_CHANNELS, Recording
 from .streams import Extent, Opener, file_stream
 
 MOST_BYTES = 64 * 2**20
@@ -20,7 +20,7 @@ _SUPPORTED_NAMESPACES = ("core", "mud")
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
-    return 0 if fields.get(key) is None else _values.whole(key, fields[key], 0, 2**63 - 1)
+    return 0 if fields.get(key) is None else values.whole(key, fields[key], 0, 2**63 - 1)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def _check_extensions(fields: dict[str, Any], format_given: bool) -> None:
     """An extension that is not optional may change what the samples mean."""
     declared = fields.get("core:extensions")
     required = [
-        _values.shown(extension.get("name"))
+        values.shown(extension.get("name"))
         for extension in (declared if isinstance(declared, list) else [])
         if isinstance(extension, dict)
         and str(extension.get("optional")).lower() in ("false", "0")
@@ -73,15 +73,15 @@ class Metadata:
         self.format = format or parse_format("core:datatype", fields["core:datatype"])
         self.sample_rate = sample_rate
         if sample_rate is None and fields.get("core:sample_rate") is not None:
-            self.sample_rate = positive("core:sample_rate", fields["core:sample_rate"])
+            self.sample_rate = values.positive("core:sample_rate", fields["core:sample_rate"])
         channels = fields.get("core:num_channels", 1)
-        self.channels = _values.whole("core:num_channels", channels, 1, MOST_CHANNELS)
+        self.channels = values.whole("core:num_channels", channels, 1, MOST_CHANNELS)
         self.dataset = fields.get("core:dataset")
         if self.dataset is not None and (
             not isinstance(self.dataset, str) or Path(self.dataset).name != self.dataset
         ):
             raise ValueError(
-                f"core:dataset is {_values.shown(self.dataset)}, "
+                f"core:dataset is {values.shown(self.dataset)}, "
                 "but must be the name of a file beside the metadata"
             )
         self.frame_bytes = self.format.sample_bytes * self.channels
@@ -104,7 +104,7 @@ class Metadata:
         return [max(0, _count(capture, _START) - origin) for capture in self._captures]
 
     def _extents(self, size: int, origin: int) -> Iterator[Extent]:
-        """The stretches between the captures' headers, in a dataset of `size` bytes."""
+        """The byte ranges between the captures' headers, in a dataset of `size` bytes."""
         end = size - _count(self._fields, "core:trailing_bytes")
         byte = sample = 0
         for index, (start, capture) in enumerate(

@@ -12,9 +12,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._arrays.checks import numbers
-from .._parsing import values as _values
+from .._parsing import values
 from .formats import parse_format
-from .recording import MOST_CHANNELS, positive
+from .recording import MOST_CHANNELS
 from .sigmf_pair import pair_names
 
 
@@ -38,13 +38,13 @@ class SigmfWriter:
         self._format = parse_format("format", format)
         if self._format.kind != "f" and self._format.bits > 32:
             raise ValueError(f"format is {self._format}, but SigMF's integers have at most 32 bits")
-        self._channels = _values.whole("channels", channels, 1, MOST_CHANNELS)
+        self._channels = values.whole("channels", channels, 1, MOST_CHANNELS)
         self._fields = {
             "core:recorder": "gr-mud",
             **({"core:description": description} if description else {}),
             **(fields or {}),
             "core:datatype": self._format.sigmf_name,
-            "core:sample_rate": positive("sample_rate", sample_rate),
+            "core:sample_rate": values.positive("sample_rate", sample_rate),
             "core:num_channels": self._channels,
         }
         # SigMF requires every namespace in use to be declared.
@@ -77,8 +77,8 @@ class SigmfWriter:
         """Labels `count` samples from sample `start`, in any order."""
         self._annotations.append(
             {
-                "core:sample_start": _values.whole("start", start, 0, 2**63 - 1),
-                "core:sample_count": _values.whole("count", count, 0, 2**63 - 1),
+                "core:sample_start": values.whole("start", start, 0, 2**63 - 1),
+                "core:sample_count": values.whole("count", count, 0, 2**63 - 1),
                 "core:label": str(label),
             }
         )

@@ -2,36 +2,14 @@
 """The block that plays a recording."""
 
 import os
-from typing import Any
 
-import numpy as np
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from .._parsing import values as _values
-from .baseband import Baseband
-from .feed import Feed
+from .._parsing import values
+from .._streams.baseband import Baseband
+from .._streams.python_block import ports
 from .opening import open_recording
-from .python_block import ports
-from .recording import Recording
-
-
-class _Reader(Feed):
-    def __init__(self, recording: Recording, baseband: Baseband, duration: float | None) -> None:
-        super().__init__("recording_reader", 0, recording.channels, baseband, duration)
-        self._chunks = recording.chunks(self.call_samples, idle=True)
-        self._waiting: NDArray[np.complex64] = np.empty((0, recording.channels), np.complex64)
-
-    def fill(self, inputs: Any, outputs: Any, room: int) -> int | None:
-        if not len(self._waiting):
-            if self.finishing or (chunk := next(self._chunks, None)) is None:
-                self._chunks.close()
-                return None
-            self._waiting = chunk
-        ready, self._waiting = self._waiting[:room], self._waiting[room:]
-        for output, samples in zip(outputs, ready.T, strict=True):
-            output[: len(ready)] = samples
-        return len(ready)
+from .reader import Reader
 
 
 class recording_source(gr.hier_block2):
@@ -40,7 +18,8 @@ class recording_source(gr.hier_block2):
     It conjugates, shifts `if_frequency_hz` to zero, and resamples to `output_rate`, so that output
     n is the recording at n / output_rate seconds. `format` and `sample_rate` override the file's;
     an unknown rate is taken to be `output_rate`. It stops after `duration` seconds, if given, and
-    refuses a recording that has not `channels` channels, if given.
+    refuses a recording that has not `channels` channels, if given. After a stop or a lock() it goes
+    on from the first sample that was not consumed.
 
     Out: complex samples, a port a channel. The attribute `input_rate` is the recording's.
     """
@@ -59,14 +38,14 @@ class recording_source(gr.hier_block2):
     ) -> None:
         recording = open_recording(path, format, sample_rate)
         count = recording.channels
-        if channels is not None and _values.whole("channels", channels) != count:
+        if channels is not None and values.whole("channels", channels) != count:
             raise ValueError(f"channels is {channels}, but {recording.name} has {count}")
         super().__init__("recording_source", ports(0), ports(count))
         self._recording = recording
         baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate)
         self.input_rate = baseband.input_rate
-        self._reader = _Reader(recording, baseband, duration)
-        baseband.attach(self, self._reader, count)
+        self._reader = Reader(recording, baseband, duration)
+        baseband.attach(self, self._reader, count, self._reader.downstream)
 
     def samples_read(self) -> int:
         """Of one channel of the recording, before resampling."""

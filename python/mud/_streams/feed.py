@@ -3,13 +3,13 @@
 
 from typing import Any
 
+from .._parsing import values
 from .baseband import Baseband
 from .python_block import PythonBlock
-from .recording import positive
 
 
 class Feed(PythonBlock):
-    """Passes on what `fill` gives, until that ends, fails, lasts `duration` seconds or is told to
+    """Passes on what `fill` gives, until that ends, fails, lasts `duration` seconds or is asked to
     finish. Then it sends the zeros that flush `baseband`."""
 
     def __init__(
@@ -19,7 +19,7 @@ class Feed(PythonBlock):
         self._baseband = baseband
         self.most_samples = 2**63
         if duration is not None:
-            seconds = positive("duration", duration)
+            seconds = values.positive("duration", duration)
             if not baseband.input_rate:
                 raise ValueError("duration needs the sample rate, which is unknown; give it")
             self.most_samples = round(min(seconds * baseband.input_rate, self.most_samples))

@@ -19,8 +19,8 @@ class Mixer(PythonBlock):
     def __init__(self, channels: int, cycles: Fraction, conjugate: bool, finite: bool) -> None:
         super().__init__("mixer", channels, channels)
         self._cycles, self._conjugate, self._finite = cycles, conjugate, finite
-        turns = float(cycles) * np.arange(self.call_samples)
-        self._phasors = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        phases_in_cycles = float(cycles) * np.arange(self.call_samples)
+        self._phasors = np.exp(-2j * np.pi * phases_in_cycles).astype(np.complex64)
         self._scratch = np.empty_like(self._phasors)
         self.position = 0
 

@@ -7,14 +7,13 @@ from fractions import Fraction
 from gnuradio import blocks, gr
 
 from .. import _native
-from .._parsing import values as _values
+from .._parsing import values
 from . import resampling
 from .mixer import Mixer
 from .python_block import NEIGHBOUR_SAMPLES, ports
-from .recording import positive
 
-# Samples that make a stretch for the DC remover. Its notch is a few millionths of the rate wide.
-_DC_STRETCH = 2**14
+# The DC remover averages over windows this long, so its notch is a few millionths of the rate wide.
+_DC_WINDOW_SAMPLES = 2**14
 
 
 class Baseband(gr.hier_block2):
@@ -34,16 +33,21 @@ class Baseband(gr.hier_block2):
         conjugate: bool = False,
     ) -> None:
         super().__init__("baseband", ports(channels), ports(channels))
-        output_rate = None if output_rate is None else positive("output_rate", output_rate)
+        output_rate = None if output_rate is None else values.positive("output_rate", output_rate)
         self.input_rate, self.output_rate = input_rate or output_rate, output_rate or input_rate
         self._stages = (
             resampling.plan(input_rate, output_rate) if input_rate and output_rate else []
         )
-        cycles = self._cycles(_values.real("if_frequency_hz", if_frequency_hz))
+        cycles = self._cycles(values.real("if_frequency_hz", if_frequency_hz))
         self._is_idle = not (cycles or conjugate or self._stages)
+        self._first_output = 0
+        # The delay ahead of the filters starts a run with this many zeros. After unlock() it has
+        # none, so as many earlier samples must be sent in their place.
+        self.history_samples = self._stages[0].lead if self._stages else 0
+        self._ratio = math.prod((stage.ratio for stage in self._stages), start=Fraction(1))
         self._heads: list[blocks.head] = []
         self._dc_removers = [
-            _native.front_end_for_dc(_DC_STRETCH) for _ in range(channels) if cycles
+            _native.front_end_for_dc(_DC_WINDOW_SAMPLES) for _ in range(channels) if cycles
         ]
         if self._is_idle:
             return
@@ -89,12 +93,35 @@ class Baseband(gr.hier_block2):
             zeros += math.ceil(stage.span / ratio)
             ratio *= stage.ratio
         for head in self._heads:
-            head.set_length(math.ceil(samples * ratio))
+            head.set_length(max(math.ceil(samples * ratio) - self._first_output, 0))
         return zeros
 
-    def attach(self, parent: gr.hier_block2, source: gr.basic_block, channels: int) -> None:
-        """Wires `source` to the outputs of `parent`, through this block unless it is idle."""
+    def seek(self, outputs: int, unlocked: bool) -> int:
+        """Prepares to go on from output number `outputs` after the buffers have been emptied.
+        Returns the number of the input sample that must come next, which may be negative."""
+        position = self.input_at(outputs)
+        if unlocked:
+            position -= self.history_samples
+        self._first_output = outputs
+        for head in self._heads:
+            head.reset()
+            head.set_length(2**63)
+        if not self._is_idle:
+            self._mixer.position = position
+        return position
+
+    def input_at(self, outputs: int) -> int:
+        """The last input sample that is no later than output number `outputs`."""
+        return math.floor(outputs / self._ratio)
+
+    def attach(
+        self, parent: gr.hier_block2, source: gr.basic_block, channels: int, *taps: gr.basic_block
+    ) -> None:
+        """Wires `source` to the outputs of `parent` and to the inputs of each of `taps`, through
+        this block unless it is idle."""
         parent._dc_removers = self._dc_removers  # for the commands' summaries
         for port in range(channels):
             between = [] if self._is_idle else [(self, port)]
             parent.connect((source, port), *between, (parent, port))
+            for tap in taps:
+                parent.connect((source if self._is_idle else self, port), (tap, port))

@@ -7,9 +7,9 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .baseband import Baseband
-from .feed import Feed
-from .python_block import NEIGHBOUR_SAMPLES, ports
+from .._streams.baseband import Baseband
+from .._streams.feed import Feed
+from .._streams.python_block import NEIGHBOUR_SAMPLES, ports
 from .stall import STALL_SECONDS, StallTimer
 
 # The radio must not overflow while Python is busy elsewhere. It also runs on for this long after
