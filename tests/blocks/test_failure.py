@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mud
-from gnuradio.mud._recordings.mixer import Mixer
+from gnuradio.mud._streams.mixer import Mixer
 from support import source
 from support.every_block import LINK, stream
 

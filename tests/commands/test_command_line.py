@@ -1,9 +1,7 @@
 """Every command and example takes negative values, and keeps its files if its reader leaves."""
 
 import argparse
-import os
 import runpy
-import subprocess
 import sys
 from functools import partial
 
@@ -11,6 +9,7 @@ import gr_mud
 import pytest
 from gnuradio.mud import study
 from support import ROOT
+from support.commands import unread
 
 EXAMPLES = ["uplink_sim.py", "gps_near_far.py"]
 SMALL = ["--users=2", "--chips=8", "--ebn0=0,3", "--runs=3"]
@@ -46,18 +45,6 @@ def test_every_option_is_handed_a_negative_value(name, monkeypatch):
         for value in "-1e5", "-2,0", "-.5", "-1.5E-3", "-4,-2,...,4", "-inf":
             args = parser.parse_args([action.option_strings[-1], value])
             assert getattr(args, action.dest) in (value, [value])
-
-
-def unread(command, folder, streams=("stdout", "stderr"), buffered=False):
-    """Runs `command` with `streams` going into a pipe that has no reader."""
-    reader, writer = os.pipe()
-    os.close(reader)
-    pipes = {name: writer if name in streams else subprocess.PIPE for name in ("stdout", "stderr")}
-    environment = os.environ | {"PYTHONUNBUFFERED": "" if buffered else "1"}
-    try:
-        return subprocess.run(command, cwd=folder, env=environment, text=True, **pipes)
-    finally:
-        os.close(writer)
 
 
 def test_ber_and_plot_write_their_files_though_nobody_reads(tmp_path):

@@ -7,12 +7,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from commands.test_command_line import unread
 from gnuradio import mud
 from gnuradio.mud.despreading import Joiner
 from gr_mud._track_lines import LineJoiner
 from support import gaussian
-from support.commands import gr_mud, lines
+from support.commands import gr_mud, lines, unread
 from support.continuous import Sender
 
 # 1000 symbols a second, so that seconds of signal are few samples.

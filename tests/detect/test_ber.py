@@ -9,7 +9,7 @@ import pytest
 from gnuradio import mud
 from gnuradio.mud import theory
 from scipy.stats import norm
-from support import scene, shared
+from support import ROOT, scene
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ from support import scene, shared
 )
 def test_ber_agrees_with_the_reference_model(point):
     length, users, ebn0_db = point
-    with shared("reference-ber.csv").open() as file:
+    with (ROOT / "tests/reference-ber.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if tuple(map(int, list(r.values())[:3])) == point]
     assert len(rows) == 14
     rates = defaultdict(list)

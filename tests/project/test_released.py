@@ -5,10 +5,8 @@ import shutil
 
 from gnuradio import mud
 from gnuradio.mud import study
-from support import ROOT
+from support import RELEASED
 from support.commands import gr_mud, packets
-
-RELEASED = ROOT / "tests" / "released"
 
 
 def test_link_file_1_gives_the_link_that_was_saved():

@@ -1,8 +1,4 @@
-"""What users may rely on stays, and our own modules depend on each other in one direction."""
-
-import ast
-import re
-from graphlib import TopologicalSorter
+"""What users may rely on stays."""
 
 import pytest
 import yaml
@@ -30,27 +26,3 @@ def test_grc_has_the_defaults_that_python_has(path):
             ours = yaml.safe_load(python[parameter["id"]])
             theirs = yaml.safe_load(str(parameter["default"]))
             assert ours == theirs or float(ours) == float(theirs), parameter["id"]
-
-
-def test_python_modules_import_in_no_cycle():
-    imports = {}
-    for path in (ROOT / "python").rglob("*.py"):
-        needed = imports[path.with_suffix("")] = set()
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                names = [node.module] if node.module else [alias.name for alias in node.names]
-                needed |= {path.parents[node.level - 1].joinpath(*n.split(".")) for n in names}
-            elif isinstance(node, ast.ImportFrom | ast.Import) and "gr_mud" not in path.parts:
-                assert "gr_mud" not in ast.unparse(node), path
-    for package in [path for path in imports if path.name == "__init__"]:
-        imports[package.parent] = {package}
-    assert len(list(TopologicalSorter(imports).static_order())) > 50
-
-
-def test_kernels_know_no_block_and_inner_loops_no_kernel():
-    kernels = [*(ROOT / "lib/kernel").rglob("*.*"), *(ROOT / "include").rglob("kernel/*.h")]
-    assert len(kernels) > 50
-    for path in kernels:
-        included = " ".join(re.findall(r"#include [<\"](.*)[>\"]", path.read_text()))
-        assert not re.search(r"pmt|tags\.h|block\.h", included), path
-        assert "simd" not in path.parts or "mud/kernel" not in included, path

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.mud._radios.rates import choose_rate
-from gnuradio.mud._recordings.resampling import ArrayResampler
+from gnuradio.mud._streams.resampling import ArrayResampler
 from support.soapy import run_with_radios
 
 HACKRF = [(n * 1e6, n * 1e6) for n in range(1, 21)]

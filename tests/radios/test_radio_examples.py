@@ -3,6 +3,7 @@
 import functools
 import json
 import re
+import runpy
 from fractions import Fraction
 
 import numpy as np
@@ -90,6 +91,12 @@ def test_soapy_example_decodes_all_that_the_transmit_example_sent(program, sent,
 
 def test_uhd_example_decodes_from_a_usrp_that_rounds_the_rate(program, sent, tmp_path):
     receive(program("receive_uhd.grc"), "rounding usrp", sent, tmp_path, None, prelude=STAND_IN)
+
+
+@pytest.mark.parametrize("name", ["receive_soapy", "receive_uhd", "transmit_soapy"])
+def test_an_example_takes_a_negative_gain_with_an_exponent(program, name):
+    parser = runpy.run_path(program(f"{name}.grc"))["argument_parser"]()
+    assert parser.parse_args(["--gain", "-1e1"]).gain == -10
 
 
 def test_usrp_stand_in_has_only_methods_of_the_real_block():

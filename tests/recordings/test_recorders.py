@@ -10,9 +10,9 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.mud._recordings import open_recording
-from project.test_released import RELEASED
-from recordings.test_recordings import PARTS, SIGNAL, pair, read, stored
+from support import RELEASED
 from support.commands import gr_mud, lines
+from support.recordings import PARTS, SIGNAL, pair, read, stored
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SHORTS = stored("<i2").tobytes()

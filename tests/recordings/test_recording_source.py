@@ -9,8 +9,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from gnuradio import gr
-from gnuradio.mud._recordings import SigmfWriter, recording_source, resampling
-from gnuradio.mud._recordings.mixer import Mixer
+from gnuradio.mud._recordings import SigmfWriter, recording_source
+from gnuradio.mud._streams import resampling
+from gnuradio.mud._streams.mixer import Mixer
 from support import Sink, gaussian, run, shared, source
 
 RATES = [

@@ -11,7 +11,7 @@ from gnuradio.mud.study._draw import Draw
 from gnuradio.mud.study._genie import genie_bound
 from gnuradio.mud.study._rate import Rate
 from scipy import stats
-from support import oracle, shared
+from support import ROOT, oracle
 
 SMALL = {"users": 6, "chips": 8, "symbols": 256, "ebn0_db": 5, "runs": 12}
 ALONE = {"detector": "linear", "users": 1, "chips": 2, "paths": 1}
@@ -32,7 +32,7 @@ def agree(one, other):
 
 
 def test_study_agrees_with_the_reference_model():
-    with shared("reference-ber.csv").open() as file:
+    with (ROOT / "tests/reference-ber.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if (r["users"], r["ebn0_db"]) == ("20", "8")]
     names = dict.fromkeys(row["detector"] for row in rows)
     results = run(detector=names, arbitration=["joint", "nearest"], symbols=400, runs=300)

@@ -25,3 +25,15 @@ def lines(text):
 
 def packets(text):
     return {(line["user"], line["payload"]) for line in lines(text)}
+
+
+def unread(command, folder, streams=("stdout", "stderr"), buffered=False):
+    """Runs `command` with `streams` going into a pipe that has no reader."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    pipes = {name: writer if name in streams else subprocess.PIPE for name in ("stdout", "stderr")}
+    environment = os.environ | {"PYTHONUNBUFFERED": "" if buffered else "1"}
+    try:
+        return subprocess.run(command, cwd=folder, env=environment, text=True, **pipes)
+    finally:
+        os.close(writer)

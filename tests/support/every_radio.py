@@ -1,10 +1,10 @@
-"""The ordeals of test_every_block.py for the radio blocks. They need a process of their own, which
+"""The ordeals of ordeals.py for the radio blocks. They need a process of their own, which
 loads only the file-backed drivers."""
 
 import numpy as np
-from blocks.test_every_block import ORDEALS, restarting, undisturbed
 
 from support.every_block import CASES, Case, stream
+from support.ordeals import ORDEALS, restarting, undisturbed
 
 
 def radio_source(folder):
