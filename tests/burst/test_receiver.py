@@ -4,12 +4,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, gr, mud
-from gnuradio.mud import _native
 from support import air, gaussian, run, source
 from support.air import Reception
-
-LINK = mud.Link({"users": 16, "length": 32}, samples_per_chip=2)
-RADIO = {"offset_hz": 20e3, "ppm": 50}
+from support.packet_losses import LINK, RADIO, genie_errors
 
 
 @pytest.fixture(scope="module")
@@ -34,36 +31,6 @@ def test_99_percent_of_packets_arrive_through_a_cheap_radio(tmp_path, rate):
     got = Reception(link, air.quantised(samples), tmp_path)
     assert got.packets <= sent and len(got.packets) >= 0.99 * len(sent)
     assert got.receiver.slots() == 25
-
-
-def genie_errors(link, seed, slots, ebn0_db):
-    """The share of packets that our decoder loses, given the true timing, offset and channels."""
-    rng, burst, wide = (
-        np.random.default_rng(seed),
-        _native.burst_format(link),
-        link.replace(paths=12),
-    )
-    pulse = run(source([1 + 0j]), mud.pulse_shaper(link), kind="c").values
-    noise, rate, lost = air.noise_variance(link, ebn0_db), link.samples_per_chip, 0
-    for _ in range(slots):
-        slot = air.slot(link, rng)
-
-        def true_taps(timing, slot=slot):
-            t = np.arange(-4, 8)[:, None, None] + timing - slot.delays + 1e-9
-            raised_cosine = (
-                np.sinc(t) * np.cos(np.pi * link.rolloff * t) / (1 - (2 * link.rolloff * t) ** 2)
-            )
-            return np.sum(raised_cosine * slot.taps, axis=2).T
-
-        timing = max(np.arange(8) / 8, key=lambda t: np.linalg.norm(true_taps(t)))
-        samples = air.through_paths(np.pad(slot.samples, (0, 100)), [1], [(1 - timing) * rate])
-        chips = np.correlate(samples + gaussian(rng, len(samples), noise), pulse)[rate::rate]
-        data = chips[burst.chips - burst.data_symbols * 32 - 4 : burst.chips + 7]
-        bits = mud.decode(wide, data, channels=true_taps(timing), noise_variance=noise)
-        lost += sum(
-            (bits[user] != burst.pack(user, payload))[:560].any() for user, payload in slot.packets
-        )
-    return lost / slots / link.users
 
 
 def test_synchronising_costs_under_a_decibel_at_10_percent_of_packets_lost(tmp_path):

@@ -7,19 +7,8 @@ from gnuradio.mud import study
 from scipy import stats
 from support import air, channel_tags, gaussian, run, send, source
 from support.commands import gr_mud, lines, packets
-
-LINK = mud.Link(
-    {"users": 8, "length": 32}, samples_per_chip=2, max_delay=32, max_frequency_offset=2000
-)
-
-
-def lost(tmp_path, spread_db, slots):
-    samples, sent = air.recording(
-        LINK, spread_db, slots, 12, own_hz=2000, own_ppm=20, gains_db=np.linspace(0, spread_db, 8)
-    )
-    got = air.Reception(LINK, samples, tmp_path).packets
-    assert got <= sent
-    return [user for user, _ in sent - got]
+from support.packet_losses import SEPARATE_LINK as LINK
+from support.packet_losses import lost_users as lost
 
 
 def test_98_percent_of_packets_arrive_over_12_db_of_spread(tmp_path):

@@ -6,8 +6,10 @@
 
 #include "kernel/burst/burst_format.h"
 #include "kernel/continuous/despreader.h"
+#include "kernel/detect/decoding_stream.h"
 #include "kernel/link/pulse.h"
 #include "kernel/link/seeded.h"
+#include "kernel/sim/channel_model.h"
 #include "kernel/sim/simulation.h"
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_source.h>
@@ -146,6 +148,36 @@ BOOST_AUTO_TEST_CASE(decoders_undo_the_encoder)
                        [](float llr) { return llr < 0; });
         BOOST_TEST((decoded == bits), "seed " << seed);
     });
+}
+
+BOOST_AUTO_TEST_CASE(either_decoder_takes_a_new_channel_at_each_code_block)
+{
+    const auto link = make_link(3, 31, 1);
+    const kernel::convolutional_code code(link.fec);
+    const auto interleavers = std::make_shared<kernel::interleaver_bank>(link);
+    for (const auto* decoder : kernel::decoder_names) {
+        kernel::receiver_options options;
+        options.decoder = decoder;
+        kernel::bytes sent(code.information_bits() * link.users()), decoded;
+        const auto stream = kernel::make_decoding_stream(
+            link, options, interleavers, [&](const kernel::decoded_block& block) {
+                decoded.assign(block.last(), block.last() + block.size);
+            });
+        for (int block = 0; block < 3; block++) {
+            kernel::random_data(block, 0, code.information_bits(), link.users(), sent.data());
+            kernel::float_rows coded(code.block_size(), link.users()), symbols = coded;
+            code.encode(sent.data(), 1, link.users(), coded.data());
+            interleavers->interleave(coded.data(), 1, symbols.data());
+            const double gain = block % 2 ? -1 : 1; // a stale channel would invert every symbol
+            const kernel::float_rows rows = gain * symbols * link.unit_codes().cast<float>();
+            const std::vector<sample> chips(rows.data(), rows.data() + rows.size());
+            const auto first = block * stream->quantum();
+            stream->set_channel({kernel::complex_matrix::Constant(link.users(), 1, gain)}, 0.1,
+                                first);
+            stream->receive(chips.data(), stream->quantum(), first);
+            BOOST_TEST((decoded == sent), decoder << ", block " << block);
+        }
+    }
 }
 
 BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from gnuradio import gr, mud
 from gnuradio.mud import study
-from link.test_burst_format import signs
 from scipy import integrate
 from support import Sink, air, gaussian, run, send, source
+from support.seeded import signs
 
 
 def measure(**options):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import mud
 from gnuradio.mud import study
-from link.test_burst_format import signs
 from support import channel_tags, coded_scene, gaussian, run, send, source
+from support.seeded import signs
 
 
 def ber(**options):

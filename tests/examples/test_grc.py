@@ -128,7 +128,7 @@ def test_gps_example_shows_a_satellite(tmp_path):
 
 
 def test_every_example_is_run_here():
-    tested = Path(__file__).read_text() + (ROOT / "tests" / "test_radio_examples.py").read_text()
+    tested = Path(__file__).read_text() + (ROOT / "tests/radios/test_radio_examples.py").read_text()
     assert [p.name for p in (ROOT / "examples").glob("*.grc") if f'"{p.name}"' not in tested] == []
 
 

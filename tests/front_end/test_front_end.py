@@ -266,3 +266,8 @@ def test_each_packet_comes_out_before_the_next_is_sent(keys):
 def test_a_wrong_sample_rate_is_named():
     with pytest.raises(ValueError, match="sample_rate is 4, but must be from 1 to 64 times"):
         mud.front_end(LINK, 4)
+
+
+def test_the_front_end_leaves_its_caller_with_subnormal_numbers():
+    mud.despread(LINK, gaussian(np.random.default_rng(1), 60_000))
+    assert np.float32(1e-30) * np.float32(1e-10) > 0

@@ -21,7 +21,7 @@ RTLSDR = [(225_001, 300_000), (900_001, 3_200_000)]
     ],
 )
 def test_with_file_backed_radios(tmp_path, case):
-    code = f"import pathlib, sys, radio_cases; radio_cases.{case}(pathlib.Path(sys.argv[1]))"
+    code = f"import pathlib, sys, support.radio_cases as r; r.{case}(pathlib.Path(sys.argv[1]))"
     assert ":error:" not in run_with_radios(code, tmp_path)
 
 

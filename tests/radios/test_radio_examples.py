@@ -27,7 +27,7 @@ RADIOS = {
     "rtlsdr": ("rtlsdr", {}, Fraction(1, 2), None, "RX"),
 }
 STAND_IN = f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n"
-STAND_IN += "import usrp_stand_in; usrp_stand_in.install()\n"
+STAND_IN += "from support import usrp_stand_in; usrp_stand_in.install()\n"
 
 
 @pytest.fixture(scope="module")

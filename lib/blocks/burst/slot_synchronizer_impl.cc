@@ -60,7 +60,7 @@ private:
             arrival.time += origin_seconds();
         d_out.tag_next(tags::frame_key, tags::write_slot(d_link, d_kernel.format(), arrivals));
         const auto start = d_out.end();
-        for (const auto& segment : slot.stretches) {
+        for (const auto& segment : slot.channel_updates) {
             const auto at = start + segment.symbol * d_link.chips_per_symbol();
             d_out.tag_at(at, tags::channel_key, tags::write(segment.channels));
             d_out.tag_at(at, tags::noise_key, pmt::from_double(segment.noise_variance));

@@ -273,7 +273,7 @@ channel_fit slot_acquisition::fit_users(acquired_slot& slot, const Eigen::Vector
         fit.noise_variance = std::max(fit.noise_variance, cancellation_floor * power);
         const real_vector before = offsets;
         const real_vector precisions =
-            estimator.refine_turns(seen, fit, slot.channels) / fit.noise_variance;
+            estimator.refine_carrier_offsets(seen, fit, slot.channels) / fit.noise_variance;
         if (round < most_offset_rounds &&
             (offsets - before).cwiseAbs2().dot(precisions) > 0.5 * offsets.size() + 1)
             continue;

@@ -117,7 +117,7 @@ filter_design adaptive_filter::from_averages() const
     const matrix cross = d_moments.topRightCorner(size, d_users) / d_count;
     matrix covariance = d_moments.topLeftCorner(size, size) / d_count;
     if (d_kind == filter_kind::strictly_linear)
-        covariance += quarter_turned(quarter_turned(covariance).transpose());
+        covariance += times_j(times_j(covariance).transpose());
     // The loading keeps a short training's R regular, and fades as the averages grow.
     const double loading = covariance_loading / d_count;
     covariance.diagonal().array() += loading * covariance.diagonal().mean() + 1e-70;

@@ -65,7 +65,7 @@ design_filters(const signatures& model, double noise_variance, filter_kind kind,
         return {model.stacked() * gains.asDiagonal(), {{}, model.powers}};
     }
     // A complex filter is the real one that takes each symbol to have a quadrature part too.
-    const bool complex = kind == filter_kind::strictly_linear || model.is_turning();
+    const bool complex = kind == filter_kind::strictly_linear || model.has_carrier_offsets();
     std::vector<matrix> others;
     for (const auto& neighbour : model.neighbours) {
         const signatures other{neighbour, model.stride};

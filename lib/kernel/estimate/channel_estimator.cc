@@ -165,7 +165,7 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
     return {std::move(residual), noise, noise * (1 + unknowns / rows)};
 }
 
-real_vector channel_estimator::refine_turns(const observation& seen,
+real_vector channel_estimator::refine_carrier_offsets(const observation& seen,
                                             const channel_fit& last,
                                             channel_state& channels) const
 {

@@ -20,7 +20,7 @@ struct front_end::stages {
     std::uint64_t samples = 0;
 };
 
-std::size_t front_end::dc_stretch(const link_spec& link, double sample_rate)
+std::size_t front_end::dc_averaging_samples(const link_spec& link, double sample_rate)
 {
     constexpr int most_samples_per_chip = 64, least_chips = 4096, least_symbols = 64;
     link.checked();
@@ -32,7 +32,7 @@ std::size_t front_end::dc_stretch(const link_spec& link, double sample_rate)
 }
 
 front_end::front_end(const link_spec& link, double sample_rate, bool continuous)
-    : d_dc_interval(dc_stretch(link, sample_rate)),
+    : d_dc_interval(dc_averaging_samples(link, sample_rate)),
       d_link(link),
       d_sample_rate(sample_rate),
       d_continuous(continuous)
@@ -46,7 +46,7 @@ std::unique_ptr<front_end>
 front_end::for_despreader(const link_spec& link, double sample_rate, bool whole)
 {
     return whole ? std::make_unique<front_end>(link, sample_rate, true)
-                 : std::make_unique<front_end>(dc_stretch(link, sample_rate));
+                 : std::make_unique<front_end>(dc_averaging_samples(link, sample_rate));
 }
 
 front_end::~front_end() = default;

@@ -25,7 +25,7 @@ public:
     ~front_end();
 
     //! The interval over which a link's own signal has next to no mean, in samples.
-    static std::size_t dc_stretch(const link_spec& link, double sample_rate);
+    static std::size_t dc_averaging_samples(const link_spec& link, double sample_rate);
 
     //! Converts what it can of `count` samples in place, and returns how many. The others may have
     //! been changed too, and must come first in the next call, as they are now.

@@ -100,7 +100,9 @@ std::vector<interferer_search::line> interferer_search::find(const Eigen::Vector
     if (!(peak > 1e-30f))
         return {};
     d_powers.head(frame_size()) = d_window * (1 / peak);
-    volk_32fc_32f_multiply_32fc(d_fft.get_inbuf(), frame.data(), d_powers.data(), frame_size());
+    // VOLK's product leaves the calling thread flushing subnormal numbers to zero.
+    Eigen::ArrayXcf::Map(d_fft.get_inbuf(), frame_size()) =
+        frame.array() * Eigen::ArrayXf::Map(d_powers.data(), frame_size());
     d_fft.execute();
     volk_32fc_magnitude_squared_32f(d_powers.data(), d_fft.get_outbuf(), d_powers.size());
     const auto bins = peaks();

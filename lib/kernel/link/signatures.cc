@@ -94,7 +94,7 @@ float_rows phasors(const real_vector& carrier_offsets, Eigen::Index count, Eigen
 superposer::superposer(const signatures& model)
     : d_stride(model.stride), d_carrier_offsets(model.turns)
 {
-    if (model.is_turning())
+    if (model.has_carrier_offsets())
         d_responses = with_quadrature(model.stacked()).transpose().cast<float>();
     else
         d_responses = model.stacked().transpose().cast<float>();

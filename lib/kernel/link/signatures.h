@@ -23,7 +23,7 @@ struct signatures {
 
     int users() const { return static_cast<int>(responses.cols()); }
     int window() const { return static_cast<int>(responses.rows()); }
-    bool is_turning() const { return turns.size() > 0; }
+    bool has_carrier_offsets() const { return turns.size() > 0; }
     //! Real and imaginary parts interleaved, as complex samples lie in memory [2 * window x users].
     Eigen::Map<const matrix> stacked() const
     {

@@ -91,7 +91,7 @@ std::complex<double> correlation(const Eigen::Ref<const Eigen::VectorXcf>& a,
     return simd::conjugate_dot(a.data(), b.data(), a.size());
 }
 
-matrix quarter_turned(const Eigen::Ref<const matrix>& stacked)
+matrix times_j(const Eigen::Ref<const matrix>& stacked)
 {
     matrix turned(stacked.rows(), stacked.cols());
     for (Eigen::Index row = 0; row < stacked.rows(); row += 2) {
@@ -104,7 +104,7 @@ matrix quarter_turned(const Eigen::Ref<const matrix>& stacked)
 matrix with_quadrature(const Eigen::Ref<const matrix>& stacked)
 {
     matrix both(stacked.rows(), 2 * stacked.cols());
-    both << stacked, quarter_turned(stacked);
+    both << stacked, times_j(stacked);
     return both;
 }
 

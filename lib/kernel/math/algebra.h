@@ -40,7 +40,7 @@ inline double energy_of(const Eigen::Ref<const Eigen::VectorXcf>& a)
 }
 
 //! Each stacked column [re, im, re, im, ...] times j.
-matrix quarter_turned(const Eigen::Ref<const matrix>& stacked);
+matrix times_j(const Eigen::Ref<const matrix>& stacked);
 
 //! The stacked columns, then each again times j.
 matrix with_quadrature(const Eigen::Ref<const matrix>& stacked);

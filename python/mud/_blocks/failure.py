@@ -4,7 +4,7 @@
 from gnuradio import gr
 
 from .. import _native
-from .._recordings.python_block import PythonBlock
+from .._streams.python_block import PythonBlock
 
 
 def failure(graph: gr.top_block) -> Exception | None:

@@ -2,6 +2,7 @@
 // Binds the GNU Radio blocks.
 #include "options.h"
 
+#include "blocks/support/read_position.h"
 #include <gnuradio/mud/awgn.h>
 #include <gnuradio/mud/ber_counter.h>
 #include <gnuradio/mud/chip_matched_filter.h>
@@ -230,6 +231,13 @@ void bind_flowgraphs(py::module_& m)
             std::rethrow_exception(cause);
     });
     m.def("owners", [](const basic_block& block) { return block.weak_from_this().use_count(); });
+    py::class_<read_position, gr::sync_block, gr::block, basic_block,
+               std::shared_ptr<read_position>>(m, "read_position")
+        .def(py::init(
+            [](int channels) { return gnuradio::make_block_sptr<read_position>(channels); }))
+        .def("consumed", &read_position::consumed)
+        .def("take_break", &read_position::take_break)
+        .def("was_unlocked", &read_position::was_unlocked);
 }
 
 } // namespace

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._arrays.detection import encode
+from .._arrays.options import DETECTION
 from .._link import Link
 from .._simulation.air import user_amplitudes
 from ._scenario import GENIE, OPTIONS, Scenario
@@ -49,19 +50,7 @@ def link_of(point: Scenario) -> Link:
 
 def detector_options(point: Scenario) -> dict[str, Any]:
     """The point's arguments of mud.detect. Under the genie, filters learn by the `joint` rule."""
-    names = (
-        "detector",
-        "branches",
-        "arbitration",
-        "filter",
-        "knowledge",
-        "update_interval",
-        "forgetting",
-        "reduction",
-        "rank",
-        "step_size",
-    )
-    options = {name: getattr(point, name) for name in names}
+    options = {name: getattr(point, name) for name in DETECTION}
     return options | {"arbitration": "joint"} if point.arbitration == GENIE else options
 
 

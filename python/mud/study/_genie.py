@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._arrays.checks import reception
-from .._arrays.detection import _options
+from .._arrays.options import native_options
 from ._draw import detector_options
 from ._scenario import Scenario
 
@@ -17,7 +17,7 @@ def genie_bound(
     point: Scenario, observed: dict[str, Any], sent: NDArray[np.float32]
 ) -> NDArray[np.float32]:
     """Soft symbols. Sample averages learn from the `joint` rule; the genie only arbitrates."""
-    options = _options(*detector_options(point).values())
+    options = native_options(**detector_options(point)).feedforward()
     known = observed.get("channels"), observed.get("noise_variance")
     given = reception(observed["link"], observed["chips"], point.knowledge, *known)
     linear, designs = _native.filter(given, options)
