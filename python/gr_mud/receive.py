@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from ._advice import say_if_rate_was_assumed
 from ._input import (
+    Input,
     add_input_arguments,
     add_receiver_argument,
     connect_antennas,
@@ -20,7 +21,7 @@ from ._input import (
     progress_bar,
 )
 from ._interference import add_front_end_argument, removed_lines
-from ._output import results_only
+from ._output import discard, results_only
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,18 +50,18 @@ def _readable(packet: dict[str, Any]) -> str:
     line = (
         "{time:12.6f} s  user {user:3}  {snr_db:5.1f} dB  {frequency_offset_hz:+8.0f} Hz  {payload}"
     )
-    return line.format(**packet)
+    return line.format(**packet | {"frequency_offset_hz": round(packet["frequency_offset_hz"])})
 
 
-def _summary(receiver: mud.receiver, snr_sums: list[float], seconds: float) -> str:
-    passed, failed = receiver.passed(), receiver.failed()
+def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> str:
+    passed, failed, seconds = receiver.passed(), receiver.failed(), source.seconds_read()
     lines = [
         f"{seconds:.3f} s: {receiver.slots()} slots, {sum(passed)} packets, {sum(failed)} failed"
     ]
-    if not receiver.slots():
-        lines.append("Check the link file and --sample-rate; --plot shows what is there.")
-    else:
+    if receiver.slots():
         lines.append("user  packets  failed  SNR (dB)")
+    elif not source.error:
+        lines.append("Check the link file and --sample-rate; --plot shows what is there.")
     for user, (good, bad) in enumerate(zip(passed, failed, strict=True)):
         if good or bad:
             lines.append(
@@ -94,17 +95,23 @@ def run(args: argparse.Namespace) -> int:
             for packet in fresh:
                 snr_sums[packet["user"]] += packet["snr_db"]
             if fresh:
-                with tqdm.external_write_mode(sys.stderr):
-                    print(
-                        "\n".join(map(json.dumps if args.json else _readable, fresh)), file=results
-                    )
+                lines = "\n".join(map(json.dumps if args.json else _readable, fresh))
+                try:
+                    with tqdm.external_write_mode(sys.stderr):
+                        print(lines, file=results)
+                except BrokenPipeError:
+                    if not args.plot:
+                        raise
+                    # The reader has had enough, but the plot is still wanted.
+                    discard(results.fileno())
+                    source.finish()
             progress.update(source.seconds_read() - progress.n)
 
         with progress_bar(source) as progress:
             interrupted = source.run(graph, report)
             report(ended=True)
     removed = removed_lines(source.block, receiver.removed())
-    print(*removed, _summary(receiver, snr_sums, source.seconds_read()), sep="\n", file=sys.stderr)
+    print(*removed, _summary(receiver, snr_sums, source), sep="\n", file=sys.stderr)
     if not any(receiver.passed()):
         say_if_rate_was_assumed(source)
     if args.plot:

@@ -168,3 +168,13 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 def test_bad_input_is_named_and_writes_nothing(tmp_path, arguments, message):
     result = gr_mud(*arguments.split(), "--link", LINK_FILE, check=False, cwd=tmp_path, input="")
     assert result.returncode == 1 and message in result.stderr and not list(tmp_path.iterdir())
+
+
+def test_receive_keeps_its_plot_when_nobody_reads_the_packets(tmp_path):
+    gr_mud("transmit", tmp_path / "air", "--link", LINK_FILE, "--ebn0", 15, "--slots", 2)
+    unread, written = os.pipe()
+    os.close(unread)
+    command = ["gr_mud", "receive", tmp_path / "air", "--link", LINK_FILE]
+    done = subprocess.run([*command, "--plot", tmp_path / "seen.png"], stdout=written)
+    os.close(written)
+    assert done.returncode == 0 and (tmp_path / "seen.png").stat().st_size > 10_000

@@ -218,7 +218,8 @@ channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_stat
         channels.turns.resize(0);
     channels.turns /= d_pieces;
     for (int round = 0; d_own_carriers && round < 2; round++)
-        d_estimator.refine_carrier_offsets(seen, d_estimator.fit(seen, channels, offset_tolerance), channels);
+        d_estimator.refine_carrier_offsets(seen, d_estimator.fit(seen, channels, offset_tolerance),
+                                           channels);
     auto result = d_estimator.fit(seen, channels, final_tolerance);
     channels.turns *= d_pieces;
     return result;

@@ -20,8 +20,9 @@ void isi_canceller::design(const signatures& model, double noise_variance)
     d_announced = nullptr;
     d_plain.emplace(model, noise_variance, d_kind);
     d_stride = model.stride;
-    d_reach =
-        model.has_carrier_offsets() || !model.neighbours.empty() ? 0 : (model.window() - 1) / model.stride;
+    d_reach = model.has_carrier_offsets() || !model.neighbours.empty()
+                  ? 0
+                  : (model.window() - 1) / model.stride;
     if (d_reach == 0)
         return;
     d_stages.design(d_plain->output_statistics());

@@ -166,8 +166,8 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
 }
 
 real_vector channel_estimator::refine_carrier_offsets(const observation& seen,
-                                            const channel_fit& last,
-                                            channel_state& channels) const
+                                                      const channel_fit& last,
+                                                      channel_state& channels) const
 {
     const auto count = seen.symbols.rows();
     const float middle = (count - 1) / 2.f;

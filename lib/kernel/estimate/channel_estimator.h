@@ -46,8 +46,9 @@ public:
 
     //! One Gauss-Newton step on each user's carrier offset, from the residual of a fit().
     //! \return the inverse variance of each offset, at unit noise variance
-    real_vector
-    refine_carrier_offsets(const observation& seen, const channel_fit& last, channel_state& channels) const;
+    real_vector refine_carrier_offsets(const observation& seen,
+                                       const channel_fit& last,
+                                       channel_state& channels) const;
 
 private:
     Eigen::VectorXcf predict(const observation& seen, const channel_state& channels) const;
