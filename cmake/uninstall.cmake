@@ -18,7 +18,7 @@ foreach(file IN LISTS files)
     endif()
     # Python would import an empty folder as a package, so gr-mud's own folders go too.
     get_filename_component(folder "${file}" DIRECTORY)
-    if(folder MATCHES "/(gnuradio/mud(/[^/]+)?|examples/mud|gr_mud|cmake/gnuradio-mud)$")
+    if(folder MATCHES "/(gnuradio/mud(/[^/]+)?|examples/mud|gr_mud(/[^/]+)?|cmake/gnuradio-mud)$")
         list(APPEND folders "${folder}")
     endif()
 endforeach()

@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs the command as python -m gr_mud."""
+
 import sys
 
 from . import main

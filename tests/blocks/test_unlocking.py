@@ -48,8 +48,9 @@ def test_a_simulated_link_makes_no_errors_across_unlocking(name):
     assert counter.ber() == 0
 
 
-def run_with_gap(graph, feeder, block, place, lost):
-    """Unlocks `graph` when `lost` items before `place` wait in the buffer of a stock block."""
+def run_with_gap(graph, feeder, block, place, lost, ready=lambda: True):
+    """Unlocks `graph` when `lost` items before `place` wait in the buffer of a stock block, and
+    `ready` says that the block has read what it must keep."""
     size = feeder.output_signature().sizeof_stream_item(0)
     stock = blocks.copy(size)
     stock.set_output_multiple(1024)
@@ -58,6 +59,7 @@ def run_with_gap(graph, feeder, block, place, lost):
     feeder.limit = place
     graph.start()
     wait_until(lambda: feeder.sent == place and stock.nitems_written(0) == place - lost)
+    wait_until(ready)
     graph.lock()
     graph.unlock()
     feeder.limit = None
@@ -92,7 +94,7 @@ def test_a_detector_keeps_its_channels_and_finds_its_step_after_a_gap(framed):
     chips = np.pad(chips, [(0, 7), (0, 0)])  # fills the last call of the stock block
     graph, detector = gr.top_block(), mud.detector(LINK)
     sink, feeder = Sink(graph, detector), Feeder(Stream(chips, tags))
-    run_with_gap(graph, feeder, detector, 5 * 1024 + 7, 7)
+    run_with_gap(graph, feeder, detector, 5 * 1024 + 7, 7, lambda: sink.sink.nitems_read(0) > 0)
     after = 512 if framed else 1024 - 321
     assert np.array_equal(np.sign(sink.rows[-after:]), symbols[-after:])
 
