@@ -2,6 +2,7 @@
 // The DC Remover block: subtracts a radio's DC offset.
 #include "blocks/support/queued_block.h"
 #include "kernel/front_end/dc.h"
+#include "kernel/front_end/front_end.h"
 #include <gnuradio/mud/packets.h>
 
 namespace gr::mud {
@@ -12,7 +13,7 @@ class dc_remover_impl : public dc_remover, public queued_block<gr_complex, gr_co
 public:
     explicit dc_remover_impl(const link_spec& link)
         : block("dc_remover", ports<gr_complex>(), ports<gr_complex>()),
-          d_kernel(std::max(4096, 64 * link.chips_per_symbol()) * link.samples_per_chip)
+          d_kernel(kernel::front_end::dc_averaging_samples(link, link.sample_rate()))
     {
         reserve_output(*this, radio_rate_buffer);
     }

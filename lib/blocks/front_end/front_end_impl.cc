@@ -57,9 +57,9 @@ front_end::sptr front_end::make(const link_spec& link, double sample_rate, bool 
     return gnuradio::make_block_sptr<front_end_impl>(link, sample_rate, continuous);
 }
 
-front_end::sptr front_end::make_for_dc(std::size_t stretch)
+front_end::sptr front_end::make_for_dc(std::size_t segment_samples)
 {
-    return gnuradio::make_block_sptr<front_end_impl>(stretch);
+    return gnuradio::make_block_sptr<front_end_impl>(segment_samples);
 }
 
 } // namespace gr::mud

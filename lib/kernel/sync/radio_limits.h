@@ -7,9 +7,6 @@ namespace gr::mud::kernel {
 //! A sample clock's relative error: its usual size, and the most that is followed.
 constexpr double usual_clock_error = 6e-5, most_clock_error = 3e-4;
 
-//! The fastest that a carrier may slide, in Hz a second. A low satellite at 437 MHz gives 180.
-constexpr double most_doppler_rate_hz = 500;
-
 //! The variances that random walks gain in a chip. Over 1024 chips, the phase wanders by 0.04 rad
 //! and the frequency by 0.002 rad in 1024 chips; the timing by 0.002 chips and the clock by 0.1
 //! ppm.
