@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The impairments of gr_mud transmit: their options, and slots at a recording's level."""
+"""The impairments of gr_mud transmit: their options, and signals at a recording's level."""
 
 import argparse
 import math
@@ -8,6 +8,7 @@ import numpy as np
 from gnuradio import mud
 from gnuradio.mud import _native
 from gnuradio.mud._simulation import air
+from gnuradio.mud._simulation.traffic import Traffic
 
 # The RMS with all users on. It leaves integer formats room for the peaks.
 _LEVEL = 0.2
@@ -18,45 +19,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ebn0", type=float, metavar="DB", help="add noise; counts the weakest user's whole burst")
     add("--multipath", action="store_true", help="new complex paths and arrival times in each slot")
     add("--frequency-offset", type=float, default=0, metavar="HZ", help="of the carrier")
+    add(
+        "--frequency-slope",
+        type=float,
+        default=0,
+        metavar="HZ/S",
+        help="at which the carrier slides during each burst",
+    )
     add("--clock-error", type=float, default=0, metavar="PPM", help="of the sample clock")
     add(
         "--separate-radios",
         action="store_true",
-        help="each user has its own offset and clock, within ± those two",
+        help="each user has its own offset, slope and clock, within ± those three; --load implies it",
     )
     add(
         "--power-spread",
         type=float,
         default=0,
         metavar="DB",
-        help="from the first user up to the last",
+        help="from the first user up to the last; with --load, each burst draws its own",
     )
+
+
+def _check(link: mud.Link, args: argparse.Namespace) -> None:
+    limits = {
+        "ebn0": 100,
+        "frequency_offset": link.sample_rate / 2,
+        "frequency_slope": link.sample_rate,
+        "clock_error": 1000,
+        "power_spread": 100,
+    }
+    for name, limit in limits.items():
+        if not abs(getattr(args, name) or 0) <= limit:
+            raise ValueError(
+                f"--{name.replace('_', '-')} is {getattr(args, name)}, "
+                f"but must be within ±{limit:g}"
+            )
+
+
+def traffic(link: mud.Link, args: argparse.Namespace, users: list[int]) -> tuple[Traffic, float]:
+    """The traffic of --load, and the factor that brings its samples to a recording's level."""
+    _check(link, args)
+    made = Traffic(
+        link,
+        args.load,
+        ebn0_db=args.ebn0,
+        power_spread_db=args.power_spread,
+        profile="complex" if args.multipath else None,
+        frequency_offset_hz=args.frequency_offset,
+        frequency_slope_hz_per_s=args.frequency_slope,
+        clock_error_ppm=args.clock_error,
+        users=users,
+        seed=args.seed,
+    )
+    # The level is set for a crowded moment: two standard deviations over the mean, at full power.
+    crowd = max(made.on_air + 2 * math.sqrt(made.on_air), 1) * 10 ** (abs(args.power_spread) / 10)
+    power = crowd / (link.chips_per_symbol * link.samples_per_chip)
+    return made, _LEVEL / math.sqrt(power + made.noise_variance)
 
 
 class Slots:
     """Users keep their carriers, clocks and powers, and get new paths and delays in each slot."""
 
     def __init__(self, link: mud.Link, args: argparse.Namespace) -> None:
-        limits = {
-            "ebn0": 100,
-            "frequency_offset": link.sample_rate / 2,
-            "clock_error": 1000,
-            "power_spread": 100,
-        }
-        for name, limit in limits.items():
-            if not abs(getattr(args, name) or 0) <= limit:
-                raise ValueError(
-                    f"--{name.replace('_', '-')} is {getattr(args, name)}, "
-                    f"but must be within ±{limit:g}"
-                )
+        _check(link, args)
         self._link = link.replace(max_frequency_offset=abs(args.frequency_offset))
         self._args, self._noise_position = args, 0
         self._source = _native.burst_source(link, link._interleavers)
         self._amplitudes = air.user_amplitudes(link.users, args.power_spread)
         self._arrivals = self._draw(0)
+        shares = np.random.default_rng([args.seed, 1]).uniform(-1, 1, link.users)
+        for arrival, share in zip(self._arrivals, shares, strict=True):
+            arrival.frequency_slope_hz_per_s = args.frequency_slope * share
         if not args.separate_radios:
             for arrival in self._arrivals:
                 arrival.frequency_offset_hz = args.frequency_offset
+                arrival.frequency_slope_hz_per_s = args.frequency_slope
                 arrival.clock_error_ppm = args.clock_error
         burst, powers = mud.modulate(link, 0, b""), self._amplitudes**2
         self.length = air.slot_length(link, _native.burst_format(link).chips, self._arrivals)

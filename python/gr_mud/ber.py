@@ -81,16 +81,19 @@ def _table(results: Sequence[study.Result], per_user: bool) -> str:
     shown = {"detector", "users", "ebn0_db", *varying(result.scenario for result in results)}
     if any(result.scenario._setting("arbitration") not in (None, "joint") for result in results):
         shown.add("arbitration")
-    names = [name for name in OPTIONS if name in shown]
-    rows = [[*names, *["user"] * per_user, "runs", "ber", "95% interval", "bler", "95% interval"]]
+    at_load = all(result.scenario.load for result in results)
+    names = [name for name in OPTIONS if name in shown or (at_load and name == "load")]
+    headings = ["throughput", "lost"] if at_load else ["ber", "95% interval", "bler"]
+    rows = [[*names, *["user"] * per_user, "runs", *headings, "95% interval"]]
     for result in results:
         settings = map(result.scenario._setting, names)
+        first = [f"{result._throughput:.3g}"] if at_load else _rate(result.ber, result.ber_interval)
         rows.append(
             [
                 *("-" if value is None else str(value) for value in settings),
                 *["all" if result.user is None else str(result.user)] * per_user,
                 str(result.runs),
-                *_rate(result.ber, result.ber_interval),
+                *first,
                 *_rate(result.bler, result.bler_interval),
             ]
         )

@@ -1,39 +1,40 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gr_mud transmit: sends slots to a SigMF recording or a radio, and prints a line a packet."""
+"""gr_mud transmit: sends bursts to a recording or a radio, and prints a line a packet."""
 
 import argparse
+import collections
+import itertools
 import json
+import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 from gnuradio import mud
-from gnuradio.mud._parsing.text import read_text
-from gnuradio.mud._parsing.values import whole
+from gnuradio.mud._parsing.values import positive, whole
 from tqdm import tqdm
 
 from . import _destinations, _impairments
+from ._arguments import user_list
 from ._output import discard, results_only
+from ._packet_list import read_packets
 
+Packet = tuple[int, bytes]  # a user and its payload
 Slot = dict[int, bytes]  # each sender's payload
 
-# The list of packets is read whole, so its size has a limit.
-_MOST_LIST_BYTES = 256 * 2**20
+_DEFAULT_SLOTS, _DEFAULT_BURSTS = 10, 200
+_MOST_COUNT = 10**9
 # A gap is written in pieces, so that a long one needs no more memory than a short one.
 _GAP_PIECE_SAMPLES = 2**20
-
-
-def user_list(text: str) -> list[int]:
-    return [int(user) for user in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--link", required=True, metavar="FILE", help="the link file")
-    add("--slots", type=int, default=10, metavar="N", help="of random payloads (default: 10)")
-    add("--users", type=user_list, metavar="K,K,...", help="who sends those (default: all)")
+    add("--slots", type=int, metavar="N", help=f"of random payloads (default: {_DEFAULT_SLOTS})")
+    add("--users", type=user_list, metavar="LIST", help="who sends, as in 0-3,8 (default: all)")
     add(
         "--packets",
         type=Path,
@@ -42,42 +43,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--gap", type=float, default=0.005, metavar="SECONDS", help="around slots (default: 0.005)")
     add("--seed", type=int, default=1, help="of payloads and impairments (default: 1)")
+    add = parser.add_argument_group(
+        "traffic", "In place of slots, bursts start at random, each from a radio of its own."
+    ).add_argument
+    add("--load", type=float, metavar="BIT/CHIP", help="the offered load, counting full payloads")
+    add("--bursts", type=int, metavar="N", help=f"how many (default: {_DEFAULT_BURSTS})")
+    add("--duration", type=float, metavar="SECONDS", help="or for how long they go on starting")
     _destinations.add_arguments(parser)
     _impairments.add_arguments(parser)
 
 
-def _user(link: mud.Link, user: object) -> int:
-    return whole("user", user, 0, link.users - 1)
+def _check_options(args: argparse.Namespace) -> None:
+    limits = {"slots": _MOST_COUNT, "bursts": _MOST_COUNT, "gap": 3600, "seed": 2**63}
+    for name, most in limits.items():
+        if not 0 <= (getattr(args, name) or 0) <= most:
+            raise ValueError(f"--{name} is {getattr(args, name)}, but must be from 0 to {most}")
+    if args.duration is not None:
+        positive("--duration", args.duration)
+    for name in ("bursts", "duration"):
+        if args.load is None and getattr(args, name) is not None:
+            raise ValueError(f"--{name} describes traffic, and needs --load")
+    if args.load is not None and args.slots is not None:
+        raise ValueError("--slots does not go with --load; give --bursts or --duration")
+    amounts = [n for n in ("bursts", "duration", "packets") if getattr(args, n) is not None]
+    if len(amounts) > 1:
+        raise ValueError(f"--{amounts[0]} and --{amounts[1]} both say what to send; choose one")
 
 
-def _packet(link: mud.Link, line: str) -> tuple[int, bytes]:
-    try:
-        fields = {key.strip().lower(): value for key, value in json.loads(line).items()}
-        user, payload = fields["user"], bytes.fromhex(fields["payload"])
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise ValueError('it must look like {"user": 3, "payload": "c0ffee"}') from None
-    if len(payload) > link.payload_bytes:
-        raise ValueError(
-            f"the payload has {len(payload)} bytes, "
-            f"but the link's payload_bytes is {link.payload_bytes}"
-        )
-    return _user(link, user), payload
-
-
-def _listed_slots(link: mud.Link, path: Path) -> list[Slot]:
+def _in_slots(packets: Iterable[Packet]) -> list[Slot]:
     """Each user's first packet goes in the first slot, and so on."""
     slots: list[Slot] = []
-    sent = [0] * link.users
-    for number, line in enumerate(read_text(path, _MOST_LIST_BYTES).split("\n"), 1):
-        if line.strip():
-            try:
-                user, payload = _packet(link, line)
-            except ValueError as error:
-                raise ValueError(f"{path}, line {number}: {error}") from None
-            if sent[user] == len(slots):
-                slots.append({})
-            slots[sent[user]][user] = payload
-            sent[user] += 1
+    sent: collections.Counter[int] = collections.Counter()
+    for user, payload in packets:
+        if sent[user] == len(slots):
+            slots.append({})
+        slots[sent[user]][user] = payload
+        sent[user] += 1
     return slots
 
 
@@ -86,8 +87,9 @@ def _random_slots(link: mud.Link, users: list[int], count: int, seed: int) -> It
     return ({user: rng.bytes(link.payload_bytes) for user in users} for _ in range(count))
 
 
-def _print_if_read(line: str, stream: TextIO) -> None:
-    """The lines only report on the slots, which must all go out even if their reader leaves."""
+def _list_packet(user: int, payload: bytes, seconds: float, stream: TextIO) -> None:
+    """The lines only report on the bursts, which must all go out even if their reader leaves."""
+    line = json.dumps({"user": user, "payload": payload.hex(), "time": seconds})
     try:
         with tqdm.external_write_mode(sys.stderr):
             print(line, file=stream, flush=True)
@@ -95,37 +97,72 @@ def _print_if_read(line: str, stream: TextIO) -> None:
         discard(stream.fileno())
 
 
-def run(args: argparse.Namespace) -> int:
-    link = mud.Link.load(args.link)
-    for name, most in (("slots", 10**9), ("gap", 3600), ("seed", 2**63)):
-        if not 0 <= getattr(args, name) <= most:
-            raise ValueError(f"--{name} is {getattr(args, name)}, but must be from 0 to {most}")
-    users = [_user(link, user) for user in args.users or range(link.users)]
-    listed = _listed_slots(link, args.packets) if args.packets else None
-    slots = _random_slots(link, users, args.slots, args.seed) if listed is None else listed
-    count = args.slots if listed is None else len(listed)
-    if args.device is not None:
-        # Antennas describe the receiver; a radio sends one signal.
-        link = link.replace(antennas=1)
+def _send_slots(
+    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Collection[Packet] | None
+) -> str:
+    slots: Iterable[Slot]
+    if packets is None:
+        count = _DEFAULT_SLOTS if args.slots is None else args.slots
+        slots = _random_slots(link, users, count, args.seed)
+    else:
+        count = len(slots := _in_slots(packets))
     air = _impairments.Slots(link, args)
     gap = round(args.gap * link.sample_rate)
-
     with results_only() as results, _destinations.open_destination(args, link) as destination:
 
         def pause() -> None:
             for done in range(0, gap, _GAP_PIECE_SAMPLES):
                 destination.write_gap(air.silence(min(gap - done, _GAP_PIECE_SAMPLES)))
 
-        for index, packets in enumerate(
+        for index, slot in enumerate(
             tqdm(slots, total=count, unit="slot", leave=False, disable=None)
         ):
             pause()
             start = destination.samples
-            destination.write_slot(index, air.slot(index, start, packets))
-            for user, payload in packets.items():
-                fields = {"user": user, "payload": payload.hex(), "time": start / link.sample_rate}
-                _print_if_read(json.dumps(fields), results)
+            destination.write_slot(index, air.slot(index, start, slot))
+            for user, payload in slot.items():
+                _list_packet(user, payload, start / link.sample_rate, results)
         pause()
-    seconds = destination.samples / link.sample_rate
-    print(f"{destination.name}: {count} slots, {seconds:.3f} s", file=sys.stderr)
+    return f"{destination.name}: {count} slots, {destination.samples / link.sample_rate:.3f} s"
+
+
+def _send_traffic(
+    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Collection[Packet] | None
+) -> str:
+    if args.device is not None:
+        raise ValueError("--load simulates many radios in a recording, and takes no --device")
+    traffic, scale = _impairments.traffic(link, args, users)
+    gap = round(args.gap * link.sample_rate)
+    count, end = _DEFAULT_BURSTS if args.bursts is None else args.bursts, math.inf
+    if packets is not None:
+        count = len(packets)
+    elif args.duration is not None:
+        count, end = None, gap + args.duration * link.sample_rate
+    offered = traffic.bursts(count if packets is None else packets, start=gap)
+    bursts = itertools.takewhile(lambda burst: burst.arrival.start < end, offered)
+    sent = 0
+    with results_only() as results, _destinations.open_destination(args, link) as destination:
+        counted = tqdm(bursts, total=count, unit="burst", leave=False, disable=None)
+        for samples, burst in traffic.stream(counted, tail=gap):
+            destination.write_gap(samples * scale)
+            if burst:
+                seconds = round(burst.arrival.start / link.sample_rate, 9)
+                _list_packet(burst.user, burst.payload, seconds, results)
+                sent += 1
+    return (
+        f"{destination.name}: {sent} bursts, {destination.samples / link.sample_rate:.3f} s; "
+        f"this load puts {traffic.on_air:.3g} on the air at once"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    link = mud.Link.load(args.link)
+    _check_options(args)
+    users = [whole("--users: a user", k, 0, link.users - 1) for k in args.users or range(link.users)]
+    packets = read_packets(link, args.packets) if args.packets else None
+    if args.device is not None:
+        # Antennas describe the receiver; a radio sends one signal.
+        link = link.replace(antennas=1)
+    send = _send_slots if args.load is None else _send_traffic
+    print(send(args, link, users, packets), file=sys.stderr)
     return 0

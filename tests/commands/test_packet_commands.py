@@ -160,7 +160,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
         ("receive missing.cf32", "missing.cf32"),
         ("receive - --plot nowhere/x.png", "does not exist"),
         ("receive - --iterations 0", "iterations is 0"),
-        ("transmit out --users 16", "user is 16"),
+        ("transmit out --users 16", "--users: a user is 16"),
         ("transmit out --ebn0 nan", "--ebn0 is nan"),
         (f"transmit out --packets {LINK_FILE}", "line 1: it must look like"),
     ],

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Draws results as curves on a logarithmic scale."""
+"""Draws results as curves of error rates or of throughput."""
 
 import os
 import warnings
@@ -11,6 +11,8 @@ import numpy as np
 
 from .._arrays.detection import DETECTORS
 from .._parsing.values import choice
+from .._simulation.traffic import aloha_loss
+from ._draw import link_of
 from ._result import Result
 from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
 from ._sweep import varying
@@ -19,10 +21,14 @@ if TYPE_CHECKING:  # Matplotlib is slow to import, and workers never need it
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FIRST_CHOICES = ("ebn0_db", "users", "received", "iterations")
+_FIRST_CHOICES = ("load", "ebn0_db", "users", "received", "iterations")
 AXES = dict.fromkeys(_FIRST_CHOICES) | {n: o.axis for n, o in OPTIONS.items() if o.axis}
 AXES["user"] = "User"
 MEASURES = {"ber": "Bit error rate", "bler": "Block error rate"}
+MEASURES["throughput"] = "Throughput (payload bit/chip)"
+# ALOHA's throughput peaks at a tiny load, so its curve has points in equal ratios from this share
+# of the greatest load on.
+_LEAST_ALOHA_SHARE = 1e-4
 
 # Each curve has a marker of its own too, for print in grey and for colour-blind readers.
 _COLOURS = (
@@ -61,12 +67,39 @@ def _position(result: Result, x: str) -> Any:
     return result.user if x == "user" else result.scenario._setting(x)
 
 
+def _draw_throughput(
+    axes: "Axes", results: Sequence[Result], x: str, style: dict[str, Any]
+) -> None:
+    places = [_position(result, x) for result in results]
+    if not isinstance(places[0], int | float):
+        axes.axhline(results[0]._throughput, **style).set_marker("")
+        return
+    ends = [[r.scenario.load * (1 - lost) for lost in r.bler_interval] for r in results]
+    axes.plot(places, [result._throughput for result in results], **style)
+    axes.vlines(places, *np.transpose(ends), style["color"], linewidth=0.6, alpha=0.6)
+
+
+def _draw_aloha(axes: "Axes", results: Sequence[Result], measure: str) -> list[Any]:
+    """Plain ALOHA's closed form for each length of burst, and an entry for the legend."""
+    most = max(result.scenario.load for result in results)
+    loads = np.geomspace(_LEAST_ALOHA_SHARE * most, most, 200)
+    links = {link_of(result.scenario) for result in results}
+    curves = {tuple(aloha_loss(link, load) for load in loads) for link in links}
+    for lost in map(np.array, curves):
+        values = lost if measure == "bler" else loads * (1 - lost)
+        lines = axes.plot(loads, values, "k-.", linewidth=1, label="plain ALOHA (closed form)")
+    return list(lines)
+
+
 def _draw_curve(
     axes: "Axes", results: Sequence[Result], x: str, measure: str, style: dict[str, Any]
 ) -> None:
     """Errors are joined and get their intervals. No errors is an arrow down from the bound."""
     level = not isinstance(_position(results[0], x), int | float)
     results = results if level else sorted(results, key=lambda result: _position(result, x))
+    if measure == "throughput":
+        _draw_throughput(axes, results, x, style)
+        return
     rates = [result._rate(measure) for result in results]
     values = np.array([rate.value or np.nan for rate in rates])
     low, high = np.array([rate.interval for rate in rates]).T
@@ -103,6 +136,14 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
         hint = "; run the study per user" if x == "user" else ""
         raise ValueError(f"x is '{x}', but no result has a value of it{hint}")
 
+    if measure == "throughput" and not all(result.scenario.load for result in results):
+        raise ValueError("y is 'throughput', which needs results that all have a load")
+    if x == "load" and (slotted := sum(not result.scenario.load for result in results)):
+        if slotted == len(results):
+            raise ValueError("x is 'load', but no result has a load")
+        warnings.warn(f"{slotted} results have no load, and are left out", stacklevel=3)
+        results = [result for result in results if result.scenario.load]
+
     names = ["detector", *(name for name in varied if name not in ("detector", "arbitration", x))]
     curves: dict[str, dict[str, dict[Any, Result]]] = {}
     for result in results:
@@ -138,17 +179,23 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
         if rule in used:
             label = "genie bound (no receiver)" if rule == GENIE else f"{rule} arbitration"
             legend.append(Line2D([], [], label=label, color="0.3", linestyle=_DASHES[rule], lw=1))
-    if any(result._rate(measure).errors == 0 for result in results):
+    if x == "load" and measure != "ber":
+        legend += _draw_aloha(axes, results, measure)
+    if measure != "throughput" and any(r._rate(measure).errors == 0 for r in results):
         label = "no errors: upper bound"
         legend.append(Line2D([], [], label=label, color="0.3", **_BOUND))
 
     # The first real receiver stands for the settings that all share.
     sample = min((result.scenario for result in results), key=lambda p: p.detector == SINGLE_USER)
     shared = (name for name in ("chips", "users", "ebn0_db", "decoder") if name not in [*varied, x])
-    axes.set(yscale="log", xlabel=AXES[x], ylabel=MEASURES[measure])
-    axes.set_ylim(top=min(axes.get_ylim()[1], 1.05))
+    lost_packets = measure == "bler" and sample.load
+    axes.set(xlabel=AXES[x], ylabel="Share of packets lost" if lost_packets else MEASURES[measure])
+    if measure != "throughput":
+        axes.set_yscale("log")
+        axes.set_ylim(top=min(axes.get_ylim()[1], 1.05))
     axes.set_title(_label(sample, shared), fontsize="medium")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=x != "ebn0_db", steps=[1, 2, 4, 5, 10]))
+    whole = x not in ("ebn0_db", "load")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=whole, steps=[1, 2, 4, 5, 10]))
     axes.grid(which="major", linewidth=0.5, color="0.8")
     axes.grid(which="minor", linewidth=0.3, color="0.92")
     axes.set_axisbelow(True)
@@ -194,12 +241,17 @@ def plot(
     Args:
         out: a .png, .pdf, .svg or .eps file to save it in
         x: a numeric option of Scenario, or "user"; by default one that varies
-        y: "ber" or "bler"
+        y: "ber", "bler" or "throughput". Results at a load have no BER worth showing, so for them
+            "ber" draws both of the others.
     """
     if out is not None:
         check_image_path(Path(out))
-    figure, (axes,) = new_figure(1)
-    add_legend(axes, draw(axes, list(results), x, y))
+    results = list(results)
+    at_load = y == "ber" and results and all(result.scenario.load for result in results)
+    measures = ["throughput", "bler"] if at_load else [y]
+    figure, panels = new_figure(len(measures))
+    legends = [draw(axes, results, x, each) for axes, each in zip(panels, measures, strict=True)]
+    add_legend(panels[-1], legends[-1])
     if out is not None:
         save(figure, Path(out))
     return figure

@@ -32,7 +32,7 @@ class Result:
 
     @property
     def _user_runs(self) -> int:
-        return self.runs * (self.scenario.users if self.user is None else 1)
+        return self.runs * (self.scenario._senders if self.user is None else 1)
 
     @property
     def bits(self) -> int:
@@ -61,6 +61,11 @@ class Result:
     def bler(self) -> float:
         """The block error rate."""
         return self._rate("bler").value
+
+    @property
+    def _throughput(self) -> float:
+        """Payload bits a chip that arrive, of the scenario's load."""
+        return self.scenario.load * (1 - self.bler)
 
     @property
     def bler_interval(self) -> tuple[float, float]:

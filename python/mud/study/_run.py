@@ -89,6 +89,8 @@ def run(
         options: fields of Scenario, each a value or a list, as in ebn0_db=[6, 8, 10]
     """
     goal, points = _goal(runs, precision), sweep(options)
+    if per_user and any(point.load for point in points):
+        raise ValueError("per_user does not go with a load, where bursts take users at random")
     check(points)
     path = None if out is None else Path(out)
     with open_workers(jobs, scheduler) as workers:

@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs that are samples as a radio delivers them, for receivers that know only the link."""
 
+import math
+from collections import Counter
+
 import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
@@ -11,6 +14,7 @@ from .._blocks.packets import receiver
 from .._link import Link
 from .._simulation import air
 from .._simulation.continuous import ContinuousSignal
+from .._simulation.traffic import Traffic
 from ..despreading import Track, despread
 from ._draw import link_of
 from ._scenario import Scenario
@@ -19,6 +23,11 @@ from ._scenario import Scenario
 _FIRST_PAYLOAD_BIT = 16
 # The most silence before a slot, and all that follows it.
 _GAP_SAMPLES = 2048
+# Burst lengths of traffic that do not count, before and after those that do. The air is emptier at
+# both ends, which would flatter the receiver.
+_MARGIN_BURST_LENGTHS = 2
+# A run at a load is held whole, several times over. This is 512 MiB.
+_MOST_TRAFFIC_SAMPLES = 2**26
 
 
 class SampledRun:
@@ -41,8 +50,22 @@ class SampledRun:
         raise NotImplementedError
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
-        """Each user's wrong bits, (users,)."""
+        """Each sender's wrong bits, (senders,)."""
         raise NotImplementedError
+
+
+def _received_packets(chain: receiver, samples: air.Samples) -> list[tuple[int, bytes]]:
+    """The users and payloads that `chain` finds. It cannot be used again."""
+    graph, packets = gr.top_block(), _native.mailbox()
+    for antenna, column in enumerate(samples.T):
+        graph.connect(blocks.vector_source_c(column), (chain, antenna))
+    graph.msg_connect(chain, "packets", packets, "in")
+    graph.run()
+    error = failure(graph)
+    chain.disconnect_all()
+    if error:
+        raise error
+    return [(metadata["user"], payload) for metadata, payload in packets.take(ended=True)]
 
 
 class Slot(SampledRun):
@@ -78,18 +101,11 @@ class Slot(SampledRun):
         Slot._receiver(link_of(point), point).disconnect_all()
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
-        link, graph, chain = self._link, gr.top_block(), self._receiver(self._link, point)
-        decoded, packets = blocks.vector_sink_b(link.users), _native.mailbox()
+        link, chain = self._link, self._receiver(self._link, point)
+        decoded = blocks.vector_sink_b(link.users)
         chain._tap_bits(decoded)
         received = air.with_noise(self._signal, self._noise, point.ebn0_db, self._bit_energy)
-        for antenna, samples in enumerate(received.T):
-            graph.connect(blocks.vector_source_c(samples.tolist()), (chain, antenna))
-        graph.msg_connect(chain, "packets", packets, "in")
-        graph.run()
-        error = failure(graph)
-        chain.disconnect_all()
-        if error:
-            raise error
+        packets = _received_packets(chain, received)
 
         # A slot that is not found stays zero, and so is wrong in half of its whitened bits.
         bits = np.zeros_like(self._bits)
@@ -97,9 +113,61 @@ class Slot(SampledRun):
         bits[: len(found)] = found
         wrong = (bits != self._bits)[_FIRST_PAYLOAD_BIT:][: 8 * link.payload_bytes]
         errors = np.maximum(wrong.sum(axis=0), 1)
-        for metadata, payload in packets.take(ended=True):
-            if payload == self._payloads[metadata["user"]]:
-                errors[metadata["user"]] = 0
+        for user, payload in packets:
+            if payload == self._payloads[user]:
+                errors[user] = 0
+        return errors
+
+
+class OfferedLoad(SampledRun):
+    """Bursts with full packets start at random, and mud.receiver gets their sum."""
+
+    def __init__(self, point: Scenario, run: int) -> None:
+        super().__init__(point, run)
+        traffic = self._traffic(self._link, point, self._seed)
+        margin = self._margin(traffic)
+        bursts = traffic.bursts(point.bursts + 2 * margin, start=_GAP_SAMPLES)
+        self._signal, sent = traffic.record(bursts, tail=_GAP_SAMPLES)
+        self._counted = [(burst.user, burst.payload) for burst in sent[margin:-margin]]
+        self._noise = air.unit_noise(self._seed, *self._signal.shape)
+
+    @staticmethod
+    def _traffic(link: Link, point: Scenario, seed: int) -> Traffic:
+        return Traffic(
+            link,
+            point.load,
+            power_spread_db=point.power_spread_db,
+            profile=point.profile,
+            frequency_offset_hz=link.max_frequency_offset,
+            clock_error_ppm=point.clock_error_ppm,
+            seed=seed,
+        )
+
+    @staticmethod
+    def _margin(traffic: Traffic) -> int:
+        return math.ceil(_MARGIN_BURST_LENGTHS * traffic.on_air)
+
+    @staticmethod
+    def check(point: Scenario) -> None:
+        traffic = OfferedLoad._traffic(link_of(point), point, 0)
+        lengths = (point.bursts + 2 * OfferedLoad._margin(traffic)) / traffic.on_air
+        if lengths * traffic.burst_samples * point.antennas > _MOST_TRAFFIC_SAMPLES:
+            raise ValueError(
+                f"bursts is {point.bursts}, which at load {point.load:g} makes a run too long "
+                "to hold; take more runs of fewer bursts"
+            )
+        Slot.check(point)
+
+    def errors(self, point: Scenario) -> NDArray[np.int64]:
+        link = self._link
+        bit_energy = air.burst_bit_energy(link)
+        received = air.with_noise(self._signal, self._noise, point.ebn0_db, bit_energy)
+        unmatched = Counter(_received_packets(Slot._receiver(link, point), received))
+        errors = np.zeros(len(self._counted), np.int64)
+        for index, packet in enumerate(self._counted):
+            unmatched[packet] -= 1  # Short payloads can repeat, and each must then arrive.
+            if unmatched[packet] < 0:
+                errors[index] = point._bits // 2  # as if its bits were guessed
         return errors
 
 
@@ -134,3 +202,8 @@ class Continuous(SampledRun):
 
 
 RUNS: dict[str, type[SampledRun]] = {"bursts": Slot, "continuous": Continuous}
+
+
+def run_of(point: Scenario) -> type[SampledRun]:
+    """The kind of run that a point of one of those signals needs."""
+    return OfferedLoad if point.load else RUNS[point.signal]

@@ -192,6 +192,23 @@ class Scenario:
         shapes_signal=True,
         axis="Payload (bytes)",
     )
+    load: float = declared(
+        0.0,
+        between(0, 100),
+        "payload bit/chip offered by bursts that start at random; 0 sends slots",
+        lambda s: s.signal == "bursts",
+        shapes_signal=True,
+        axis="Offered load (payload bit/chip)",
+        since=2,
+    )
+    bursts: int = declared(
+        200,
+        whole(1, 100_000),
+        "that count in a run at a load",
+        lambda s: s.load > 0,
+        shapes_signal=True,
+        since=2,
+    )
     seed: int = declared(1, whole(0, 2**32 - 1), "names all draws", shapes_signal=True)
 
     def __post_init__(self) -> None:
@@ -274,6 +291,11 @@ class Scenario:
         """The information bits in so many symbols of one user."""
         size, bits = _block(self.fec) if self._coded else (1, 1)
         return symbols // size * bits
+
+    @property
+    def _senders(self) -> int:
+        """Whose errors count in a run. At a load, each burst has a sender of its own."""
+        return self.bursts if self.load else self.users
 
     @property
     def _bits(self) -> int:

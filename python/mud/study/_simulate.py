@@ -13,7 +13,7 @@ from .. import _native, theory
 from .._arrays.detection import decode, detect
 from ._draw import Draw, detector_options
 from ._genie import genie_bound
-from ._sampled import RUNS
+from ._sampled import RUNS, run_of
 from ._scenario import GENIE, SINGLE_USER, Scenario
 
 Counts = NDArray[Any]
@@ -26,7 +26,7 @@ def check(points: Sequence[Scenario]) -> None:
     """Raises now whatever the kernels would refuse later, by receiving no data at all."""
     for point in dict.fromkeys(replace(p, ebn0_db=0, iterations=1, seed=0) for p in points):
         if point.signal in RUNS:
-            RUNS[point.signal].check(point)
+            run_of(point).check(point)
             continue
         draw = Draw(point, 0, 0)
         if point.detector == SINGLE_USER:
@@ -106,7 +106,7 @@ def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Co
         errors = []
         for run in runs[first : first + _RUNS_AT_ONCE]:
             if points[0].signal in RUNS:
-                sampled = RUNS[points[0].signal](points[0], run)
+                sampled = run_of(points[0])(points[0], run)
                 errors.append([sampled.errors(point)[None] for point in order])
             else:
                 draw = Draw(points[0], run, symbols)
