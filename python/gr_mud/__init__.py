@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The gr_mud command. It lies outside gnuradio.mud, so that it starts even if that cannot."""
 
+import argparse
 import importlib
 import os
 import signal
@@ -10,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from ._arguments import ArgumentParser
+from ._option_names import as_typed
 from ._output import discard, is_unread, lasting_stderr
 
 # Each is a module here with add_arguments(parser) and run(args), imported only when it is called.
@@ -25,6 +27,17 @@ COMMANDS = {
 }
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from ._installation import build
+
+        try:
+            print("gr_mud", build().VERSION)
+        except ValueError as error:
+            parser.exit(1, f"gr_mud: {error}\n")
+        parser.exit()
+
+
 def cannot_import(error: ImportError) -> int:
     print(f"gr_mud: {error}\n'gr_mud doctor' checks the whole installation.", file=sys.stderr)
     return 1
@@ -36,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # No command has work for BLAS's threads, which spin on the cores that the flowgraph needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         sentence = f"{summary[0].upper()}{summary[1:]}."
@@ -47,7 +61,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 return cannot_import(error)
             module.add_arguments(command)
     args = parser.parse_args(argv)
-    warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {message}\n"
+
+    def worded(message: object) -> str:
+        return as_typed(str(message), commands.choices[args.command], argv)
+
+    warnings.formatwarning = lambda message, *_, **__: f"gr_mud: warning: {worded(message)}\n"
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so it does what Ctrl-C does
     try:
@@ -60,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, BrokenPipeError) and is_unread(1):
             discard(1)  # Whoever read our output has had enough.
             return 0
-        cause = str(error)
+        cause = worded(error)
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
         print("gr_mud:", cause, file=sys.stderr)

@@ -11,7 +11,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 _BINS = 1024
+# One FFT frame in so many is taken, which keeps the spectra cheap.
+_FRAME_STEP = 8
 _MOST_PEAKS = 4000
+_LEGEND_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncol": 3, "fontsize": 8}
 
 
 class _Spectrum(gr.sync_block):
@@ -21,7 +24,9 @@ class _Spectrum(gr.sync_block):
         self.total, self.count = np.zeros(_BINS), 0
 
     def work(self, inputs: list[Any], _: list[Any]) -> int:
-        rows = np.nan_to_num(inputs[0].reshape(-1, _BINS)[::8], posinf=0, neginf=0)
+        # Frames count from the stream's start, so that both spectra are of the same samples.
+        first = -(self.nitems_read(0) // _BINS) % _FRAME_STEP
+        rows = np.nan_to_num(inputs[0].reshape(-1, _BINS)[first::_FRAME_STEP], posinf=0, neginf=0)
         self.total += np.sum(np.abs(np.fft.fft(rows * np.hanning(_BINS))) ** 2, axis=0)
         self.count += len(rows)
         return len(inputs[0])
@@ -130,7 +135,7 @@ class Diagnosis:
                 level = 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-60))
                 axes.plot(frequencies, level, label=label)
         axes.set(title="Spectrum", xlabel="frequency (MHz)", ylabel="power (dB)")
-        axes.legend(loc="lower center", ncol=2, fontsize=8)
+        axes.legend(**_LEGEND_BELOW)
 
     def _draw_search(self, axes: Any) -> None:
         keys = ("time", "score", "frequency_offset_hz")
@@ -154,7 +159,7 @@ class Diagnosis:
             )
             axes.figure.colorbar(dots, label="carrier offset (Hz)")
         axes.set(title="Search for the sync word", xlabel="time (s)", ylabel="over threshold (dB)")
-        axes.legend(loc="center right")
+        axes.legend(**_LEGEND_BELOW)
 
     def _draw_slot(self, channels: Any, soft: Any) -> None:
         users, value = self._link.users, self._chips.tags["mud_channel"]

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--separate-radios",
         action="store_true",
-        help="each user has its own offset, slope and clock, within ± those three; --load implies it",
+        help="each user has its own offset, slope and clock within ± those; --load implies it",
     )
     add(
         "--power-spread",

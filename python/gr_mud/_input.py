@@ -12,7 +12,9 @@ from typing import Any
 
 from gnuradio import gr, mud
 from gnuradio.mud._arrays.options import OPTIONS
+from gnuradio.mud._parsing.values import spelled
 from gnuradio.mud._recordings import recording_source
+from gnuradio.mud._recordings.recording import Recording
 from tqdm import tqdm
 
 from ._radio import receiving_radio
@@ -43,7 +45,9 @@ def add_receiver_argument(add: Callable[..., Any], name: str) -> None:
     choices = ": one of %(choices)s" if name == "detector" else ""
     add(
         "--" + name.replace("_", "-"),
-        type=type(option.default),
+        type=functools.partial(spelled, choices=option.choices)
+        if option.choices
+        else type(option.default),
         choices=option.choices or None,
         metavar="NAME" if option.choices else "N",
         default=option.default,
@@ -99,6 +103,7 @@ class Input:
     name: str
     channels: int
     total_seconds: float | None
+    recording: Recording | None = None  # A radio has none.
     _failure: Exception | None = None
 
     def seconds_read(self) -> float:
@@ -175,7 +180,7 @@ def open_input(
     recording, seconds = block._recording, args.duration
     if recording.samples is not None:
         seconds = min(recording.samples / block.input_rate, seconds or math.inf)
-    return Input(block, recording.name, recording.channels, seconds)
+    return Input(block, recording.name, recording.channels, seconds, recording)
 
 
 def connect_antennas(graph: gr.top_block, source: Input, block: Any) -> None:

@@ -35,8 +35,12 @@ def _packet(link: mud.Link, line: str) -> tuple[int, bytes]:
 
 def read_packets(link: mud.Link, path: Path) -> list[tuple[int, bytes]]:
     """Each line's user and payload."""
+    try:
+        text = read_text(path, _MOST_BYTES)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
     packets = []
-    for number, line in enumerate(read_text(path, _MOST_BYTES).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         if line.strip():
             try:
                 packets.append(_packet(link, line))

@@ -29,6 +29,7 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 def receiving_radio(args: argparse.Namespace, output_rate: float, **options: Any) -> Any:
     """A mud.radio_source with those further `options`."""
     source = mud.radio_source(sample_rate=output_rate, **_settings(args), **options)
+    source._gate.logs_error = False  # The command prints it, after its results.
     print(f"receiving at {source.settings()}", file=sys.stderr)
     return source
 

@@ -5,15 +5,13 @@ import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from gnuradio.mud import study
-from gnuradio.mud._parsing.values import real
 from gnuradio.mud.study._plot import check_image_path
 from gnuradio.mud.study._scenario import DEFAULTS, OPTIONS
 from gnuradio.mud.study._sweep import varying
 
-_MOST_VALUES = 10_000
+from ._lists import listed
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +27,7 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scenario = parser.add_argument_group(
-        "scenario", "Each takes a value, a list (6,8,10) or a series (0,2,...,12)."
+        "scenario", "Each takes a value, a list (6,8,10) or a series (0,2,...,12 or 0:2:12)."
     )
     for name, option in OPTIONS.items():
         default = "" if DEFAULTS[name] is None else f" (default: {DEFAULTS[name]})"
@@ -51,25 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     results.add_argument("--out", type=Path, metavar="CSV", help="keep results here, and resume")
     results.add_argument("--plot", type=Path, metavar="IMAGE", help="a .png, .pdf, .svg or .eps")
     add_worker_arguments(parser)
-
-
-def listed(name: str, text: str) -> list[Any]:
-    """The values of a list, with the dots of "0,2,...,12" filled in."""
-    words = [word.strip() for word in text.replace("…", "...").split(",")]
-    values: list[Any] = []
-    for place, word in enumerate(words):
-        if word != "...":
-            values.append(word)
-            continue
-        wrong = ValueError(f"{name} is '{text}', but a series is written as in 0,2,...,12")
-        if place < 2 or place + 1 == len(words):
-            raise wrong
-        before, last, end = (real(name, v) for v in (*values[-2:], words[place + 1]))
-        steps = (end - last) / (last - before) if last != before else 0
-        if not 0.5 < steps < _MOST_VALUES or abs(steps - round(steps)) > 1e-6:
-            raise wrong
-        values += [last + step * (last - before) for step in range(1, round(steps))]
-    return values
 
 
 def _rate(value: float, interval: tuple[float, float]) -> list[str]:

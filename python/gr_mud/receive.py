@@ -2,8 +2,10 @@
 """gr_mud receive: a line for each packet in a recording, or from a radio."""
 
 import argparse
+import contextlib
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ from gnuradio import gr, mud
 from gnuradio.mud._native import mailbox
 from tqdm import tqdm
 
-from ._advice import say_if_rate_was_assumed
+from ._advice import say_why_no_packets
+from ._files.assembly import Assembly
 from ._input import (
     Input,
     add_input_arguments,
@@ -22,12 +25,19 @@ from ._input import (
 )
 from ._interference import add_front_end_argument, removed_lines
 from ._output import discard, results_only
+from ._recorded_link import RECEIVER_KEYS, chosen_link, differences
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--link", required=True, metavar="FILE", help="the link file that the senders used")
+    add("--link", metavar="FILE", help="the senders' link file (default: the recording's own)")
     add("--json", action="store_true", help="print each packet as a JSON object")
+    add(
+        "--files",
+        type=Path,
+        metavar="FOLDER",
+        help="write the files that are sent into this folder",
+    )
     add("--plot", type=Path, metavar="FILE", help="draw what the receiver saw into this image")
     add_input_arguments(parser)
     add = parser.add_argument_group("receiver").add_argument
@@ -60,8 +70,6 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
     ]
     if receiver.slots():
         lines.append("user  packets  failed  SNR (dB)")
-    elif not source.error:
-        lines.append("Check the link file and --sample-rate; --plot shows what is there.")
     for user, (good, bad) in enumerate(zip(passed, failed, strict=True)):
         if good or bad:
             lines.append(
@@ -71,9 +79,13 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
 
 
 def run(args: argparse.Namespace) -> int:
-    link = mud.Link.load(args.link)
-    with results_only() as results:
+    link = chosen_link(args)
+    with results_only() as results, contextlib.ExitStack() as closing:
         source = open_input(args, link.sample_rate, link.bandwidth)
+        mismatch = differences(link, source.recording)
+        for key, phrase in (mismatch or {}).items():
+            if key not in RECEIVER_KEYS:
+                warnings.warn(phrase, stacklevel=1)
         graph, packets = gr.top_block(), mailbox()
         receiver = mud.receiver(
             link,
@@ -88,23 +100,32 @@ def run(args: argparse.Namespace) -> int:
             from ._diagnosis import Diagnosis  # Matplotlib is slow to import
 
             diagnosis = Diagnosis(graph, link, source.block, receiver, args.plot)
+        files = None
+        if args.files:
+            files = Assembly(
+                args.files, link.payload_bytes, lambda line: tqdm.write(line, sys.stderr)
+            )
+            closing.callback(files.close)
         snr_sums = [0.0] * link.users
 
         def report(ended: bool = False) -> None:
-            fresh = [_fields(*pdu) for pdu in packets.take(ended)]
-            for packet in fresh:
-                snr_sums[packet["user"]] += packet["snr_db"]
+            fresh = []
+            for metadata, payload in packets.take(ended):
+                snr_sums[metadata["user"]] += metadata["snr_db"]
+                if not (files and files.add(payload)):
+                    fresh.append(_fields(metadata, payload))
             if fresh:
                 lines = "\n".join(map(json.dumps if args.json else _readable, fresh))
                 try:
                     with tqdm.external_write_mode(sys.stderr):
                         print(lines, file=results)
                 except BrokenPipeError:
-                    if not args.plot:
+                    if not (args.plot or files):
                         raise
-                    # The reader has had enough, but the plot is still wanted.
+                    # The reader has had enough, but the plot or the files are still wanted.
                     discard(results.fileno())
-                    source.finish()
+                    if not files:
+                        source.finish()
             progress.update(source.seconds_read() - progress.n)
 
         with progress_bar(source) as progress:
@@ -112,10 +133,15 @@ def run(args: argparse.Namespace) -> int:
             report(ended=True)
     removed = removed_lines(source.block, receiver.removed())
     print(*removed, _summary(receiver, snr_sums, source), sep="\n", file=sys.stderr)
-    if not any(receiver.passed()):
-        say_if_rate_was_assumed(source)
+    if not any(receiver.passed()) and not source.error:
+        say_why_no_packets(source, sum(receiver.failed()), mismatch)
     if args.plot:
         diagnosis.save(removed)
     if source.error:
         raise source.error
+    if files and (files.incomplete or not files.whole):
+        total = files.whole + files.incomplete
+        raise ValueError(
+            f"{files.incomplete} of {total} files did not come whole" if total else "no file came"
+        )
     return 130 if interrupted else 0

@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -18,10 +18,12 @@ from tqdm import tqdm
 
 from . import _destinations, _impairments
 from ._arguments import user_list
+from ._files.chunks import FilePackets
 from ._output import discard, results_only
 from ._packet_list import read_packets
 
 Packet = tuple[int, bytes]  # a user and its payload
+Packets = list[Packet] | FilePackets
 Slot = dict[int, bytes]  # each sender's payload
 
 _DEFAULT_SLOTS, _DEFAULT_BURSTS = 10, 200
@@ -40,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help='send these instead: lines of {"user": 3, "payload": "<hex>"}',
+    )
+    add(
+        "--file",
+        type=Path,
+        action="append",
+        help="or send this file, for 'receive --files'; give it again for more files",
     )
     add("--gap", type=float, default=0.005, metavar="SECONDS", help="around slots (default: 0.005)")
     add("--seed", type=int, default=1, help="of payloads and impairments (default: 1)")
@@ -65,7 +73,9 @@ def _check_options(args: argparse.Namespace) -> None:
             raise ValueError(f"--{name} describes traffic, and needs --load")
     if args.load is not None and args.slots is not None:
         raise ValueError("--slots does not go with --load; give --bursts or --duration")
-    amounts = [n for n in ("bursts", "duration", "packets") if getattr(args, n) is not None]
+    amounts = [n for n in ("bursts", "duration", "packets", "file") if getattr(args, n) is not None]
+    if args.file and args.slots is not None:
+        amounts.append("slots")
     if len(amounts) > 1:
         raise ValueError(f"--{amounts[0]} and --{amounts[1]} both say what to send; choose one")
 
@@ -98,12 +108,15 @@ def _list_packet(user: int, payload: bytes, seconds: float, stream: TextIO) -> N
 
 
 def _send_slots(
-    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Collection[Packet] | None
+    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Packets | None
 ) -> str:
     slots: Iterable[Slot]
     if packets is None:
         count = _DEFAULT_SLOTS if args.slots is None else args.slots
         slots = _random_slots(link, users, count, args.seed)
+    elif isinstance(packets, FilePackets):
+        count, chunks = math.ceil(len(packets) / len(users)), iter(packets)
+        slots = (dict(itertools.islice(chunks, len(users))) for _ in range(count))
     else:
         count = len(slots := _in_slots(packets))
     air = _impairments.Slots(link, args)
@@ -127,7 +140,7 @@ def _send_slots(
 
 
 def _send_traffic(
-    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Collection[Packet] | None
+    args: argparse.Namespace, link: mud.Link, users: list[int], packets: Packets | None
 ) -> str:
     if args.device is not None:
         raise ValueError("--load simulates many radios in a recording, and takes no --device")
@@ -158,8 +171,13 @@ def _send_traffic(
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     _check_options(args)
-    users = [whole("--users: a user", k, 0, link.users - 1) for k in args.users or range(link.users)]
-    packets = read_packets(link, args.packets) if args.packets else None
+    listed = dict.fromkeys(args.users or range(link.users))
+    users = [whole("--users: a user", user, 0, link.users - 1) for user in listed]
+    packets: Packets | None = None
+    if args.packets:
+        packets = read_packets(link, args.packets)
+    elif args.file:
+        packets = FilePackets(args.file, link.payload_bytes, users)
     if args.device is not None:
         # Antennas describe the receiver; a radio sends one signal.
         link = link.replace(antennas=1)

@@ -58,7 +58,7 @@ def test_lasting_stream_error_is_a_failure(tmp_path, name, way, words):
     (tmp_path / "air").write_bytes(bytes(80_000))
     radio = device("hackrf", fail_at=0, **{way: tmp_path / "air"})
     result = command(name, radio, *words, check=False)
-    assert result.returncode == 1 and "its stream has failed" in result.stderr
+    assert result.returncode == 1 and result.stderr.count("its stream has failed") == 1
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,14 @@ constexpr named_detector named_detectors[] = {
     {"near-ml", cancellation::arbitrated, cancellation::arbitrated},
 };
 
+//! A detector's name in any letter case, or "mmse" for the linear one, as the table has it.
+std::string spelled(std::string name)
+{
+    for (char& letter : name)
+        letter = letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter;
+    return name == "mmse" ? "linear" : name;
+}
+
 } // namespace
 
 std::vector<std::string> detector_recipe::names()
@@ -39,13 +47,14 @@ std::vector<std::string> detector_recipe::names()
     return all;
 }
 
-detector_recipe::detector_recipe(const std::string& name,
+detector_recipe::detector_recipe(const std::string& typed_name,
                                  int branches,
                                  const std::string& arbitration,
                                  const std::string& filter)
     : filter(filter_kind_named(filter)), branches(branches), rule(arbitration_named(arbitration))
 {
     static const auto all_names = names();
+    const auto name = spelled(typed_name);
     const auto& detector = named_detectors[choose("detector", name, all_names)];
     check_branches(branches, 1);
     if (name == "matched-filter")

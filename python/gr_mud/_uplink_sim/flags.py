@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import mud
+from gnuradio.mud._parsing.values import spelled
 
 from .._arguments import ArgumentParser
+from .._lists import listed
 
 # Symbols in a block of either code that --fec offers.
 _BLOCK_SIZE = 256
@@ -28,11 +30,11 @@ def positive(text: str) -> int:
 
 
 def names(text: str) -> list[str]:
-    return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+    return list(dict.fromkeys(spelled(name, mud.DETECTORS) for name in text.split(",")))
 
 
 def numbers(text: str) -> list[float]:
-    return [float(number) for number in text.split(",")]
+    return [float(number) for number in listed("--ebn0", text)]
 
 
 def count_or_all(text: str) -> int | str:

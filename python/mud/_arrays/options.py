@@ -35,10 +35,10 @@ class ReceiverOption:
     def converted(self, value: Any) -> Any:
         """`value` in the option's type. The kernel that uses it checks its limits."""
         if self.annotation is str:
-            values.word(self.name, value)
-        elif self.annotation is int:
+            return values.spelled(values.word(self.name, value), self.choices)
+        if self.annotation is int:
             return values.whole(self.name, value)
-        elif self.annotation is float:
+        if self.annotation is float:
             return values.real(self.name, value)
         return bool(value) if self.annotation is bool else value
 

@@ -2,10 +2,10 @@
 """The description of the air interface."""
 
 import copy
+import functools
 import inspect
 import os
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,21 @@ from . import link_file
 from .codes import describe_codes, generate_codes, listed_codes
 from .fec import describe_fec, native_fec
 
+_FAMILY_KEYS = "family", "users", "length"
+
+
+def _taking_family_keys(init: Callable[..., None]) -> Callable[..., None]:
+    """Lets Link(users=8, length=32) stand for Link({"users": 8, "length": 32})."""
+
+    @functools.wraps(init)
+    def gathered(self: "Link", *codes: Any, **keys: Any) -> None:
+        family = {key: keys.pop(key) for key in _FAMILY_KEYS if key in keys}
+        if family and (codes or "codes" in keys):
+            raise TypeError(f"Link() got both codes and {', '.join(family)}; give one or the other")
+        init(self, *([family] if family else codes), **keys)
+
+    return gathered
+
 
 class Link(_native.link_spec):
     """What transmitters and receiver agree on. It cannot be changed; replace() makes another.
@@ -28,7 +43,8 @@ class Link(_native.link_spec):
     oversampling).
 
     Args:
-        codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
+        codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}.
+            These three may also be keywords, as in Link(users=8, length=32).
         paths: chip-spaced taps of each user's channel; 3, or as many as a shorter code allows
         pilots: known symbols at the start of each frame
         seed: of the pilots and interleavers
@@ -46,6 +62,7 @@ class Link(_native.link_spec):
         oversampling: 2 keeps a second value of each chip, for users that arrive between chips
     """
 
+    @_taking_family_keys
     def __init__(
         self,
         codes: ArrayLike | Mapping[str, Any],
@@ -101,7 +118,7 @@ class Link(_native.link_spec):
         width = 1 + self.rolloff if self.pulse == "rrc" else 2
         return min(width * self.chip_rate, self.sample_rate)
 
-    @cached_property
+    @functools.cached_property
     def _interleavers(self) -> Any:
         return _native.interleaver_bank(self)
 
@@ -135,7 +152,7 @@ class Link(_native.link_spec):
 
     @classmethod
     def _from_keys(cls, keys: Mapping[str, Any]) -> "Link":
-        for key in ("family", "users", "length"):
+        for key in _FAMILY_KEYS:
             if key in keys:
                 raise ValueError(f"'{key}' belongs inside 'codes', as in codes: {{{key}: ...}}")
         values.known_keys("a link", keys, list(inspect.signature(cls.__init__).parameters)[1:])
@@ -149,6 +166,14 @@ class Link(_native.link_spec):
         codes = self._keys["codes"]
         listed = isinstance(codes, np.ndarray)
         return self._keys | {"codes": codes.astype(int).tolist() if listed else codes}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            key = name if name in self._keys else "key"
+            raise AttributeError(
+                f"cannot set {name}: a Link never changes; link.replace({key}=...) makes another"
+            )
+        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_keys, (self._keys,)

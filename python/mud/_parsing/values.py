@@ -57,8 +57,15 @@ def suggestion(typed: str, choices: Collection[str]) -> str:
     return f"did you mean '{close[0]}'?" if close else f"the choices are: {', '.join(choices)}"
 
 
+def spelled(typed: str, choices: Collection[str]) -> str:
+    """The choice that `typed` means, in any letter case or by its other name, if there is one."""
+    typed = typed.strip().lower()
+    # The detector "linear" is the linear MMSE detector.
+    return "linear" if typed == "mmse" and "linear" in choices else typed
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
-    typed = word(name, value)
+    typed = spelled(word(name, value), choices)
     if typed not in choices:
         raise ValueError(
             f"{name} is {shown(value)}, which is unknown; {suggestion(typed, choices)}"

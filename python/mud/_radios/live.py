@@ -23,6 +23,7 @@ class _Gate(Feed):
         self._radio = radio
         self._queued: int | None = None
         self._stall = StallTimer()
+        self.logs_error = True
 
     def start(self) -> bool:
         self._stall.reset()
@@ -57,7 +58,8 @@ class _Gate(Feed):
                 f"the radio has given no samples for {STALL_SECONDS:g} s; "
                 "its stream has failed, or it was unplugged"
             )
-            gr.logger("radio_source").error(fault)
+            if self.logs_error:
+                gr.logger("radio_source").error(fault)
             raise OSError(fault)
         if count:
             self._stall.reset()

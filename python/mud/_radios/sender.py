@@ -38,10 +38,12 @@ class Sender:
 
     Each burst's end is flagged to the driver. One that knows no bursts sends only full buffers, so
     a burst that no other follows at once is also lengthened with zeros to fill its last buffer.
+    A caller that reports `error` itself turns `logs_error` off.
     """
 
-    def __init__(self, radio: Radio, sample_rate: float) -> None:
+    def __init__(self, radio: Radio, sample_rate: float, logs_error: bool = True) -> None:
         self.error: OSError | None = None
+        self._logs_error = logs_error
         self._radio = radio
         self._resampler = ArrayResampler(sample_rate, radio.rate)
         self._pieces: queue.Queue[_Piece] = queue.Queue(_MOST_WAITING)
@@ -83,7 +85,8 @@ class Sender:
                 stream.close_stream()
         except Exception as cause:
             self.error = OSError(f"cannot send through the radio {self._radio.name!r}: {cause}")
-            gr.logger("radio_sink").error(str(self.error))
+            if self._logs_error:
+                gr.logger("radio_sink").error(str(self.error))
 
     def _send_all(self) -> None:
         while not (self._is_closing and self._pieces.empty()):

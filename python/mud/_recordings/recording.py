@@ -27,6 +27,7 @@ class Recording:
     samples: int | None = None
     sample_rate: float | None = None
     channels: int = 1
+    link_keys: object = field(default=None, repr=False)  # as the metadata has them, unchecked
     format_checked: bool = field(default=False, repr=False)
 
     @property

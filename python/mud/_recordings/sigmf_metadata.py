@@ -15,6 +15,7 @@ from .recording import MOST_CHANNELS, Recording
 from .streams import Extent, Opener, file_stream
 
 MOST_BYTES = 64 * 2**20
+LINK_FIELD = "mud:link"
 _START, _GLOBAL_INDEX = "core:sample_start", "core:global_index"
 _SUPPORTED_NAMESPACES = ("core", "mud")
 
@@ -159,5 +160,6 @@ class Metadata:
             )
         stream = file_stream(opener, extents)
         recording = Recording(name, self.format, stream, samples, self.sample_rate, self.channels)
+        recording.link_keys = self._fields.get(LINK_FIELD)
         fill_gaps(recording, self._gaps(name, origin))
         return recording

@@ -147,7 +147,9 @@ class Traffic:
             first = medium.position
             samples = medium.take(max(end - first, 0))
             if noise_scale:
-                samples += noise_scale * air.unit_noise(self._seed, *samples.shape, first)
+                samples += noise_scale * air.unit_noise(
+                    self._seed, len(samples), link.antennas, first
+                )
             return samples
 
         def until(end: int, burst: Burst | None) -> Iterator[tuple[air.Samples, Burst | None]]:

@@ -195,7 +195,9 @@ def draw(axes: "Axes", results: Sequence[Result], x: str | None, measure: str) -
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.05))
     axes.set_title(_label(sample, shared), fontsize="medium")
     whole = x not in ("ebn0_db", "load")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=whole, steps=[1, 2, 4, 5, 10]))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(6 if x == "load" else 10, integer=whole, steps=[1, 2, 4, 5, 10])
+    )
     axes.grid(which="major", linewidth=0.5, color="0.8")
     axes.grid(which="minor", linewidth=0.3, color="0.92")
     axes.set_axisbelow(True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._parsing import values
+from .._parsing import extensions, values
 from ._checkpoint import open_checkpoint
 from ._result import Result
 from ._scenario import Scenario
@@ -93,5 +93,12 @@ def run(
         raise ValueError("per_user does not go with a load, where bursts take users at random")
     check(points)
     path = None if out is None else Path(out)
+    if (
+        path
+        and (suffix := path.suffix.lower()) in extensions.FOREIGN | {".wav"}
+        and not path.exists()
+    ):
+        hint = "; --plot or study.plot draws an image" if suffix in extensions.IMAGES else ""
+        raise ValueError(f"out is {path}, but results are CSV, so end the name in .csv{hint}")
     with open_workers(jobs, scheduler) as workers:
         return measure(points, goal, bool(per_user), path, workers, progress)

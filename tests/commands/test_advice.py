@@ -1,0 +1,58 @@
+"""A recording carries its link, and a receiver that gets nothing names the likely cause."""
+
+import json
+
+import pytest
+from gnuradio import mud
+from gr_mud import main
+from support.commands import packets
+
+LINK = mud.Link(users=4, length=32, samples_per_chip=2, payload_bytes=32)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    def command(line, status=0):
+        assert main(line.split()) == status
+        return capfd.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    LINK.save("link.yml")
+    return command
+
+
+@pytest.mark.parametrize("codes", [{"users": 4, "length": 32, "seed": 2**64 - 1}, LINK.codes])
+def test_a_recording_needs_no_link_file(run, codes):
+    LINK.replace(codes=codes).save("link.yml")
+    sent = packets(run("transmit air.sigmf --link link.yml --slots 1").out)
+    assert len(sent) == 4 and packets(run("receive air.sigmf --json").out) == sent
+
+
+@pytest.mark.parametrize(
+    ("change", "named", "hint"),
+    [
+        ({"fec": "conv-1/2"}, 'fec is "conv-1/2" in --link, but "conv-3/4" in the', "fec"),
+        ({"payload_bytes": 16}, "payload_bytes is 16 in --link, but 32", "payload_bytes"),
+        ({"codes": {"users": 4, "length": 32, "seed": 2}}, "codes' seed is 2", "with their seed"),
+        ({"seed": 2}, "seed is 2 in --link, but 1", "the link's own seed"),
+    ],
+)
+def test_a_wrong_key_is_named_or_among_the_hints(run, change, named, hint):
+    LINK.replace(**change).save("wrong.yml")
+    for name in "air", "air.cf32":
+        run(f"transmit {name} --link link.yml --slots 2 --ebn0 15 --gap 0.02")
+    with pytest.warns(UserWarning, match=named):
+        assert named in run("receive air --link wrong.yml").err
+    assert hint in run("receive air.cf32 --link wrong.yml").err
+
+
+def test_a_missing_or_damaged_link_is_explained(run, tmp_path):
+    run("transmit air.cf32 --link link.yml --slots 1")
+    assert "with --link" in run("receive air.cf32", status=1).err
+    run("transmit air --link link.yml --slots 1")
+    metadata = json.loads((tmp_path / "air.sigmf-meta").read_text())
+    metadata["global"]["mud:link"]["version"] = 2
+    (tmp_path / "air.sigmf-meta").write_text(json.dumps(metadata))
+    assert "mud:link: version is 2" in run("receive air", status=1).err
+    with pytest.warns(UserWarning, match="--link is used unchecked"):
+        assert len(packets(run("receive air --link link.yml --json").out)) == 4
