@@ -78,13 +78,13 @@ def test_a_long_silence_is_not_held_whole():
 
 def test_transmit_lists_what_a_receiver_finds(tmp_path):
     LINK.save(tmp_path / "link.yml")
-    options = "--load 0.0005 --duration 0.4 --ebn0 20 --frequency-offset 5e3 --frequency-slope 100"
+    options = "--load 0.0002 --duration 2 --ebn0 20 --frequency-offset 5e3 --frequency-slope 100"
     sent = lines(gr_mud("transmit", "t", "--link=link.yml", *options.split(), cwd=tmp_path).stdout)
     got = lines(gr_mud("receive", "t", "--json", cwd=tmp_path).stdout)
     times = {packet["payload"]: packet["time"] for packet in sent}
     seconds = len(mud.modulate(LINK, 0, b"")) / LINK.sample_rate
     alone = {p for p, t in times.items() if sum(abs(t - u) < seconds for u in times.values()) == 1}
-    assert len(alone) > 1 and alone <= {p["payload"] for p in got} and sent[-1]["time"] < 0.405
+    assert len(alone) > 1 and alone <= {p["payload"] for p in got} and sent[-1]["time"] < 2.005
     assert all(p["time"] == pytest.approx(times[p["payload"]], abs=2e-6) for p in got)
 
 
