@@ -118,11 +118,11 @@ def test_a_sweep_can_be_extended(path):
     ("damage", "message"),
     [
         (lambda text: text[:-9], "line 7: the row is cut short"),
-        (lambda text: text.replace(",1\n", ",99\n"), "line 2: format_version is 99"),
+        (lambda text: text.replace(",2\n", ",99\n"), "line 2: format_version is 99"),
         (lambda text: text.replace("seed", "sed"), "the column 'seed' is missing"),
         (lambda text: text.replace(",4.0,", ",,"), "line 3: ebn0_db is empty"),
         (lambda text: text.replace(",4.0,", ",-1.5,"), "line 3: it repeats the point of line 2"),
-        (lambda text: text.replace(",,1\n", ",9..20,1\n"), "missing_runs is '9..20'"),
+        (lambda text: text.replace(",,2\n", ",9..20,2\n"), "missing_runs is '9..20'"),
         (lambda _: "name,age\nAnn,3\n", "not results of 'gr_mud ber'"),
     ],
 )
