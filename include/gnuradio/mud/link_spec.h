@@ -30,7 +30,8 @@ struct MUD_API link_spec {
     double max_delay = 1;               //!< chips
     int antennas = 1;
     bool long_codes = false;
-    int oversampling = 1; //!< values that the receiver keeps of each chip and antenna
+    int oversampling = 1;            //!< values that the receiver keeps of each chip and antenna
+    std::string modulation = "bpsk"; //!< or "qpsk" or "16qam"
 
     //! Throws std::invalid_argument, naming the first field that is out of range.
     const link_spec& checked() const;
@@ -40,6 +41,11 @@ struct MUD_API link_spec {
 
     int users() const { return static_cast<int>(codes.rows()); }
     int chips_per_symbol() const { return static_cast<int>(codes.cols()); }
+    int bits_per_symbol() const;
+    //! The floats in one symbol of every user: one for each user, or two if symbols are complex.
+    int rails() const { return users() * std::min(bits_per_symbol(), 2); }
+    //! The symbols that carry one code block.
+    int block_symbols() const { return fec.block_size / bits_per_symbol(); }
     //! Values a chip. To everything after the chip filters, each is an antenna.
     int chip_ports() const { return antennas * oversampling; }
     //! This link, with one value for each chip and antenna.
@@ -57,7 +63,7 @@ struct MUD_API link_spec {
     kernel::matrix unit_codes(std::int64_t symbol = 0) const;
     //! The same, never scrambled.
     kernel::matrix short_codes() const { return codes * (1 / std::sqrt(chips_per_symbol())); }
-    //! ±1 [pilots x users]
+    //! ±1 under every modulation [pilots x users]
     kernel::float_rows pilot_symbols() const;
     //! Differs between links with different codes, so that a stage can tell a wrong neighbour.
     std::uint64_t fingerprint() const;

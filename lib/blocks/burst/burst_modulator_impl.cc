@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Burst Modulator block: makes a burst of samples from each slot's symbols.
+// The Burst Modulator block: makes a burst of samples from each slot's code bits.
 #include "blocks/burst/slot_tags.h"
 #include "blocks/support/queued_block.h"
 #include "kernel/burst/burst_format.h"
@@ -24,7 +24,7 @@ public:
 private:
     void process(bool ended) override
     {
-        const std::size_t size = d_format.data_symbols();
+        const std::size_t size = d_format.code_bits();
         while (d_in.size() >= size) {
             std::optional<std::vector<int>> users;
             d_in.take_tags(d_in.position() + size, [&](const tag_t& tag) {
@@ -33,7 +33,7 @@ private:
                 if (!pmt::eq(tag.key, tags::frame_key))
                     return d_out.tag_next(tag.key, tag.value);
                 kernel::require(tag.offset == d_in.position(), "a slot ends after ",
-                                tag.offset - d_in.position(), " symbols, but the link's have ",
+                                tag.offset - d_in.position(), " code bits, but the link's have ",
                                 size, "; put the encoder and the interleaver before this block");
                 users = tags::read_slot_users(tag.value, d_link, d_format);
             });
@@ -50,7 +50,7 @@ private:
             d_in.drop(size);
         }
         kernel::require(!ended || d_in.size() == 0, "a slot ends after ", d_in.size(),
-                        " symbols, but the link's have ", size);
+                        " code bits, but the link's have ", size);
     }
 
     const link_spec d_link;

@@ -16,7 +16,7 @@ protected:
     blockwise_block(const link_spec& link, std::size_t size)
         : d_users(link.users()),
           d_size(size),
-          d_block_size(link.fec.block_size),
+          d_block_symbols(link.block_symbols()),
           d_fingerprint(link.fingerprint())
     {
     }
@@ -64,7 +64,7 @@ private:
                 const std::size_t at = tag.offset - in.position();
                 if (pmt::eq(tag.key, tags::frame_key)) {
                     tags::check_whole_blocks(tags::read_frame(tag.value, d_fingerprint),
-                                             d_block_size);
+                                             d_block_symbols);
                     check_length(at);
                 }
                 on_tag(tag, at);
@@ -83,7 +83,7 @@ private:
                         " items, but the link's code takes ", d_size);
     }
 
-    const std::size_t d_size, d_block_size;
+    const std::size_t d_size, d_block_symbols;
     const std::uint64_t d_fingerprint;
     bool d_out_of_step = false; // a gap may have cut a code block, and no frame has begun since
 };

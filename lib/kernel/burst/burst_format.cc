@@ -23,10 +23,13 @@ std::uint32_t crc32(const bytes& data, std::size_t count)
 
 burst_format::burst_format(const link_spec& link)
     : d_link(link),
+      d_modulation(link),
       d_codes(link.short_codes()),
       d_seed(link.seed),
       d_payload_bytes(link.payload_bytes)
 {
+    require(!d_modulation.has_four_levels(), "modulation is '", link.modulation,
+            "', but bursts take only 'bpsk' and 'qpsk'");
     const int length = link.chips_per_symbol();
     const convolutional_code code(link.fec);
     const int blocks =
@@ -34,12 +37,12 @@ burst_format::burst_format(const link_spec& link)
     d_sync_chips = 32 * std::max({length, link.users(), 32});
     const int pilots = std::max(link.pilots, (d_sync_chips + length - 1) / length);
     const double samples =
-        (d_sync_chips + (pilots + static_cast<double>(blocks) * code.block_size()) * length) *
+        (d_sync_chips + (pilots + static_cast<double>(blocks) * link.block_symbols()) * length) *
         link.samples_per_chip;
     require(samples <= 1 << 26, "a burst would have ", samples, " samples, but the limit is ",
             1 << 26, "; lower payload_bytes, samples_per_chip or the code length");
     d_information_bits = blocks * code.information_bits();
-    d_data_symbols = blocks * code.block_size();
+    d_data_symbols = blocks * link.block_symbols();
     d_sync = random_signs(d_seed, purpose::sync, d_sync_chips + sync_shift * (link.users() - 1), 1);
     d_pilots = random_signs(d_seed, purpose::pilots, pilots, link.users());
 }
@@ -85,23 +88,26 @@ burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
 }
 
 void burst_format::modulate(const std::vector<int>& users,
-                            const float_rows& symbols,
+                            const float_rows& bits,
                             sample* out) const
 {
     const int length = static_cast<int>(d_codes.cols());
     for (const int user : users)
         Eigen::Map<Eigen::VectorXcf>(out, d_sync_chips).real() +=
             d_sync.segment(sync_shift * user, d_sync_chips) / std::sqrt(float(length));
-    const auto spreading = [&](const matrix& codes) {
+    const auto spreading = [&](const matrix& codes, constellation modulation) {
         return superposer(
-            {codes(users, Eigen::all).transpose().cast<std::complex<double>>(), length});
+            on_rails({codes(users, Eigen::all).transpose().cast<std::complex<double>>(), length},
+                     modulation));
     };
     const float_rows known = d_pilots(Eigen::all, users);
-    spreading(d_codes).add(known.data(), pilots(), out + d_sync_chips);
+    spreading(d_codes, {}).add(known.data(), pilots(), out + d_sync_chips);
     out += d_sync_chips + pilots() * length;
+    float_rows symbols(d_data_symbols, bits.cols() * d_modulation.rails());
+    d_modulation.map(bits.data(), d_data_symbols, bits.cols(), symbols.data());
     const Eigen::Index step = d_link.long_codes ? 1 : d_data_symbols;
     for (Eigen::Index n = 0; n < d_data_symbols; n += step)
-        spreading(d_link.unit_codes(n))
+        spreading(d_link.unit_codes(n), d_modulation)
             .add(symbols.data() + n * symbols.cols(), step, out + n * length);
 }
 

@@ -18,13 +18,16 @@ public:
     //! Each user's sync word starts this much further into one sequence than the last user's.
     static constexpr int sync_shift = 2;
 
-    //! Throws if the link's bursts would be too long.
+    //! Throws if the link's bursts would be too long, or its modulation is 16-QAM.
     explicit burst_format(const link_spec& link);
 
     int sync_chips() const { return d_sync_chips; }
     int pilots() const { return static_cast<int>(d_pilots.rows()); }
     int information_bits() const { return d_information_bits; }
     int data_symbols() const { return d_data_symbols; }
+    int code_bits() const { return d_data_symbols * d_modulation.bits(); }
+    //! Of the data. The sync word and the pilots are always ±1.
+    constellation modulation() const { return d_modulation; }
     Eigen::Index chips() const
     {
         return d_sync_chips + (pilots() + Eigen::Index{d_data_symbols}) * d_codes.cols();
@@ -43,11 +46,12 @@ public:
     std::optional<bytes> unpack(int user, const std::uint8_t* bits, std::size_t step) const;
 
     //! Adds the users' bursts into `out` [chips()].
-    //! \param symbols [data_symbols() x users.size()]
-    void modulate(const std::vector<int>& users, const float_rows& symbols, sample* out) const;
+    //! \param bits interleaved, as ±1 [code_bits() x users.size()]
+    void modulate(const std::vector<int>& users, const float_rows& bits, sample* out) const;
 
 private:
     link_spec d_link;
+    constellation d_modulation;
     matrix d_codes; // of the pilots, which long codes leave unscrambled
     std::uint64_t d_seed;
     int d_payload_bytes, d_sync_chips, d_information_bits, d_data_symbols;

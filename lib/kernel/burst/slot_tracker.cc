@@ -138,7 +138,7 @@ void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
         if (d_link.long_codes) {
             auto model = scrambled_signatures([&](int shift) { return codes_at(n + shift); },
                                               latest.channels.advanced(n - latest.first));
-            model.turns.resize(0);
+            model.carrier_offsets.resize(0);
             design(model);
         }
         d_filter->apply(&d_chips[n * d_length * d_ports], step, linear.data(), n - latest.first);

@@ -55,7 +55,7 @@ double estimate_offset(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weig
         double highest = 0;
         for (int n = -std::lround(most / step); n * step < most + step / 2; n++) {
             Eigen::ArrayXcd derotated = squares;
-            turn(derotated.data(), derotated.size(), 1, -2 * (middle + n * step));
+            shift_frequency(derotated.data(), derotated.size(), 1, -2 * (middle + n * step));
             if (const double height = std::norm(derotated.sum()); height > highest) {
                 highest = height;
                 best = middle + n * step;
@@ -69,13 +69,13 @@ carrier
 estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double offset)
 {
     Eigen::ArrayXcd steady = values;
-    turn(steady.data(), steady.size(), 1, -offset);
+    shift_frequency(steady.data(), steady.size(), 1, -offset);
     auto best = smoothed(steady, weights, values.size());
     // A short average can slip by half a cycle, so it must be clearly better.
     for (const Index reach : {16, 6, 2})
         if (auto shorter = smoothed(steady, weights, reach); shorter.error < 0.85 * best.error)
             best = std::move(shorter);
-    turn(best.gains.data(), best.gains.size(), 1, offset);
+    shift_frequency(best.gains.data(), best.gains.size(), 1, offset);
     return best;
 }
 

@@ -79,7 +79,7 @@ void track::draw(const window& signal, double from)
     d_lowest = std::max(std::floor(number_at(signal.first)), std::ceil(number_at(from)));
     const Index count = std::max<Index>(std::ceil(number_at(signal.end)) - d_lowest, 0);
     Eigen::VectorXcd phasors = Eigen::VectorXcd::Ones(d_waveforms->length);
-    turn(phasors.data(), phasors.size(), 1, d_now.frequency);
+    shift_frequency(phasors.data(), phasors.size(), 1, d_now.frequency);
     d_phasors = phasors.cast<sample>();
     d_places.resize(count);
     for (Index n = 0; n < count; n++)

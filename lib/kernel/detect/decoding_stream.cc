@@ -66,7 +66,7 @@ std::vector<turbo_receiver::segment> turbo_stream::segments_from(std::int64_t fi
     // A filter for one symbol need not follow a carrier offset, so it can be widely linear.
     for (auto& [model, symbols] : segments)
         if (symbols == 1)
-            model.turns.resize(0);
+            model.carrier_offsets.resize(0);
     return segments;
 }
 

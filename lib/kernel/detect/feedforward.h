@@ -36,7 +36,8 @@ public:
     //! \param carrier_offsets as in signatures; each filter rotates with its user's carrier
     feedforward(filter_design design, int stride, real_vector carrier_offsets = {});
     feedforward(const signatures& model, double noise_variance, filter_kind kind)
-        : feedforward(design_filters(model, noise_variance, kind), model.stride, model.turns)
+        : feedforward(
+              design_filters(model, noise_variance, kind), model.stride, model.carrier_offsets)
     {
     }
 

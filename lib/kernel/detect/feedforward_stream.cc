@@ -45,7 +45,7 @@ void feedforward_stream::receive(const sample* chips, std::size_t count, std::in
             const bool redesign = std::exchange(d_changed, false) || !is_steady();
             auto model = redesign ? signatures_at(first + done) : signatures{};
             // A filter for one symbol need not follow a carrier offset, so it can be widely linear.
-            model.turns.resize(0);
+            model.carrier_offsets.resize(0);
             if (d_canceller) {
                 if (redesign)
                     d_canceller->design(model, d_noise_variance);

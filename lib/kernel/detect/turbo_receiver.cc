@@ -207,7 +207,7 @@ turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vecto
     if (d_fixed_weights.empty()) {
         const real_vector deviations = state.variances.cwiseMax(least_symbol_variance).cwiseSqrt();
         signatures uncancelled{
-            model.responses * deviations.asDiagonal(), model.stride, {}, model.turns};
+            model.responses * deviations.asDiagonal(), model.stride, {}, model.carrier_offsets};
         for (const auto& neighbour : model.neighbours)
             uncancelled.neighbours.emplace_back(neighbour * deviations.asDiagonal());
         weights = design_filters(uncancelled, d_noise_variance, d_recipe.filter)
@@ -236,7 +236,7 @@ float_rows turbo_receiver::detect(const beliefs& state,
     for (std::size_t part = 0; part < d_segments.size(); part++) {
         const auto& [model, symbols] = d_segments[part];
         const matrix weights = filters(state, part, group);
-        feedforward({weights, {}}, model.stride, model.of(group).turns)
+        feedforward({weights, {}}, model.stride, model.of(group).carrier_offsets)
             .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
                    &filtered(first, 0));
 

@@ -15,12 +15,23 @@ double real_product(const complex_matrix& a, const complex_matrix& b)
     return a.reshaped().dot(b.reshaped()).real();
 }
 
-//! The weights with which fold() undoes each symbol's sign and carrier phase.
-float_rows rotated_symbols(float_rows symbols, const real_vector& carrier_offsets)
+//! The weights with which fold() undoes each symbol and its carrier phase: real ones, or all their
+//! real parts and then all their imaginary parts.
+float_rows
+rotated_symbols(float_rows symbols, Eigen::Index users, const real_vector& carrier_offsets)
 {
-    if (carrier_offsets.size() == 0)
+    if (symbols.cols() == users && carrier_offsets.size() == 0)
         return symbols;
-    return phasors(carrier_offsets, symbols.rows()).cwiseProduct(symbols.replicate(1, 2));
+    float_rows carriers = phasors(
+        carrier_offsets.size() ? carrier_offsets : real_vector::Zero(users), symbols.rows());
+    if (symbols.cols() == users)
+        return carriers.cwiseProduct(symbols.replicate(1, 2));
+    const float_rows real = symbols(Eigen::all, Eigen::seqN(0, users, 2)),
+                     imaginary = symbols(Eigen::all, Eigen::seqN(1, users, 2));
+    const auto cosines = carriers.leftCols(users), sines = carriers.rightCols(users);
+    symbols << real.cwiseProduct(cosines) - imaginary.cwiseProduct(sines),
+        real.cwiseProduct(sines) + imaginary.cwiseProduct(cosines);
+    return symbols;
 }
 
 } // namespace
@@ -58,7 +69,9 @@ channel_state channel_estimator::blank() const
 Eigen::VectorXcf channel_estimator::predict(const observation& seen,
                                             const channel_state& channels) const
 {
-    const auto model = effective_signatures(d_codes, channels);
+    auto model = effective_signatures(d_codes, channels);
+    if (seen.symbols.cols() > d_codes.rows()) // all complex constellations have the same rails
+        model = on_rails(std::move(model), constellation("qpsk"));
     Eigen::VectorXcf values =
         Eigen::VectorXcf::Zero((seen.symbols.rows() - 1) * model.stride + model.window());
     superposer(model).add(seen.symbols.data(), seen.symbols.rows(), values.data());
@@ -100,7 +113,8 @@ complex_matrix channel_estimator::gradient(const float_rows& symbols,
     Eigen::VectorXcd sums(result.cols());
     for (Eigen::Index user = 0; user < d_codes.rows(); user++) {
         if (channels.turns.size() > 0)
-            turn(&folded(0, user), folded.rows() / d_ports, d_ports, -channels.turns[user] / chips);
+            shift_frequency(&folded(0, user), folded.rows() / d_ports, d_ports,
+                            -channels.turns[user] / chips);
         const int first = d_windows[user].first * d_ports, count = d_windows[user].count * d_ports;
         simd::multiply_doubles({{&d_codes(user, 0), 0, d_codes.rows()},
                                 {reinterpret_cast<double*>(&folded(first, user)), 2 * d_ports},
@@ -135,7 +149,7 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
 {
     const auto first = seen.first * d_ports, rows = (seen.end - seen.first) * d_ports;
     const double unknowns = d_unknowns;
-    const float_rows symbols = rotated_symbols(seen.symbols, channels.turns);
+    const float_rows symbols = rotated_symbols(seen.symbols, d_codes.rows(), channels.turns);
     Eigen::VectorXcf residual = predict(seen, channels);
     const Eigen::Map<const Eigen::VectorXcf> received(seen.chips + first, rows);
     residual.segment(first, rows) = received - residual.segment(first, rows);
@@ -173,8 +187,8 @@ real_vector channel_estimator::refine_carrier_offsets(const observation& seen,
     const float middle = (count - 1) / 2.f;
     const Eigen::VectorXf times = Eigen::VectorXf::LinSpaced(count, -middle, middle);
     const complex_matrix folded =
-        fold(rotated_symbols(times.asDiagonal() * seen.symbols, channels.turns), last.residual,
-             channels);
+        fold(rotated_symbols(times.asDiagonal() * seen.symbols, d_codes.rows(), channels.turns),
+             last.residual, channels);
     const complex_matrix responses = effective_signatures(d_codes, channels).responses;
     const real_vector curvatures =
         responses.colwise().squaredNorm() * static_cast<double>(times.squaredNorm());

@@ -9,8 +9,9 @@ namespace gr::mud::kernel {
 
 //! Received chips, and the symbols that they are known or decided to carry.
 struct observation {
-    Eigen::Map<const float_rows> symbols; //!< ±1 [count x users]
-    const sample* chips;                  //!< from the first symbol's first chip
+    //! Real [count x users], or complex as pairs of floats [count x 2 * users].
+    Eigen::Map<const float_rows> symbols;
+    const sample* chips; //!< from the first symbol's first chip
     //! Only chips first ... end - 1 count, as others hold symbols from before or after.
     Eigen::Index first, end;
 };

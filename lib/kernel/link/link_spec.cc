@@ -2,6 +2,7 @@
 // Checks a link's parameters, and derives what both of its ends must agree on.
 #include "kernel/math/require.h"
 
+#include "kernel/link/constellation.h"
 #include "kernel/link/interleaver.h"
 #include "kernel/link/seeded.h"
 #include <gnuradio/mud/link_spec.h>
@@ -29,6 +30,8 @@ const link_spec& link_spec::checked() const
     choose("pulse", pulse, {"rrc", "rectangular"});
     require_range("rolloff", rolloff, 0.2, 1);
     check_spread(fec.spread, convolutional_code(fec).block_size());
+    require(fec.block_size % bits_per_symbol() == 0, "block_size is ", fec.block_size,
+            ", but the modulation '", modulation, "' needs a multiple of ", bits_per_symbol());
     require_range("payload_bytes", payload_bytes, 1, 4096);
     require_range("max_frequency_offset", max_frequency_offset, 0, 1e9);
     require_range("max_delay", max_delay, 0, chips_per_symbol());
@@ -39,6 +42,8 @@ const link_spec& link_spec::checked() const
             "or more samples_per_chip");
     return *this;
 }
+
+int link_spec::bits_per_symbol() const { return kernel::constellation(*this).bits(); }
 
 link_spec link_spec::sampled_once() const
 {
@@ -90,6 +95,8 @@ std::uint64_t link_spec::fingerprint() const
     for (const auto& row : fec.puncturing)
         add(row);
     add(codes.reshaped());
+    if (bits_per_symbol() > 1) // stored tags of BPSK links hold a fingerprint without it
+        add(modulation);
     return hash;
 }
 

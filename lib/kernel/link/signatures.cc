@@ -13,7 +13,36 @@ signatures signatures::of(const std::vector<int>& users) const
     const auto some = [&](const real_vector& all) {
         return all.size() ? real_vector(all(users)) : all;
     };
-    return {responses(Eigen::all, users), stride, some(powers), some(turns)};
+    return {responses(Eigen::all, users), stride, some(powers),
+            some(carrier_offsets),        {},     modulation};
+}
+
+signatures on_rails(signatures model, constellation modulation)
+{
+    model.modulation = modulation;
+    if (!modulation.is_complex())
+        return model;
+    const auto split = [](complex_matrix& responses) {
+        complex_matrix both(2 * responses.rows(), responses.cols());
+        both << responses, responses * std::complex<double>(0, 1);
+        both.resize(responses.rows(), 2 * responses.cols()); // the same size, so the values stay
+        responses = std::move(both);
+    };
+    split(model.responses);
+    std::for_each(model.neighbours.begin(), model.neighbours.end(), split);
+    for (auto* values : {&model.powers, &model.carrier_offsets})
+        *values = matrix(values->transpose().replicate(2, 1)).reshaped();
+    return model;
+}
+
+std::vector<int> rails_of(const std::vector<int>& users, constellation modulation)
+{
+    std::vector<int> rails;
+    rails.reserve(users.size() * modulation.rails());
+    for (const int user : users)
+        for (int rail = 0; rail < modulation.rails(); rail++)
+            rails.push_back(user * modulation.rails() + rail);
+    return rails;
 }
 
 channel_state channel_state::advanced(double symbols) const
@@ -56,7 +85,7 @@ signatures effective_signatures(const matrix& codes, const channel_state& channe
                 responses(Eigen::seqN(antenna, length, antennas), user) = response.head(length);
         }
         if (channels.turns.size() > 0)
-            turn(&responses(0, user), length, antennas, channels.turns[user] / chips);
+            shift_frequency(&responses(0, user), length, antennas, channels.turns[user] / chips);
     }
     return {std::move(responses), static_cast<int>(chips * antennas), powers, channels.turns};
 }
@@ -92,7 +121,7 @@ float_rows phasors(const real_vector& carrier_offsets, Eigen::Index count, Eigen
 }
 
 superposer::superposer(const signatures& model)
-    : d_stride(model.stride), d_carrier_offsets(model.turns)
+    : d_stride(model.stride), d_carrier_offsets(model.carrier_offsets)
 {
     if (model.has_carrier_offsets())
         d_responses = with_quadrature(model.stacked()).transpose().cast<float>();
@@ -104,13 +133,13 @@ void superposer::add(const float* symbols, std::size_t count, sample* out, Eigen
 {
     const std::ptrdiff_t depth = d_responses.rows(), size = d_responses.cols(), step = 2 * d_stride,
                          rows = count;
-    float_rows turned;
+    float_rows rotated;
     if (d_carrier_offsets.size() > 0) {
-        turned =
+        rotated =
             phasors(d_carrier_offsets, rows, first)
                 .cwiseProduct(Eigen::Map<const float_rows>(symbols, rows, d_carrier_offsets.size())
                                   .replicate(1, 2));
-        symbols = turned.data();
+        symbols = rotated.data();
     }
     // The latest part first, so that each value gets its terms in the order of their symbols and
     // rounds the same way however the symbols are split among calls.

@@ -93,12 +93,12 @@ std::complex<double> correlation(const Eigen::Ref<const Eigen::VectorXcf>& a,
 
 matrix times_j(const Eigen::Ref<const matrix>& stacked)
 {
-    matrix turned(stacked.rows(), stacked.cols());
+    matrix rotated(stacked.rows(), stacked.cols());
     for (Eigen::Index row = 0; row < stacked.rows(); row += 2) {
-        turned.row(row) = -stacked.row(row + 1);
-        turned.row(row + 1) = stacked.row(row);
+        rotated.row(row) = -stacked.row(row + 1);
+        rotated.row(row + 1) = stacked.row(row);
     }
-    return turned;
+    return rotated;
 }
 
 matrix with_quadrature(const Eigen::Ref<const matrix>& stacked)
@@ -108,7 +108,10 @@ matrix with_quadrature(const Eigen::Ref<const matrix>& stacked)
     return both;
 }
 
-void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width, double angle)
+void shift_frequency(std::complex<double>* values,
+                     Eigen::Index groups,
+                     Eigen::Index width,
+                     double angle)
 {
     // The standard product also checks for NaN, which takes most of its time.
     const auto times = [](std::complex<double> a, std::complex<double> b) {

@@ -46,6 +46,9 @@ matrix times_j(const Eigen::Ref<const matrix>& stacked);
 matrix with_quadrature(const Eigen::Ref<const matrix>& stacked);
 
 //! Multiplies group n of `width` values by exp(j * angle * n).
-void turn(std::complex<double>* values, Eigen::Index groups, Eigen::Index width, double angle);
+void shift_frequency(std::complex<double>* values,
+                     Eigen::Index groups,
+                     Eigen::Index width,
+                     double angle);
 
 } // namespace gr::mud::kernel

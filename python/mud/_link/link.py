@@ -24,8 +24,8 @@ class Link(_native.link_spec):
 
     Every argument is also an attribute, and a key of the link file (docs/link.md). From them follow
     `users`, `chips_per_symbol`, `sample_rate`, `bandwidth`, `pilot_symbols`, `block_size` (code
-    bits), `bits_per_block` (information bits), `code_rate` and `chip_ports` (antennas ×
-    oversampling).
+    bits), `bits_per_block` (information bits), `code_rate`, `bits_per_symbol`, `block_symbols` (the
+    symbols of a code block) and `chip_ports` (antennas × oversampling).
 
     Args:
         codes: (users, chips) of ±1, or a family: {"family": "gold", "users": 8, "length": 31}
@@ -44,6 +44,7 @@ class Link(_native.link_spec):
         antennas: at the receiver
         long_codes: scramble each user's chips, so that its code is new at every symbol
         oversampling: 2 keeps a second value of each chip, for users that arrive between chips
+        modulation: "bpsk", "qpsk" or "16qam"; the last two have complex symbols
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Link(_native.link_spec):
         antennas: int = 1,
         long_codes: bool = False,
         oversampling: int = 1,
+        modulation: str = "bpsk",
     ) -> None:
         family = describe_codes(codes) if isinstance(codes, Mapping) else None
         chips = generate_codes(**family) if family else listed_codes(codes)
@@ -82,6 +84,7 @@ class Link(_native.link_spec):
             "antennas": values.whole("antennas", antennas),
             "long_codes": values.flag("long_codes", long_codes),
             "oversampling": values.whole("oversampling", oversampling),
+            "modulation": values.word("modulation", modulation),
         }
         super().__init__(chips, **keys | {"fec": native_fec(keys["fec"])})
         self._keys: dict[str, Any] = {"codes": family or chips, **keys}
@@ -92,7 +95,7 @@ class Link(_native.link_spec):
 
     @property
     def code_rate(self) -> float:
-        """Information bits a symbol, the tail counted."""
+        """Information bits a code bit, the tail counted."""
         return self.bits_per_block / self.block_size
 
     @property

@@ -90,12 +90,12 @@ void bind_coding(py::module_& m)
                  return bits;
              })
         .def("modulate", [](const burst_format& self, const link_spec& link, int user,
-                            array<float> symbols) {
+                            array<float> bits) {
             self.check(user, {});
-            if (symbols.size() != self.data_symbols())
-                throw py::value_error("the symbols do not fill a burst");
+            if (bits.size() != self.code_bits())
+                throw py::value_error("the code bits do not fill a burst");
             std::vector<sample> chips(self.chips());
-            self.modulate({user}, Eigen::Map<const float_rows>(symbols.data(), symbols.size(), 1),
+            self.modulate({user}, Eigen::Map<const float_rows>(bits.data(), bits.size(), 1),
                           chips.data());
             const auto pulse = pulse_shaping(link);
             Eigen::VectorXcf samples =

@@ -21,7 +21,7 @@ void bind_link(py::module_& m)
                          double chip_rate, int samples_per_chip, const std::string& pulse,
                          double rolloff, const code_spec& fec, int payload_bytes,
                          double max_frequency_offset, double max_delay, int antennas,
-                         bool long_codes, int oversampling) {
+                         bool long_codes, int oversampling, const std::string& modulation) {
                  return link_spec{codes,
                                   paths,
                                   pilots,
@@ -36,12 +36,13 @@ void bind_link(py::module_& m)
                                   max_delay,
                                   antennas,
                                   long_codes,
-                                  oversampling}
+                                  oversampling,
+                                  modulation}
                      .checked();
              }),
              "codes"_a, "paths"_a, "pilots"_a, "seed"_a, "chip_rate"_a, "samples_per_chip"_a,
              "pulse"_a, "rolloff"_a, "fec"_a, "payload_bytes"_a, "max_frequency_offset"_a,
-             "max_delay"_a, "antennas"_a, "long_codes"_a, "oversampling"_a)
+             "max_delay"_a, "antennas"_a, "long_codes"_a, "oversampling"_a, "modulation"_a)
         .def(py::init([](link_spec link, std::uint64_t seed, bool new_codes) {
             link.seed = seed;
             if (new_codes)
@@ -64,6 +65,9 @@ void bind_link(py::module_& m)
         .def_readonly("antennas", &link_spec::antennas)
         .def_readonly("long_codes", &link_spec::long_codes)
         .def_readonly("oversampling", &link_spec::oversampling)
+        .def_readonly("modulation", &link_spec::modulation)
+        .def_property_readonly("bits_per_symbol", &link_spec::bits_per_symbol)
+        .def_property_readonly("block_symbols", &link_spec::block_symbols)
         .def_property_readonly("chip_ports", &link_spec::chip_ports)
         .def_property_readonly("block_size",
                                [](const link_spec& link) { return link.fec.block_size; })
