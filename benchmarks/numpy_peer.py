@@ -138,6 +138,33 @@ def time_detect(work: Path, successive: bool, answer: Path) -> float:
     return best
 
 
+def linear_mmse(received: Array, matrices: Array, noise_variance: float) -> Array:
+    """Soft symbols (vectors, columns), for a matrix (vectors, rows, columns) for each vector."""
+    adjoints = matrices.conj().swapaxes(1, 2)
+    grams = adjoints @ matrices
+    grams += noise_variance * np.eye(matrices.shape[2], dtype=np.float32)
+    return np.linalg.solve(grams, adjoints @ received[..., None])[..., 0]
+
+
+def time_mimo(work: Path, answer: Path) -> float:
+    with np.load(work) as file:
+        received, matrices, variance = (
+            file["received"],
+            file["matrices"],
+            float(file["noise_variance"]),
+        )
+    best = np.inf
+    for batch in (64, 256, len(received)):
+        start = time.process_time()
+        parts = [
+            linear_mmse(received[n : n + batch], matrices[n : n + batch], variance)
+            for n in range(0, len(received), batch)
+        ]
+        best = min(best, time.process_time() - start)
+    np.save(answer, np.concatenate(parts))
+    return best
+
+
 def sgemm_rate(size: int) -> float:
     """Floating-point operations a second."""
     matrix, start = np.ones((size, size), np.float32), time.process_time()
@@ -151,6 +178,8 @@ def serve() -> None:
         reply: Any
         if "study" in request:
             reply = time_study(**request["study"])
+        elif "mimo" in request:
+            reply = time_mimo(**request["mimo"])
         else:
             reply = sgemm_rate(request["sgemm"]) if "sgemm" in request else time_detect(**request)
         pickle.dump(reply, sys.stdout.buffer)

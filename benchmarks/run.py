@@ -16,6 +16,7 @@ import detectors
 import flowgraphs
 import front_end
 import growth
+import matrices
 import study
 from gnuradio.mud import _native
 from harness import NumpyPeer
@@ -31,6 +32,7 @@ def with_numpy(part: Callable[[NumpyPeer], None]) -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "detectors": lambda: with_numpy(detectors.run),
+    "matrices": lambda: with_numpy(matrices.run),
     "decoders": decoders.run,
     "study": lambda: with_numpy(study.run),
     "workers": lambda: study.run_workers(25_000),

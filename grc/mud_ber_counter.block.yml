@@ -14,7 +14,7 @@ parameters:
   dtype: enum
   default: symbols
   options: [symbols, bits]
-  option_labels: [Symbols (float), Bits (byte)]
+  option_labels: [Symbols, Bits]
   option_attributes:
     dtype: [float, byte]
   hide: part
@@ -26,10 +26,10 @@ parameters:
 
 inputs:
 - label: sent
-  dtype: ${ data.dtype }
+  dtype: ${ data.dtype if data == 'bits' or getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 - label: received
-  dtype: ${ data.dtype }
+  dtype: ${ data.dtype if data == 'bits' or getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:

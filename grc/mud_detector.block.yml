@@ -85,7 +85,7 @@ inputs:
 
 outputs:
 - label: soft
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 asserts:

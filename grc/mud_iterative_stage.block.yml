@@ -30,15 +30,15 @@ parameters:
 
 inputs:
 - label: linear
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 - label: previous
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:
 - label: soft
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 asserts:

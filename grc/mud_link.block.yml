@@ -43,6 +43,13 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'part' if source == 'typed' and family == 'random' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: bpsk
+  options: [bpsk, qpsk, 16qam]
+  option_labels: [BPSK, QPSK, 16-QAM]
+  hide: ${ 'all' if source == 'file' else 'part' if modulation == 'bpsk' else 'none' }
 - id: paths
   label: Paths
   dtype: int
@@ -135,7 +142,7 @@ value: >-
   chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
   rolloff=rolloff, fec=own_fec if fec == 'own' else fec, payload_bytes=payload_bytes,
   max_frequency_offset=max_frequency_offset, max_delay=max_delay, antennas=antennas,
-  long_codes=long_codes, oversampling=oversampling) }
+  long_codes=long_codes, oversampling=oversampling, modulation=str(modulation)) }
 
 templates:
   imports: from gnuradio import mud
@@ -158,7 +165,8 @@ templates:
            'samples_per_chip': ${samples_per_chip}, 'pulse': '${pulse}', 'rolloff': ${rolloff},
            'fec': ${own_fec if fec == 'own' else repr(str(fec))}, 'payload_bytes': ${payload_bytes},
            'max_frequency_offset': ${max_frequency_offset}, 'max_delay': ${max_delay},
-           'antennas': ${antennas}, 'long_codes': ${long_codes}, 'oversampling': ${oversampling}})
+           'antennas': ${antennas}, 'long_codes': ${long_codes}, 'oversampling': ${oversampling},
+           'modulation': '${modulation}'})
     % endif
 
 documentation: |-
@@ -169,6 +177,7 @@ documentation: |-
   Codes: Gold codes have 7, 31, 63, 127, 511, 1023 or 2047 chips; Kasami codes 15, 63, 255, 1023
   or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. With GPS C/A, user 0 is
   PRN 1. Your own are a list with a list of +1 and -1 for each user.
+  Modulation: beyond BPSK, streams of symbols are complex. Packets take BPSK and QPSK.
   Paths: chip-spaced taps of each user's channel.
   Pilots: known symbols at the start of each frame.
   Seed: of the pilots and interleavers; both ends need the same.

@@ -90,7 +90,7 @@ inputs:
 
 outputs:
 - label: linear
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 asserts:

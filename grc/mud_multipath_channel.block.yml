@@ -48,7 +48,7 @@ parameters:
 
 inputs:
 - label: users
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:

@@ -14,7 +14,7 @@ parameters:
   dtype: enum
   default: symbols
   options: [symbols, bits]
-  option_labels: [Symbols (float), Bits (byte)]
+  option_labels: [Symbols, Bits]
   option_attributes:
     dtype: [float, byte]
   hide: part
@@ -31,7 +31,7 @@ parameters:
 
 outputs:
 - label: out
-  dtype: ${ data.dtype }
+  dtype: ${ data.dtype if data == 'bits' or getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 asserts:

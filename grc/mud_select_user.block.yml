@@ -18,19 +18,19 @@ parameters:
   dtype: enum
   default: symbols
   options: [symbols, bits]
-  option_labels: [Symbols (float), Bits (byte)]
+  option_labels: [Symbols, Bits]
   option_attributes:
     dtype: [float, byte]
   hide: part
 
 inputs:
 - label: all
-  dtype: ${ data.dtype }
+  dtype: ${ data.dtype if data == 'bits' or getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:
 - label: one
-  dtype: ${ data.dtype }
+  dtype: ${ data.dtype if data == 'bits' or getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
 
 asserts:
 - ${ 0 <= user < link.users }

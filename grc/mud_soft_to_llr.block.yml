@@ -12,7 +12,7 @@ parameters:
 
 inputs:
 - label: soft
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:

@@ -12,12 +12,12 @@ parameters:
 
 inputs:
 - label: symbols
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:
 - label: chips
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 templates:

@@ -61,7 +61,7 @@ parameters:
 
 inputs:
 - label: symbols
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:

@@ -36,7 +36,7 @@ parameters:
 
 inputs:
 - label: linear
-  dtype: float
+  dtype: ${ 'float' if getattr(link, 'modulation', 'bpsk') == 'bpsk' else 'complex' }
   vlen: ${ link.users }
 
 outputs:

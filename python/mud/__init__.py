@@ -6,6 +6,7 @@ from . import _compatibility, coding, despreading, theory  # noqa: F401 (the fir
 # isort: split
 from . import _companion  # noqa: F401 (for the Link block of GRC)
 from ._arrays.detection import DETECTORS, decode, detect, encode
+from ._arrays.matrices import detect_matrix
 from ._blocks.failure import failure
 from ._blocks.hierarchical import detector, select_user, uplink
 from ._blocks.packets import modulate, receiver, transmitter
@@ -33,6 +34,7 @@ from ._native import (
     soft_to_llr,
     spa_df,
     spreader,
+    symbol_mapper,
     turbo_receiver,
     viterbi_decoder,
     viterbi_receiver,
@@ -55,6 +57,7 @@ __all__ = [
     "despreader",
     "despreading",
     "detect",
+    "detect_matrix",
     "detector",
     "encode",
     "encoder",
@@ -80,6 +83,7 @@ __all__ = [
     "soft_to_llr",
     "spa_df",
     "spreader",
+    "symbol_mapper",
     "theory",
     "transmitter",
     "turbo_receiver",

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The parts of the link's code, on NumPy arrays. mud.encode and mud.decode put them together.
 
-As everywhere, information bits are (users, bits), and symbols and LLRs are (symbols, users) and
+As everywhere, information bits are (users, bits), and code bits and LLRs are (code bits, users) and
 positive for a 0. An array may hold several blocks in a row, and any number of users; for the
 interleavers, those are the link's first users.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,16 @@ from . import _native
 from ._arrays import checks
 from ._link import Link
 
-__all__ = ["SisoOutput", "deinterleave", "encode", "interleave", "siso", "soft_to_llr", "viterbi"]
+__all__ = [
+    "SisoOutput",
+    "deinterleave",
+    "encode",
+    "interleave",
+    "map_symbols",
+    "siso",
+    "soft_to_llr",
+    "viterbi",
+]
 
 Floats = NDArray[np.float32]
 
@@ -52,13 +61,19 @@ def deinterleave(link: Link, values: ArrayLike) -> Floats:
     return _permuted(link, values, True)
 
 
+def map_symbols(link: Link, code_bits: ArrayLike) -> NDArray[Any]:
+    """The symbols that carry code bits of ±1, link.bits_per_symbol in each, in whole blocks."""
+    return _native.map_symbols(link, checks.code_blocks(link, "code_bits", code_bits))
+
+
 def soft_to_llr(link: Link, soft: ArrayLike) -> Floats:
     """LLRs 2Vz/σ² of a detector's soft outputs z = Vb + ξ, eq. (35)-(38).
 
     V and the variance σ² of ξ are the most likely ones for each user and block, given z alone.
     Large LLRs are eased a little for the error of those estimates, which keeps them calibrated.
+    Complex symbols give link.bits_per_symbol rows of LLRs each.
     """
-    return _native.soft_to_llrs(link, checks.code_blocks(link, "soft", soft))
+    return _native.soft_to_llrs(link, checks.symbol_blocks(link, "soft", soft))
 
 
 def viterbi(link: Link, llrs: ArrayLike, metric: str = "soft") -> NDArray[np.uint8]:

@@ -101,6 +101,7 @@ CASES = {
     "soft_to_llr": Case("linear", "f"),
     "spa_df": Case("linear", "f"),
     "spreader": Case("symbols", "f"),
+    "symbol_mapper": Case("symbols", "f"),
     "transmitter": Case("pdus", "c"),
     "turbo_receiver": Case("chips", "b"),
     "uplink": Case("symbols", "c"),

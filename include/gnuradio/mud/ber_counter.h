@@ -8,8 +8,9 @@
 namespace gr::mud {
 
 //! Counts each user's errors.
-//! In: what was sent and what was received, a vector an item: float symbols, whose signs count, or
-//! bytes 0 and 1. Out, both optional: the recent BER of all users (float) and of each (vector).
+//! In: what was sent and what was received, a vector an item: symbols, whose nearest points' bits
+//! count, or bytes 0 and 1. Out, both optional: the recent BER of all users (float) and of each
+//! (vector).
 class MUD_API ber_counter : virtual public sync_block
 {
 public:

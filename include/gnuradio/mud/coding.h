@@ -6,7 +6,8 @@
 #include <gnuradio/mud/link_spec.h>
 
 //! The blocks of the link's code. Each item is a vector with an element for each user, and each
-//! block takes whole code blocks. Bits are bytes; symbols and LLRs are floats, positive for a 0.
+//! block takes whole code blocks. Bits are bytes; code bits and LLRs are floats, positive for a 0.
+//! Symbols are floats under BPSK, and complex under the other modulations.
 namespace gr::mud {
 
 //! In: information bits. Out: code bits as ±1, not yet interleaved.
@@ -25,7 +26,16 @@ public:
     static sptr make(const link_spec& link, bool inverse = false);
 };
 
-//! In: a detector's soft symbols. Out: their LLRs, by kernel::soft_to_llr over each code block.
+//! In: interleaved code bits as ±1. Out: the symbols that carry them, which for BPSK are the same.
+class MUD_API symbol_mapper : virtual public block
+{
+public:
+    using sptr = std::shared_ptr<symbol_mapper>;
+    static sptr make(const link_spec& link);
+};
+
+//! In: a detector's soft symbols. Out: their bits' LLRs, by kernel::soft_to_llr over each code
+//! block.
 class MUD_API soft_to_llr : virtual public block
 {
 public:

@@ -8,7 +8,7 @@
 namespace gr::mud {
 
 //! Puts the link's pilots and a mud_frame tag before every `symbols` symbols.
-//! In and out: a float vector a symbol interval.
+//! In and out: a vector a symbol interval, of floats under BPSK and otherwise complex.
 class MUD_API framer : virtual public block
 {
 public:

@@ -9,8 +9,8 @@
 namespace gr::mud {
 
 //! The linear MMSE detector, and the start of every decision-feedback one.
-//! In: complex chips from each antenna. Out: a float vector a data symbol interval, with a
-//! mud_statistics tag wherever the filters change. Pilots do not come out.
+//! In: complex chips from each antenna. Out: a vector of soft symbols a data symbol interval, with
+//! a mud_statistics tag wherever the filters change. Pilots do not come out.
 class MUD_API mmse_feedforward : virtual public block
 {
 public:

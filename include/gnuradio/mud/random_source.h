@@ -7,7 +7,7 @@
 
 namespace gr::mud {
 
-//! Seeded data for all users. Out: a vector an item, of float ±1 or of bytes 0 and 1.
+//! Seeded data for all users. Out: a vector an item, of the link's symbols or of bytes 0 and 1.
 class MUD_API random_source : virtual public sync_block
 {
 public:

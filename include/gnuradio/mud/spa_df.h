@@ -10,7 +10,7 @@ namespace gr::mud {
 
 //! Successive decision feedback in several orders, with arbitration: kernel::successive_stage.
 //! In: the output of mmse_feedforward. Out: soft symbols, and optionally the branch that each
-//! came from; all are a float vector a symbol interval.
+//! came from; all are a vector a symbol interval, of floats or, if the link's symbols are, complex.
 class MUD_API spa_df : virtual public sync_block
 {
 public:

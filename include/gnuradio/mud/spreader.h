@@ -8,7 +8,7 @@
 namespace gr::mud {
 
 //! Multiplies each user's symbols by its code at unit energy, eq. (1).
-//! In: a float vector a symbol interval. Out: a float vector a chip.
+//! In: a vector a symbol interval. Out: a vector a chip. Both are float, or complex beyond BPSK.
 class MUD_API spreader : virtual public sync_interpolator
 {
 public:

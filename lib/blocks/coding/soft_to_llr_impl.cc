@@ -11,9 +11,10 @@ class soft_to_llr_impl : public soft_to_llr, public blockwise_block<float, float
 {
 public:
     explicit soft_to_llr_impl(const link_spec& link)
-        : block("soft_to_llr", ports<float>(link.users()), ports<float>(link.users())),
-          blockwise_block(link, link.fec.block_size),
-          d_size(link.fec.block_size)
+        : block("soft_to_llr", ports<float>(link.rails()), ports<float>(link.users())),
+          blockwise_block(link, link.block_symbols()),
+          d_size(link.block_symbols()),
+          d_modulation(link)
     {
     }
 
@@ -21,10 +22,12 @@ private:
     void convert(const float* soft, std::size_t blocks) override
     {
         for (std::size_t n = 0; n < blocks; n++)
-            kernel::soft_to_llr(soft + n * d_size * d_users, d_size, d_users, d_out.append(d_size));
+            kernel::soft_to_llr(soft + n * d_size * d_in.width(), d_size, d_users,
+                                d_out.append(d_size * d_modulation.bits()), d_modulation);
     }
 
     const std::size_t d_size;
+    const kernel::constellation d_modulation;
 };
 
 } // namespace

@@ -27,7 +27,10 @@ protected:
     explicit chip_block(const link_spec& link, Arguments&&... of_stream)
         : d_stream(link, std::forward<Arguments>(of_stream)...),
           d_reader(
-              link, d_stream, [this](const auto& key, const auto& value) { forward(key, value); })
+              link,
+              d_stream,
+              [this](const auto& key, const auto& value) { forward(key, value); },
+              [this](const std::string& text) { this->d_logger->warn("{}", text); })
     {
     }
 

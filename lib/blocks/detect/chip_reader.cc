@@ -6,13 +6,17 @@ namespace gr::mud {
 
 using kernel::require;
 
-chip_reader::chip_reader(const link_spec& link, kernel::chip_stream& receiver, tag_sink forward)
+chip_reader::chip_reader(const link_spec& link,
+                         kernel::chip_stream& receiver,
+                         tag_sink forward,
+                         channel_guard::warning_sink warn)
     : d_link(link),
       d_receiver(receiver),
       d_forward(std::move(forward)),
       d_quantum(receiver.quantum()),
       d_chips_per_symbol(link.chips_per_symbol()),
-      d_fingerprint(link.fingerprint())
+      d_fingerprint(link.fingerprint()),
+      d_guard(link, std::move(warn))
 {
     restart();
 }
@@ -44,14 +48,17 @@ void chip_reader::restart()
 {
     d_receiver.flush();
     const std::lock_guard lock(d_mutex);
-    // A stream with no frame tag is one endless frame.
+    // A stream with no frame tag is one endless frame, unless its pilots come again.
     d_remaining = {channels_are_known() ? 0u : d_link.pilots,
                    std::numeric_limits<std::uint64_t>::max()};
     d_tagged = {};
     d_changed = true;
     d_tail = d_link.paths - 1;
     d_cleaned = d_fed = d_symbol = 0;
-    d_framed = d_had_gap = false;
+    d_framed = d_had_gap = d_overruled = false;
+    d_frame_symbols = 0;
+    d_guard.restart();
+    d_last_chips.assign(kernel::pilot_check::early_taps * d_link.chip_ports(), 0);
 }
 
 void chip_reader::resume()
@@ -59,6 +66,8 @@ void chip_reader::resume()
     d_receiver.flush();
     if (d_framed)
         d_remaining = {};
+    else if (std::exchange(d_frame_symbols, 0) > 0)
+        d_remaining = {0, std::numeric_limits<std::uint64_t>::max()};
     d_cleaned = d_fed = d_symbol = d_tagged_symbol = 0;
     d_had_gap = true;
 }
@@ -69,13 +78,13 @@ void chip_reader::read(item_queue<gr_complex>& chips, bool ended)
     const auto fresh = (chips.end() - std::max(d_cleaned, chips.position())) * chips.width();
     kernel::zero_non_finite(chips.data() + chips.size() * chips.width() - fresh, fresh);
     d_cleaned = chips.end();
-    while (step(chips)) {
+    while (step(chips, ended)) {
     }
     if (!ended)
         return;
     if (chips.size() != d_tail) { // a stream cut at a symbol's end lacks only its multipath tail
         std::fill_n(chips.append(d_tail), d_tail * chips.width(), 0);
-        while (step(chips)) {
+        while (step(chips, ended)) {
         }
     }
     d_receiver.flush();
@@ -114,6 +123,7 @@ void chip_reader::read_tag(const tag_t& tag, std::uint64_t position)
         return d_forward(tag.key, tag.value);
     d_receiver.flush();
     d_framed = true;
+    d_overruled = false;
     d_remaining = tags::read_frame(tag.value, d_fingerprint);
     require(channels_are_known() || d_remaining.pilots == static_cast<std::uint64_t>(d_link.pilots),
             "a frame has ", d_remaining.pilots, " pilots, but the link has ", d_link.pilots);
@@ -128,7 +138,7 @@ void chip_reader::read_tag(const tag_t& tag, std::uint64_t position)
 void chip_reader::update_channel()
 {
     std::unique_lock lock(d_mutex);
-    if (!channels_are_known() || !std::exchange(d_changed, false))
+    if (!channels_are_known() || d_overruled || !std::exchange(d_changed, false))
         return;
     const auto channels = d_given.channels.taps.size() ? d_given.channels : d_tagged.channels;
     const auto noise = d_given.noise_variance ? d_given.noise_variance : d_tagged.noise_variance;
@@ -158,12 +168,95 @@ void chip_reader::announce_channels(const item_queue<gr_complex>& chips, std::si
     }
 }
 
-bool chip_reader::step(item_queue<gr_complex>& chips)
+//! The next `count` chips, after those that the guard's channels reach back to.
+const gr_complex* chip_reader::with_earlier_chips(item_queue<gr_complex>& chips, std::size_t count)
+{
+    d_joined = d_last_chips;
+    d_joined.insert(d_joined.end(), chips.data(), chips.data() + count * chips.width());
+    return d_joined.data();
+}
+
+void chip_reader::drop(item_queue<gr_complex>& chips, std::size_t count)
+{
+    const auto size = count * chips.width(), kept = std::min(size, d_last_chips.size());
+    d_last_chips.insert(d_last_chips.end(), chips.data() + size - kept, chips.data() + size);
+    d_last_chips.erase(d_last_chips.begin(), d_last_chips.begin() + kept);
+    chips.drop(count);
+}
+
+//! A file keeps no tags, so a stream without them is watched for a second set of pilots.
+bool chip_reader::seeks_frames() const
+{
+    // Looking costs more than detecting, so it ends after so many symbols, or sooner if the pilots
+    // are longer than the usual so many chips.
+    constexpr std::int64_t longest_frame = 8192, usual_pilot_chips = 1024;
+    return !d_framed && !d_had_gap && !channels_are_known() && d_frame_symbols == 0 &&
+           d_remaining.pilots == 0 && d_symbol > d_link.pilots &&
+           (d_symbol - d_link.pilots) *
+                   std::max<std::int64_t>(d_link.pilots * d_chips_per_symbol / usual_pilot_chips,
+                                          1) <=
+               longest_frame;
+}
+
+void chip_reader::start_untagged_frame()
+{
+    d_receiver.flush();
+    d_remaining = {static_cast<std::uint64_t>(d_link.pilots), d_frame_symbols};
+    d_symbol = 0;
+    d_overruled = false;
+}
+
+//! Learns from a frame's `count` pilots, and holds the channels against them.
+void chip_reader::read_pilots(item_queue<gr_complex>& chips, std::size_t count)
+{
+    using origin = channel_guard::origin;
+    origin from = origin::pilots;
+    channel_guard::channel assumed;
+    if (channels_are_known()) {
+        const std::lock_guard lock(d_mutex);
+        from = d_given.channels.taps.size() ? origin::parameter : origin::tags;
+        assumed = {(from == origin::tags ? d_tagged : d_given).channels,
+                   d_given.noise_variance.value_or(d_tagged.noise_variance.value_or(0))};
+    } else {
+        d_receiver.train(chips.data());
+        d_tail = d_link.paths - 1;
+        assumed = d_receiver.channel();
+    }
+    // The guard knows only steady channels of the link's paths, which adaptive filters do not have.
+    const bool fades = std::any_of(chips.tags.begin(), chips.tags.end(), [&](const tag_t& tag) {
+        return pmt::eq(tag.key, tags::channel_key) &&
+               tag.offset < chips.position() + count * d_chips_per_symbol;
+    });
+    if (fades || count != std::size_t(d_link.pilots) || assumed.first.turns.size() > 0 ||
+        assumed.first.taps.cols() != d_link.paths * d_link.chip_ports())
+        return;
+    if (auto better =
+            d_guard.review(with_earlier_chips(chips, count * d_chips_per_symbol), assumed, from)) {
+        d_overruled = true;
+        d_tail = d_link.paths - 1 + kernel::pilot_check::late_taps;
+        d_receiver.set_channel(std::move(better->first), better->second, 0);
+    }
+}
+
+bool chip_reader::step(item_queue<gr_complex>& chips, bool ended)
 {
     if (chips.size() == 0)
         return false;
     chips.take_tags(chips.position() + 1,
                     [&](const tag_t& tag) { read_tag(tag, chips.position()); });
+    const bool seeking = seeks_frames();
+    if (seeking && chips.size() >= d_link.pilots * d_chips_per_symbol + d_tail) {
+        if (!d_pilot_detector)
+            d_pilot_detector.emplace(d_link);
+        if (d_pilot_detector->starts_frame(chips.data())) {
+            d_frame_symbols = d_symbol - d_link.pilots;
+            d_remaining = {};
+        }
+    } else if (seeking && !ended) {
+        return false;
+    }
+    if (!d_framed && d_frame_symbols > 0 && d_remaining.pilots + d_remaining.symbols == 0)
+        start_untagged_frame();
     const bool idle = d_remaining.pilots == 0 && d_remaining.symbols < d_quantum;
     const std::size_t unit =
         (d_remaining.pilots ? d_remaining.pilots : d_quantum) * d_chips_per_symbol;
@@ -175,7 +268,7 @@ bool chip_reader::step(item_queue<gr_complex>& chips)
     const bool frame_ahead = next != chips.tags.end() && next->offset < horizon;
     const std::size_t in_frame = frame_ahead ? next->offset - chips.position() : chips.size();
     if (idle || (frame_ahead && in_frame < unit)) {
-        chips.drop(in_frame);
+        drop(chips, in_frame);
         return true;
     }
     if (chips.size() < unit)
@@ -190,17 +283,22 @@ bool chip_reader::step(item_queue<gr_complex>& chips)
             d_quantum * std::min<std::uint64_t>({std::min(in_frame, chips.size() - d_tail) / unit,
                                                  (chips.untagged() + unit - 1) / unit,
                                                  d_remaining.symbols / d_quantum});
-        if (d_quantum > 1 && channels_are_known())
+        if (seeking || (d_symbol == d_link.pilots && !d_framed && !channels_are_known()))
+            count = d_quantum;
+        if (d_quantum > 1 && channels_are_known() && !d_overruled)
             announce_channels(chips, count);
-        d_receiver.receive(chips.data(), count, d_symbol);
+        d_receiver.receive(d_overruled
+                               ? with_earlier_chips(chips, count * d_chips_per_symbol + d_tail)
+                               : chips.data(),
+                           count, d_symbol);
         d_fed += count;
         if ((d_remaining.symbols -= count) == 0)
             d_receiver.flush();
-    } else if (!channels_are_known()) {
-        d_receiver.train(chips.data());
+    } else {
+        read_pilots(chips, count);
     }
     d_symbol += count;
-    chips.drop(count * d_chips_per_symbol);
+    drop(chips, count * d_chips_per_symbol);
     return true;
 }
 

@@ -2,6 +2,7 @@
 // Follows a chip stream's tags and feeds a receiver kernel.
 #pragma once
 
+#include "blocks/detect/channel_guard.h"
 #include "blocks/support/queued_block.h"
 #include "blocks/support/tags.h"
 
@@ -19,7 +20,10 @@ public:
     //! Takes a tag that belongs on the output of the symbols that follow.
     using tag_sink = std::function<void(const pmt::pmt_t& key, const pmt::pmt_t& value)>;
 
-    chip_reader(const link_spec& link, kernel::chip_stream& receiver, tag_sink forward);
+    chip_reader(const link_spec& link,
+                kernel::chip_stream& receiver,
+                tag_sink forward,
+                channel_guard::warning_sink warn);
 
     //! These stand in for the tags, unless empty. Safe from any thread.
     void set_channels(const kernel::complex_matrix& channels);
@@ -39,7 +43,12 @@ private:
     bool channels_are_known() const { return d_receiver.source() == kernel::knowledge::known; }
     void read_tag(const tag_t& tag, std::uint64_t position);
     void read_knowledge(const tag_t& tag, std::uint64_t position);
-    bool step(item_queue<gr_complex>& chips);
+    bool step(item_queue<gr_complex>& chips, bool ended);
+    const gr_complex* with_earlier_chips(item_queue<gr_complex>& chips, std::size_t count);
+    void drop(item_queue<gr_complex>& chips, std::size_t count);
+    bool seeks_frames() const;
+    void start_untagged_frame();
+    void read_pilots(item_queue<gr_complex>& chips, std::size_t count);
     void update_channel();
     void announce_channels(const item_queue<gr_complex>& chips, std::size_t symbols);
 
@@ -64,6 +73,13 @@ private:
     std::uint64_t d_cleaned = 0;      // chips before this one are known to be finite
     std::uint64_t d_fed = 0;
     bool d_framed = false, d_had_gap = false;
+
+    channel_guard d_guard;
+    bool d_overruled = false;                       // the guard has replaced this frame's channels
+    std::vector<gr_complex> d_last_chips, d_joined; // those dropped last, and they with the next
+    std::optional<kernel::pilot_detector> d_pilot_detector;
+    std::uint64_t d_frame_symbols =
+        0; // of data between the pilots of a stream without tags, once seen
 };
 
 } // namespace gr::mud

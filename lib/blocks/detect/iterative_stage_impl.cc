@@ -14,7 +14,7 @@ public:
                          kernel::cancellation kind,
                          int branches,
                          const std::string& arbitration)
-        : sync_block("iterative_stage", ports<float>(link.users(), 2), ports<float>(link.users())),
+        : sync_block("iterative_stage", ports<float>(link.rails(), 2), ports<float>(link.rails())),
           stage_block(link, branches, arbitration),
           d_kind(kind)
     {
@@ -29,7 +29,8 @@ private:
                 kernel::arbitration rule,
                 long earlier_stages) override
     {
-        d_stage.emplace(d_users, d_kind, branches, rule).design(of_linear, earlier_stages % 2 == 1);
+        d_stage.emplace(d_users, d_kind, branches, rule, d_modulation)
+            .design(of_linear, earlier_stages % 2 == 1);
     }
 
     void apply(const float* linear, const float* previous, int count, float* soft, float*) override

@@ -13,7 +13,7 @@ public:
     mmse_feedforward_impl(const link_spec& link, const kernel::feedforward_options& options)
         : block("mmse_feedforward",
                 ports<gr_complex>(1, link.chip_ports()),
-                ports<float>(link.users())),
+                ports<float>(link.rails())),
           chip_block(link,
                      options,
                      [this, fingerprint = link.fingerprint()](

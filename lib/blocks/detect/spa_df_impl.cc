@@ -15,7 +15,7 @@ public:
                 const std::string& arbitration,
                 const std::string& order,
                 bool adaptive)
-        : sync_block("spa_df", ports<float>(link.users()), ports<float>(link.users(), 1, 1)),
+        : sync_block("spa_df", ports<float>(link.rails()), ports<float>(link.rails(), 1, 1)),
           stage_block(link, branches, arbitration),
           d_order(kernel::ordering_named(order)),
           d_adaptive(adaptive)
@@ -38,7 +38,7 @@ private:
     //! Throws in the caller's thread what would otherwise end the flowgraph.
     void check(int branches, kernel::arbitration rule) const
     {
-        kernel::successive_stage(d_users, branches, rule, d_order, d_adaptive);
+        kernel::successive_stage(d_users, branches, rule, d_order, d_adaptive, d_modulation);
     }
 
     void design(const kernel::statistics& of_linear,
@@ -46,7 +46,8 @@ private:
                 kernel::arbitration rule,
                 long) override
     {
-        d_stage.emplace(d_users, branches, rule, d_order, d_adaptive).design(of_linear);
+        d_stage.emplace(d_users, branches, rule, d_order, d_adaptive, d_modulation)
+            .design(of_linear);
     }
 
     void apply(const float* linear, const float*, int count, float* soft, float* winners) override

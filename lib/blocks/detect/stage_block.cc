@@ -5,7 +5,7 @@
 namespace gr::mud {
 
 stage_block::stage_block(const link_spec& link, int branches, const std::string& arbitration)
-    : d_users(link.users()), d_statistics(link)
+    : d_users(link.users()), d_modulation(link), d_statistics(link)
 {
     change_branches(branches);
     change_arbitration(arbitration);
@@ -64,7 +64,7 @@ int stage_block::work(int count, gr_vector_const_void_star& in, gr_vector_void_s
         read_tags(cuts[n], refined_port);
         if (d_stale.exchange(false))
             design(d_statistics.latest(), d_branches, d_rule, d_earlier_stages);
-        const auto first = static_cast<std::size_t>(cuts[n]) * d_users;
+        const auto first = static_cast<std::size_t>(cuts[n]) * d_users * d_modulation.rails();
         apply(static_cast<const float*>(in[0]) + first,
               static_cast<const float*>(in.back()) + first, cuts[n + 1] - cuts[n],
               static_cast<float*>(out[0]) + first,

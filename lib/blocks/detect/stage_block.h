@@ -38,6 +38,7 @@ protected:
                        float* second_output) = 0;
 
     const int d_users;
+    const kernel::constellation d_modulation;
 
 private:
     void restart() override;

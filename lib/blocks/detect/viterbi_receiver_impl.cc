@@ -15,10 +15,15 @@ public:
     viterbi_receiver_impl(const link_spec& link,
                           const kernel::detector_recipe& detector,
                           bool hamming)
-        : block("viterbi_receiver", ports<float>(link.users()), ports<std::uint8_t>(link.users())),
-          blockwise_block(link, link.fec.block_size),
+        : block("viterbi_receiver", ports<float>(link.rails()), ports<std::uint8_t>(link.users())),
+          blockwise_block(link, link.block_symbols()),
+          d_block_values(link.block_symbols() * std::size_t(link.rails())),
           d_code(link.fec),
-          d_receiver(link.fec, std::make_shared<kernel::interleaver_bank>(link), detector, hamming),
+          d_receiver(link.fec,
+                     std::make_shared<kernel::interleaver_bank>(link),
+                     detector,
+                     hamming,
+                     kernel::constellation(link)),
           d_statistics(link)
     {
     }
@@ -52,12 +57,13 @@ private:
         std::vector<std::uint8_t> bits(d_code.information_bits() * d_users);
         for (std::size_t n = 0; n < blocks; n++) {
             open_block();
-            d_receiver.decode(linear + n * d_code.block_size() * d_users, d_changes, bits.data());
+            d_receiver.decode(linear + n * d_block_values, d_changes, bits.data());
             std::copy(bits.begin(), bits.end(), d_out.append(d_code.information_bits()));
             d_changes.clear();
         }
     }
 
+    const std::size_t d_block_values;
     const kernel::convolutional_code d_code;
     kernel::viterbi_receiver d_receiver;
     statistics_reader d_statistics;

@@ -12,11 +12,13 @@ class framer_impl : public framer, public queued_block<float, float>
 {
 public:
     framer_impl(const link_spec& link, std::size_t symbols)
-        : block("framer", ports<float>(link.users()), ports<float>(link.users())),
-          d_pilots(link.pilot_symbols()),
+        : block("framer", ports<float>(link.rails()), ports<float>(link.rails())),
+          d_pilots(kernel::float_rows::Zero(link.pilots, link.rails())),
           d_symbols(symbols),
           d_tag(tags::write(tags::frame{static_cast<std::uint64_t>(link.pilots), symbols}, link))
     {
+        d_pilots(Eigen::all, Eigen::seqN(0, link.users(), link.rails() / link.users())) =
+            link.pilot_symbols();
     }
 
 private:
@@ -35,7 +37,7 @@ private:
         }
     }
 
-    const kernel::float_rows d_pilots;
+    kernel::float_rows d_pilots;
     const std::size_t d_symbols;
     const pmt::pmt_t d_tag;
 };

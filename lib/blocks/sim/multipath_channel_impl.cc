@@ -16,9 +16,10 @@ class multipath_channel_impl : public multipath_channel, public superposing_bloc
 public:
     multipath_channel_impl(const link_spec& link, const kernel::channel_options& options)
         : block("multipath_channel",
-                ports<float>(link.users()),
+                ports<float>(link.rails()),
                 ports<gr_complex>(1, link.chip_ports())),
           d_model(link, options),
+          d_modulation(link),
           d_chips_per_symbol(link.chips_per_symbol())
     {
     }
@@ -58,8 +59,9 @@ private:
                 tag_outputs(tags::channel_key, tags::write(state));
                 // To the paths, each chip is a symbol with a code of one chip.
                 state.turns /= d_chips_per_symbol;
-                d_paths.emplace(kernel::effective_signatures(
-                    kernel::matrix::Ones(state.taps.rows(), 1), state));
+                d_paths.emplace(kernel::on_rails(
+                    kernel::effective_signatures(kernel::matrix::Ones(state.taps.rows(), 1), state),
+                    d_modulation));
             }
             const auto since = d_run.fades ? d_chip % d_chips_per_symbol : d_chip;
             const auto count =
@@ -73,6 +75,7 @@ private:
     }
 
     const kernel::channel_model d_model;
+    const kernel::constellation d_modulation;
     const std::int64_t d_chips_per_symbol;
     kernel::channel_run d_run;
     std::optional<kernel::superposer> d_paths;

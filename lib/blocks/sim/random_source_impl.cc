@@ -14,8 +14,11 @@ class random_source_impl : public random_source, public managed_block<sync_block
 {
 public:
     random_source_impl(const link_spec& link, std::uint64_t count, std::uint64_t seed)
-        : sync_block("random_source", no_ports(), ports<T>(link.users())),
+        : sync_block("random_source",
+                     no_ports(),
+                     ports<T>(std::is_same_v<T, float> ? link.rails() : link.users())),
           d_users(link.users()),
+          d_modulation(link),
           d_count(count),
           d_seed(seed)
     {
@@ -27,7 +30,11 @@ public:
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& out) override
     {
         const auto count = d_count ? std::min<std::uint64_t>(room, d_count - d_sent) : room;
-        kernel::random_data(d_seed, d_sent, count, d_users, static_cast<T*>(out[0]));
+        if constexpr (std::is_same_v<T, float>)
+            kernel::random_data(d_seed, d_sent, count, d_users, static_cast<T*>(out[0]),
+                                d_modulation);
+        else
+            kernel::random_data(d_seed, d_sent, count, d_users, static_cast<T*>(out[0]));
         d_sent += count;
         return count ? static_cast<int>(count) : WORK_DONE;
     }
@@ -37,6 +44,7 @@ private:
     void resume() override {}
 
     const int d_users;
+    const kernel::constellation d_modulation;
     const std::uint64_t d_count, d_seed;
     std::uint64_t d_sent = 0;
 };

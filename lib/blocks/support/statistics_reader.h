@@ -13,13 +13,13 @@ class statistics_reader
 {
 public:
     explicit statistics_reader(const link_spec& link)
-        : d_users(link.users()), d_fingerprint(link.fingerprint())
+        : d_rails(link.rails()), d_fingerprint(link.fingerprint())
     {
     }
 
     tags::stage_statistics parse(const tag_t& tag) const
     {
-        return tags::read_statistics(tag.value, d_users, d_fingerprint);
+        return tags::read_statistics(tag.value, d_rails, d_fingerprint);
     }
 
     //! Takes a mud_statistics tag of the `linear` input.
@@ -42,7 +42,7 @@ public:
     void restart() { d_latest.reset(); }
 
 private:
-    const int d_users;
+    const int d_rails;
     const std::uint64_t d_fingerprint;
     std::optional<kernel::statistics> d_latest;
 };

@@ -65,9 +65,10 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_scatter(2 *
                 energy_threshold(channel_taps(link) * link.chip_ports(), false_move_probability)),
       d_estimator(d_codes, slot.windows, link.chip_ports()),
+      d_modulation(link),
       // Feedback filters would have to change with every symbol if users' phases rotate.
       d_recipe(own_carriers ? "linear" : "iss-df"),
-      d_stages(d_codes.rows(), d_recipe),
+      d_stages(d_codes.rows(), d_recipe, d_modulation),
       d_clock(slot.clock),
       d_first_phase(slot.clock.phase),
       // The pilots' estimate of the frequency is trusted half as much as its variance says.
@@ -76,11 +77,13 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_fitted_to(d_pilots),
       d_fitted_over(d_pilots),
       d_noise_variance(slot.noise_variance),
-      d_symbols(d_pilots + format.data_symbols(), d_codes.rows()),
+      d_symbols(d_pilots + format.data_symbols(), d_codes.rows() * d_modulation.rails()),
       d_lost_at(d_symbols.rows())
 {
     d_chips.resize((d_symbols.rows() * d_length + d_tail) * d_ports);
-    d_symbols.topRows(d_pilots) = format.pilot_symbols()(Eigen::all, slot.users);
+    d_symbols.topRows(d_pilots).setZero()(Eigen::all,
+                                          Eigen::seqN(0, d_codes.rows(), d_modulation.rails())) =
+        format.pilot_symbols()(Eigen::all, slot.users);
     // The channels hold for the middle of the pilots, so errors grow from there.
     d_clock_chip = d_pilots * d_length / 2.;
     d_clock = sampler.from(d_clock, d_clock_chip);
@@ -117,21 +120,24 @@ matrix slot_tracker::codes_at(Eigen::Index symbol) const
                               : d_link.unit_codes(symbol - d_pilots))(d_users, Eigen::all);
 }
 
-//! The signs of the pieces of some symbols [pieces x users].
+//! The values of the pieces of some symbols [pieces x rails].
 float_rows slot_tracker::spread(Eigen::Index first, Eigen::Index end) const
 {
     if (d_pieces == 1)
         return d_symbols.middleRows(first, end - first);
-    float_rows signs((end - first) * d_pieces, d_users.size());
+    float_rows signs((end - first) * d_pieces, d_symbols.cols());
+    const Eigen::ArrayXi user_of =
+        Eigen::ArrayXi::LinSpaced(signs.cols(), 0, signs.cols() - 1) / d_modulation.rails();
     for (auto n = first; n < end; n++)
         signs.middleRows((n - first) * d_pieces, d_pieces) =
-            codes_at(n).transpose().cwiseSign().cast<float>() * d_symbols.row(n).asDiagonal();
+            codes_at(n)(user_of, Eigen::all).transpose().cwiseSign().cast<float>() *
+            d_symbols.row(n).asDiagonal();
     return signs;
 }
 
 void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
 {
-    float_rows linear(count, d_codes.rows());
+    float_rows linear(count, d_symbols.cols());
     const auto& latest = d_fits.back();
     for (Eigen::Index n = first, step = d_link.long_codes ? 1 : count; n < first + count;
          n += step) {
@@ -139,14 +145,14 @@ void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
             auto model = scrambled_signatures([&](int shift) { return codes_at(n + shift); },
                                               latest.channels.advanced(n - latest.first));
             model.carrier_offsets.resize(0);
-            design(model);
+            design(on_rails(std::move(model), d_modulation));
         }
         d_filter->apply(&d_chips[n * d_length * d_ports], step, linear.data(), n - latest.first);
         d_stages.apply(linear.data(), step, &d_symbols(n, 0));
     }
     d_symbols.middleRows(first, count) =
-        d_symbols.middleRows(first, count).unaryExpr([](float soft) {
-            return soft < 0 ? -1.f : 1.f;
+        d_symbols.middleRows(first, count).unaryExpr([this](float soft) {
+            return d_modulation.nearest(soft);
         });
 }
 
@@ -244,6 +250,7 @@ void slot_tracker::refit(Eigen::Index end)
     d_noise_variance = result.effective_noise_variance;
     d_model = effective_signatures(d_codes,
                                    {channels.taps, channels.antennas, channels.turns / d_pieces});
+    d_model = on_rails(std::move(d_model), d_modulation);
     if (!d_link.long_codes)
         design(d_model);
     d_fits.push_back({first, end, std::move(channels), d_noise_variance});

@@ -64,6 +64,7 @@ private:
     const bool d_own_carriers;
     const double d_scatter; // the most that noise moves a fit over one symbol, in noise variances
     const channel_estimator d_estimator;
+    const constellation d_modulation;
     const detector_recipe d_recipe;
     feedback_stages d_stages;
 
@@ -83,7 +84,7 @@ private:
     std::optional<feedforward> d_filter;
 
     Eigen::VectorXcf d_chips;
-    float_rows d_symbols;
+    float_rows d_symbols; // [symbols x rails]
     Eigen::Index d_lost_at;
     bool d_moved = false;
     double d_residual_energy = 0;

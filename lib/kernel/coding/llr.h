@@ -2,7 +2,7 @@
 // Converts a detector's soft output to log-likelihood ratios (LLRs).
 #pragma once
 
-#include <gnuradio/mud/kernel/types.h>
+#include "kernel/link/constellation.h"
 
 namespace gr::mud::kernel {
 
@@ -28,7 +28,18 @@ struct soft_model {
 //! by their means under the model, again and again (EM), which gives the most likely model.
 MUD_API soft_model fit_soft_model(const float* soft, std::size_t count);
 
-//! LLRs under each user's fitted model. Both arrays are [count x users]; NaN gives 0.
-MUD_API void soft_to_llr(const float* soft, std::size_t count, int users, float* llrs);
+//! The posterior means and mean squares of rails of unit energy.
+struct rail_posteriors {
+    Eigen::ArrayXf means, squares;
+};
+
+//! For rails of four levels, each seen in Gaussian noise of the given inverse variance.
+rail_posteriors four_level_posteriors(const Eigen::ArrayXf& soft, const Eigen::ArrayXf& precisions);
+
+//! LLRs under each user's fitted model; NaN gives 0.
+//! \param soft [count x users * modulation.rails()]
+//! \param llrs [count * modulation.bits() x users]
+MUD_API void soft_to_llr(
+    const float* soft, std::size_t count, int users, float* llrs, constellation modulation = {});
 
 } // namespace gr::mud::kernel

@@ -5,8 +5,12 @@
 namespace gr::mud::kernel {
 
 user_decoders::user_decoders(const code_spec& code,
-                             std::shared_ptr<const interleaver_bank> interleavers)
-    : d_code(code), d_interleavers(std::move(interleavers)), d_decoder(d_code)
+                             std::shared_ptr<const interleaver_bank> interleavers,
+                             constellation modulation)
+    : d_bits_per_symbol(modulation.bits()),
+      d_code(code),
+      d_interleavers(std::move(interleavers)),
+      d_decoder(d_code)
 {
 }
 
@@ -15,8 +19,10 @@ void user_decoders::deinterleave(const std::vector<int>& users, const float_rows
     d_code_bits.resize(symbols.cols(), symbols.rows());
     for (Eigen::Index row = 0; row < symbols.rows(); row++) {
         const int* bit = d_interleavers->permutation(users[row]).data();
-        for (Eigen::Index n = 0; n < symbols.cols(); n++)
-            d_code_bits(bit[n], row) = symbols(row, n);
+        const float* value = &symbols(row, 0);
+        for (int first = 0; first < d_bits_per_symbol; first++)
+            for (Eigen::Index n = first; n < symbols.cols(); n += d_bits_per_symbol)
+                d_code_bits(bit[n], row) = *value++;
     }
 }
 
@@ -24,8 +30,10 @@ void user_decoders::interleave(const std::vector<int>& users, float_rows& symbol
 {
     for (Eigen::Index row = 0; row < symbols.rows(); row++) {
         const int* bit = d_interleavers->permutation(users[row]).data();
-        for (Eigen::Index n = 0; n < symbols.cols(); n++)
-            symbols(row, n) = d_code_bits(bit[n], row);
+        float* value = &symbols(row, 0);
+        for (int first = 0; first < d_bits_per_symbol; first++)
+            for (Eigen::Index n = first; n < symbols.cols(); n += d_bits_per_symbol)
+                *value++ = d_code_bits(bit[n], row);
     }
 }
 

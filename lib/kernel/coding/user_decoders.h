@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernel/coding/decoders.h"
+#include "kernel/link/constellation.h"
 #include "kernel/link/interleaver.h"
 
 namespace gr::mud::kernel {
@@ -11,10 +12,13 @@ using byte_rows = Eigen::Matrix<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic, Ei
 
 //! The way from a detector to the decoders and back, for one block of any few users. Symbols have
 //! a row for each of `users`, in the order sent; information bits have a column for each.
+//! With several bits a symbol, a row holds bit 0 of every symbol, then bit 1 of each, and so on.
 class MUD_API user_decoders
 {
 public:
-    user_decoders(const code_spec& code, std::shared_ptr<const interleaver_bank> interleavers);
+    user_decoders(const code_spec& code,
+                  std::shared_ptr<const interleaver_bank> interleavers,
+                  constellation modulation = {});
 
     const convolutional_code& code() const { return d_code; }
     int users() const { return d_interleavers->users(); }
@@ -30,6 +34,7 @@ private:
     void deinterleave(const std::vector<int>& users, const float_rows& symbols);
     void interleave(const std::vector<int>& users, float_rows& symbols) const;
 
+    int d_bits_per_symbol;
     convolutional_code d_code;
     std::shared_ptr<const interleaver_bank> d_interleavers;
     trellis_decoder d_decoder;

@@ -287,6 +287,8 @@ despreader::despreader(const link_spec& link,
     link.checked();
     require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
             ", but finding a user without pilots needs at least 7 chips");
+    require(link.bits_per_symbol() == 1, "modulation is '", link.modulation,
+            "', but the despreader takes only 'bpsk'");
     require(link.antennas == 1, "antennas is ", link.antennas, ", but the despreader takes one");
     require(
         !link.long_codes,

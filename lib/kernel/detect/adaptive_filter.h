@@ -22,9 +22,10 @@ public:
                     int window,
                     knowledge kind,
                     const detector_recipe& decisions,
-                    const adaptation& how);
+                    const adaptation& how,
+                    constellation modulation = {});
 
-    //! Forgets the past and learns from known `symbols` [count x users].
+    //! Forgets the past and learns from known real `symbols` [count x users].
     //! \param received [(count - 1) * stride + window]
     void train(const sample* received, const float_rows& symbols);
 
@@ -34,9 +35,9 @@ public:
     const statistics& output_statistics() const { return d_filter->output_statistics(); }
 
     //! Filters at most symbols_left() symbols, and learns from their decisions.
-    //! \param linear [count x users]
+    //! \param linear [count x rails]
     void apply(const sample* received, std::size_t count, float* linear);
-    //! Learns as apply() does, but from the signs of `soft` [count x users].
+    //! Learns as apply() does, but from the decisions on `soft` [count x rails].
     void learn(const sample* received, std::size_t count, const float* soft);
 
     //! What knowledge::rls or nlms has learnt.
@@ -52,7 +53,8 @@ private:
     filter_design from_averages() const;
     void design();
 
-    const int d_users, d_stride, d_window;
+    const int d_rails, d_stride, d_window;
+    const constellation d_modulation;
     const knowledge d_source;
     const filter_kind d_kind;
     const adaptation d_how;
@@ -60,7 +62,7 @@ private:
     std::size_t d_served = 0;
     double d_count = 0, d_noise_count = 0;
     matrix d_moments;   // the weighted sum of [r; b̂][r; b̂]ᵀ, with r stacked
-    matrix d_responses; // stacked [2 * window x users]
+    matrix d_responses; // stacked [2 * window x rails]
     double d_noise_variance = 0;
     matrix d_pending; // [r; b̂] of the symbols since the last design, a column each
     std::vector<float> d_soft;

@@ -7,7 +7,7 @@
 namespace gr::mud::kernel {
 
 chip_stream::chip_stream(const link_spec& link, const feedforward_options& options)
-    : d_link(link), d_source(options.source)
+    : d_link(link), d_modulation(link), d_source(options.source)
 {
     if (d_source == knowledge::pilots)
         d_estimator.emplace(link);
@@ -17,7 +17,7 @@ chip_stream::chip_stream(const link_spec& link, const feedforward_options& optio
                                   "can learn; set knowledge to 'known' or 'pilots'");
         const int stride = link.chips_per_symbol() * link.chip_ports();
         d_adaptive.emplace(link.users(), stride, stride + (link.paths - 1) * link.chip_ports(),
-                           d_source, options.decisions, options.how);
+                           d_source, options.decisions, options.how, d_modulation);
     }
 }
 
@@ -55,10 +55,11 @@ void chip_stream::train(const sample* chips)
 
 signatures chip_stream::signatures_at(std::int64_t symbol) const
 {
-    const auto channels = d_channels.advanced(symbol - d_symbol);
+    const auto channels = channels_at(symbol);
     const auto codes = [&](int shift) { return d_link.unit_codes(symbol + shift); };
-    return d_link.long_codes ? scrambled_signatures(codes, channels)
-                             : effective_signatures(codes(0), channels);
+    return on_rails(d_link.long_codes ? scrambled_signatures(codes, channels)
+                                      : effective_signatures(codes(0), channels),
+                    d_modulation);
 }
 
 } // namespace gr::mud::kernel

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernel/detect/adaptive_filter.h"
+#include "kernel/detect/batch_filter.h"
 #include "kernel/estimate/channel_estimator.h"
 
 #include <map>
@@ -17,6 +18,8 @@ public:
     virtual ~chip_stream() = default;
 
     knowledge source() const { return d_source; }
+    //! The channels and the noise variance, as last given or estimated from pilots.
+    std::pair<channel_state, double> channel() const { return {d_channels, d_noise_variance}; }
     //! Symbols come in multiples of this.
     virtual std::size_t quantum() const { return 1; }
 
@@ -39,11 +42,21 @@ protected:
 
     //! Whether the signatures are the same at every symbol.
     bool is_steady() const { return !d_link.long_codes && d_channels.turns.size() == 0; }
+    channel_state channels_at(std::int64_t symbol) const
+    {
+        return d_channels.advanced(symbol - d_symbol);
+    }
+    //! Of the rails.
     signatures signatures_at(std::int64_t symbol) const;
+    bool suits_batches(filter_kind kind) const
+    {
+        return batch_filter::suits(kind, d_link, d_channels);
+    }
     //! Switches to the channels announced for `symbol`, and returns whether there were any.
     bool adopt_announced(std::int64_t symbol);
 
     const link_spec d_link;
+    const constellation d_modulation;
     double d_noise_variance = 0;
     bool d_changed = false;
     std::optional<adaptive_filter> d_adaptive;

@@ -30,7 +30,14 @@ turbo_stream::turbo_stream(const link_spec& link,
                            bool early_stopping,
                            bit_sink output)
     : chip_stream(link, options),
-      d_receiver(link.fec, std::move(interleavers), options.decisions, iterations, early_stopping),
+      d_block_symbols(link.block_symbols()),
+      d_filter(options.decisions.filter),
+      d_receiver(link.fec,
+                 std::move(interleavers),
+                 options.decisions,
+                 iterations,
+                 early_stopping,
+                 d_modulation),
       d_output(std::move(output)),
       d_bits(static_cast<std::size_t>(iterations) *
              convolutional_code(link.fec).information_bits() * link.users())
@@ -47,27 +54,34 @@ void turbo_stream::receive(const sample* chips, std::size_t count, std::int64_t 
         if (d_adaptive)
             decode_and_learn(block);
         else
-            d_receiver.decode(segments_from(first + done), d_noise_variance, block, d_bits.data());
+            decode(block, first + done);
         const int iterations = d_receiver.iterations();
         d_output({d_bits.data(), d_bits.size() / iterations, iterations});
     }
 }
 
-//! The signatures of the block from symbol `first` on, by the channels given or estimated.
-std::vector<turbo_receiver::segment> turbo_stream::segments_from(std::int64_t first)
+//! Decodes the block from symbol `first` on, by the channels given or estimated.
+void turbo_stream::decode(const sample* chips, std::int64_t first)
 {
     std::vector<turbo_receiver::segment> segments;
-    for (int n = 0; n < d_link.fec.block_size; n++) {
+    std::vector<channel_state> states; // of each segment
+    const int size = quantum();
+    for (int n = 0; n < size; n++) {
         const bool fresh = adopt_announced(first + n);
-        if (n == 0 || fresh || d_link.long_codes)
+        if (n == 0 || fresh || d_link.long_codes) {
             segments.push_back({signatures_at(first + n), 0});
+            states.push_back(channels_at(first + n));
+        }
         segments.back().symbols++;
     }
     // A filter for one symbol need not follow a carrier offset, so it can be widely linear.
     for (auto& [model, symbols] : segments)
         if (symbols == 1)
             model.carrier_offsets.resize(0);
-    return segments;
+    const batch_filter::symbols changing{d_link, first, size, states.data()};
+    const bool in_batches = size > 1 && states.size() == quantum() && suits_batches(d_filter);
+    d_receiver.decode(std::move(segments), d_noise_variance, chips, d_bits.data(),
+                      in_batches ? &changing : nullptr);
 }
 
 //! A copy of the adaptive filter follows the block by its detector's decisions, which gives the
@@ -75,9 +89,9 @@ std::vector<turbo_receiver::segment> turbo_stream::segments_from(std::int64_t fi
 void turbo_stream::decode_and_learn(const sample* chips)
 {
     const std::size_t stride = d_link.chips_per_symbol() * d_link.chip_ports(),
-                      users = d_link.users();
+                      rails = d_link.rails();
     std::vector<turbo_receiver::segment> segments;
-    std::vector<float> linear(quantum() * users);
+    std::vector<float> linear(quantum() * rails);
     adaptive_filter lookahead = *d_adaptive;
     for (std::size_t done = 0, size; done < quantum(); done += size) {
         size = std::min(quantum() - done, lookahead.symbols_left());
@@ -103,7 +117,8 @@ viterbi_stream::viterbi_stream(const link_spec& link,
                          [this](const statistics* fresh, const float* linear, std::size_t count) {
                              collect(fresh, linear, count);
                          }),
-      d_receiver(link.fec, std::move(interleavers), options.decisions, hamming),
+      d_block_symbols(link.block_symbols()),
+      d_receiver(link.fec, std::move(interleavers), options.decisions, hamming, d_modulation),
       d_decoded(std::move(output)),
       d_bits(convolutional_code(link.fec).information_bits() * link.users())
 {
@@ -112,14 +127,14 @@ viterbi_stream::viterbi_stream(const link_spec& link,
 //! Gathers the linear output into code blocks, and decodes each as it is completed.
 void viterbi_stream::collect(const statistics* fresh, const float* linear, std::size_t count)
 {
-    const std::size_t users = d_link.users();
+    const std::size_t rails = d_link.rails();
     if (fresh) {
         if (d_block.empty())
             d_changes.clear();
-        d_changes.push_back({d_block.size() / users, *fresh});
+        d_changes.push_back({d_block.size() / rails, *fresh});
     }
-    const std::size_t whole = quantum() * users;
-    for (const float* const end = linear + count * users; linear < end;) {
+    const std::size_t whole = quantum() * rails;
+    for (const float* const end = linear + count * rails; linear < end;) {
         const auto taken = std::min<std::size_t>(end - linear, whole - d_block.size());
         d_block.insert(d_block.end(), linear, linear + taken);
         linear += taken;

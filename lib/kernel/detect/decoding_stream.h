@@ -40,13 +40,15 @@ public:
                  bool early_stopping,
                  bit_sink output);
 
-    std::size_t quantum() const override { return d_link.fec.block_size; }
+    std::size_t quantum() const override { return d_block_symbols; }
     void receive(const sample* chips, std::size_t count, std::int64_t first) override;
 
 private:
-    std::vector<turbo_receiver::segment> segments_from(std::int64_t first);
+    void decode(const sample* chips, std::int64_t first);
     void decode_and_learn(const sample* chips);
 
+    const std::size_t d_block_symbols;
+    const filter_kind d_filter;
     turbo_receiver d_receiver;
     const bit_sink d_output;
     std::vector<std::uint8_t> d_bits;
@@ -62,11 +64,12 @@ public:
                    bool hamming,
                    bit_sink output);
 
-    std::size_t quantum() const override { return d_link.fec.block_size; }
+    std::size_t quantum() const override { return d_block_symbols; }
 
 private:
     void collect(const statistics* fresh, const float* linear, std::size_t count);
 
+    const std::size_t d_block_symbols;
     viterbi_receiver d_receiver;
     const bit_sink d_decoded;
     std::vector<float> d_block; // the linear output of the present code block so far

@@ -79,13 +79,15 @@ detector_recipe detector_recipe::without_decoders(int users) const
     return plain;
 }
 
-feedback_stages::feedback_stages(int users, const detector_recipe& given) : d_users(users)
+feedback_stages::feedback_stages(int users, const detector_recipe& given, constellation modulation)
+    : d_rails(users * modulation.rails())
 {
-    const auto recipe = given.without_decoders(users);
+    const auto recipe = given.without_decoders(d_rails);
     if (recipe.first_branches != 0)
-        d_first.emplace(users, recipe.first_branches, recipe.rule, recipe.order, recipe.searches);
+        d_first.emplace(users, recipe.first_branches, recipe.rule, recipe.order, recipe.searches,
+                        modulation);
     if (recipe.second)
-        d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule);
+        d_second.emplace(users, *recipe.second, recipe.branches, recipe.rule, modulation);
 }
 
 void feedback_stages::design(const statistics& of_linear)
@@ -101,7 +103,7 @@ void feedback_stages::apply(const float* linear, std::size_t count, float* soft)
     if (d_first)
         d_first->apply(linear, count, soft);
     else
-        std::copy_n(linear, count * d_users, soft);
+        std::copy_n(linear, count * d_rails, soft);
     if (d_second)
         d_second->apply(linear, soft, count, soft);
 }
@@ -113,10 +115,11 @@ void detect(const detector_recipe& recipe,
             std::size_t count,
             float* soft)
 {
-    feedback_stages stages(model.users(), recipe);
+    const int users = model.users() / model.modulation.rails();
+    feedback_stages stages(users, recipe, model.modulation);
     if (recipe.searches) {
         check_finite(received, count ? (count - 1) * model.stride + model.window() : 0);
-        isi_canceller filter(model.users(), recipe,
+        isi_canceller filter(users, recipe, model.modulation,
                              [&](const statistics* fresh, const float* linear, std::size_t size) {
                                  auto* const designed = filter.fitting_stages();
                                  if (fresh && !designed)

@@ -17,10 +17,26 @@ void check_statistics(const statistics& given, int users)
             "the statistics hold NaN or infinity");
 }
 
-std::vector<int> base_order(const statistics& of_linear, ordering by)
+std::vector<int> base_order(const statistics& of_linear, ordering by, constellation modulation)
 {
-    return by == ordering::power ? power_order(of_linear.powers)
-                                 : sinr_order(of_linear.error_covariance);
+    auto order = by == ordering::power ? power_order(of_linear.powers)
+                                       : sinr_order(of_linear.error_covariance);
+    if (modulation.is_complex()) {
+        order.erase(std::remove_if(order.begin(), order.end(), [](int rail) { return rail % 2; }),
+                    order.end());
+        for (int& rail : order)
+            rail /= 2;
+    }
+    return order;
+}
+
+Eigen::VectorXf input_scales(const matrix& error_covariance, constellation modulation)
+{
+    Eigen::VectorXf scales =
+        Eigen::VectorXf::Constant(error_covariance.rows(), 1 / std::sqrt(modulation.rail_energy()));
+    for (Eigen::Index rail = 0; modulation.has_four_levels() && rail < scales.size(); rail++)
+        scales[rail] *= output_gain(error_covariance(rail, rail));
+    return scales;
 }
 
 void design_predictors(const matrix& error_covariance,

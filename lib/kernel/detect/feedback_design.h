@@ -11,7 +11,17 @@ namespace gr::mud::kernel {
 //! Throws unless the statistics are finite and of `users` users.
 void check_statistics(const statistics& given, int users);
 
-std::vector<int> base_order(const statistics& of_linear, ordering by);
+//! The order of the users, each of which may have two rails in the statistics.
+std::vector<int> base_order(const statistics& of_linear, ordering by, constellation modulation);
+
+//! The factors that turn the linear output into MMSE estimates of rails of unit energy.
+Eigen::VectorXf input_scales(const matrix& error_covariance, constellation modulation);
+
+//! The `joint` metric of the true symbols is chi-squared. This is so many deviations over its mean.
+inline float plausible_metric(int rails, float deviations)
+{
+    return rails + deviations * std::sqrt(2.f * rails);
+}
 
 //! For each order π, the factors of Σ[π,π] = U D Uᵀ.
 //! \param orders     [branches x users]

@@ -50,14 +50,23 @@ matrix whitened(const Eigen::Ref<const matrix>& responses,
 
 } // namespace
 
+double design_noise(double noise_variance, double greatest_energy)
+{
+    return std::max({noise_variance, least_noise * greatest_energy, least_energy});
+}
+
+double output_gain(double error_variance)
+{
+    return std::max(1 - error_variance, simd::least_output_gain);
+}
+
 filter_design
 design_filters(const signatures& model, double noise_variance, filter_kind kind, bool with_isi)
 {
     check_noise_variance(noise_variance);
     const int users = model.users();
     const real_vector energies = model.stacked().colwise().squaredNorm();
-    const double noise =
-        std::max({noise_variance, least_noise * energies.maxCoeff(), least_energy});
+    const double noise = design_noise(noise_variance, energies.maxCoeff());
 
     if (kind == filter_kind::matched) {
         const real_vector gains =
@@ -65,7 +74,8 @@ design_filters(const signatures& model, double noise_variance, filter_kind kind,
         return {model.stacked() * gains.asDiagonal(), {{}, model.powers}};
     }
     // A complex filter is the real one that takes each symbol to have a quadrature part too.
-    const bool complex = kind == filter_kind::strictly_linear || model.has_carrier_offsets();
+    const bool complex = !model.modulation.is_complex() &&
+                         (kind == filter_kind::strictly_linear || model.has_carrier_offsets());
     std::vector<matrix> others;
     for (const auto& neighbour : model.neighbours) {
         const signatures other{neighbour, model.stride};
@@ -75,12 +85,14 @@ design_filters(const signatures& model, double noise_variance, filter_kind kind,
     const matrix doubled = complex ? with_quadrature(model.stacked()) : matrix();
     const view responses = complex ? view(doubled) : view(model.stacked());
     const matrix white = whitened(responses, others, with_isi ? 2 * model.stride : responses.rows(),
-                                  complex ? noise : noise / 2);
+                                  complex || model.modulation.is_complex() ? noise : noise / 2);
     matrix precision = product(white, responses);
     precision.diagonal().array() += 1;
     matrix covariance = inverse(precision);
     matrix_rows weights = transposed_product(covariance.topRows(users), white);
     covariance.conservativeResize(users, users);
+    for (int user = 0; model.modulation.has_four_levels() && user < users; user++)
+        weights.col(user) /= output_gain(covariance(user, user));
     return {std::move(weights), {std::move(covariance), model.powers}};
 }
 

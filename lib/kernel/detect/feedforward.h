@@ -8,10 +8,11 @@
 
 namespace gr::mud::kernel {
 
-//! What the feedback stages need to know of the linear output.
+//! What the feedback stages need to know of the linear output. A user is a rail, as in signatures.
 struct statistics {
-    matrix error_covariance; //!< Σ, of the output less the symbols [users x users]
-    real_vector powers;      //!< received [users]
+    //! Σ, of the MMSE estimates less the symbols, over a rail's mean energy [users x users].
+    matrix error_covariance;
+    real_vector powers; //!< received [users]
 };
 
 struct filter_design {
@@ -19,9 +20,17 @@ struct filter_design {
     statistics of_output;
 };
 
+//! The noise variance to design for, which has a floor under the strongest signature's energy.
+MUD_API double design_noise(double noise_variance, double greatest_energy);
+
+//! The gain of an MMSE estimate on its own symbol. Outputs of four levels are divided by it, so
+//! that their nearest level is the decision.
+MUD_API double output_gain(double error_variance);
+
 //! The MMSE filters of (9) with nothing fed back, against noise and ISI alike:
 //! G = PᵀC⁻¹P, Σ = (I + G)⁻¹, W = C⁻¹PΣ. Matched filters have no error covariance.
 //! With carrier offsets the filters are strictly linear, since only those rotate with a carrier.
+//! For complex symbols, the widely and the strictly linear filters are the same.
 //! \param noise_variance of one complex value; zero is allowed
 //! \param with_isi       false if the neighbouring symbols will be cancelled
 MUD_API filter_design design_filters(const signatures& model,

@@ -19,10 +19,13 @@ public:
     void flush() override;
 
 private:
+    std::size_t receive_batch(const sample* chips, std::size_t count, std::int64_t first);
+
     const filter_kind d_kind;
     const isi_canceller::sink d_output;
     std::optional<feedforward> d_filter;
     std::optional<isi_canceller> d_canceller;
+    std::optional<batch_filter> d_batch;
     std::vector<float> d_linear;
 };
 

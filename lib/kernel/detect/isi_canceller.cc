@@ -6,11 +6,15 @@
 
 namespace gr::mud::kernel {
 
-isi_canceller::isi_canceller(int users, const detector_recipe& decisions, sink output)
-    : d_users(users),
+isi_canceller::isi_canceller(int users,
+                             const detector_recipe& decisions,
+                             constellation modulation,
+                             sink output)
+    : d_rails(users * modulation.rails()),
+      d_modulation(modulation),
       d_kind(decisions.filter),
       d_output(std::move(output)),
-      d_stages(users, decisions)
+      d_stages(users, decisions, modulation)
 {
 }
 
@@ -30,12 +34,12 @@ void isi_canceller::design(const signatures& model, double noise_variance)
     const auto responses = model.stacked();
     const auto overlap = responses.rows() - 2 * d_stride;
     for (auto& isi : d_isi)
-        isi.setZero(d_reach * d_users, overlap);
+        isi.setZero(d_reach * d_rails, overlap);
     for (Eigen::Index shift = 1; shift <= d_reach; shift++) {
         const auto size = responses.rows() - 2 * shift * d_stride;
-        d_isi[0].block((d_reach - shift) * d_users, 0, d_users, size) =
+        d_isi[0].block((d_reach - shift) * d_rails, 0, d_rails, size) =
             -responses.bottomRows(size).transpose().cast<float>();
-        d_isi[1].block((shift - 1) * d_users, overlap - size, d_users, size) =
+        d_isi[1].block((shift - 1) * d_rails, overlap - size, d_rails, size) =
             -responses.topRows(size).transpose().cast<float>();
     }
     d_end_weights[0] = design.weights.topRows(overlap).cast<float>();
@@ -56,7 +60,7 @@ void isi_canceller::apply(const sample* received, std::size_t count)
 {
     // Long batches give the adaptive search enough unresolved intervals to fill its lanes.
     constexpr std::size_t batch = 1024;
-    const Eigen::Index users = d_users;
+    const Eigen::Index users = d_rails;
     for (std::size_t first = 0; first < count; first += batch) {
         const Eigen::Index size = std::min(batch, count - first), start = d_held * users;
         d_held += size;
@@ -70,7 +74,8 @@ void isi_canceller::apply(const sample* received, std::size_t count)
         d_clean->apply(received + first * d_stride, size, &d_clean_rows[start]);
         d_stages.apply(&d_plain_rows[start], size, &d_decisions[start]);
         std::transform(&d_decisions[start], d_decisions.data() + d_held * users,
-                       &d_decisions[start], [](float soft) { return std::copysign(1.f, soft); });
+                       &d_decisions[start],
+                       [slicer = d_modulation](float soft) { return slicer.nearest(soft); });
 
         emit(*d_plain, &d_plain_rows[d_next * users], std::min(d_reach, d_held) - d_next);
         const auto ready = d_held - d_reach - d_next;
@@ -108,7 +113,7 @@ void isi_canceller::apply(const sample* received, std::size_t count)
 void isi_canceller::flush()
 {
     if (d_held > d_next)
-        emit(*d_plain, &d_plain_rows[d_next * d_users], d_held - d_next);
+        emit(*d_plain, &d_plain_rows[d_next * d_rails], d_held - d_next);
     d_held = d_next = 0;
 }
 

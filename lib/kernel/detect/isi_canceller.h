@@ -18,7 +18,10 @@ public:
     using sink =
         std::function<void(const statistics* fresh, const float* linear, std::size_t count)>;
 
-    isi_canceller(int users, const detector_recipe& decisions, sink output);
+    isi_canceller(int users,
+                  const detector_recipe& decisions,
+                  constellation modulation,
+                  sink output);
 
     //! Ends the run of symbols so far, and takes a new channel.
     void design(const signatures& model, double noise_variance);
@@ -37,7 +40,8 @@ public:
 private:
     void emit(const feedforward& from, const float* rows, Eigen::Index count);
 
-    const int d_users;
+    const int d_rails;
+    const constellation d_modulation;
     const filter_kind d_kind;
     const sink d_output;
     feedback_stages d_stages;

@@ -9,23 +9,51 @@
 #include <numeric>
 
 namespace gr::mud::kernel {
+namespace {
 
-successive_stage::successive_stage(
-    int users, int branches, arbitration rule, ordering order, bool adaptive)
-    : d_users(users), d_branches(branches), d_rule(rule), d_order(order), d_adaptive(adaptive)
+simd::stage_plan
+for_modulation(simd::stage_plan plan, constellation modulation, const Eigen::VectorXf& input_scales)
+{
+    if (modulation.is_complex()) {
+        plan.input_scales = input_scales.data();
+        plan.rail_rms = std::sqrt(modulation.rail_energy());
+        plan.four_levels = modulation.has_four_levels();
+    }
+    return plan;
+}
+
+} // namespace
+
+successive_stage::successive_stage(int users,
+                                   int branches,
+                                   arbitration rule,
+                                   ordering order,
+                                   bool adaptive,
+                                   constellation modulation)
+    : d_rails(users * modulation.rails()),
+      d_branches(branches),
+      d_modulation(modulation),
+      d_rule(rule),
+      d_order(order),
+      d_adaptive(adaptive)
 {
     check_branches(branches, users);
     require(!adaptive || (rule == arbitration::joint && branches != all_orders),
             "adaptive branches need arbitration 'joint' and a number of branches");
-    d_scratch.resize(simd::stage_scratch(users));
+    d_scratch.resize(simd::stage_scratch(d_rails));
 }
 
 void successive_stage::design(const statistics& of_linear)
 {
-    check_statistics(of_linear, d_users);
-    const auto base = base_order(of_linear, d_order);
-    d_orders =
-        d_adaptive ? spread_orders(base, d_branches) : branch_orders(base, d_branches, false);
+    check_statistics(of_linear, d_rails);
+    // A search gains from orders that part a user's rails.
+    d_orders = d_adaptive ? spread_orders(base_order(of_linear, d_order, {}), d_branches)
+                          : rails_of(branch_orders(base_order(of_linear, d_order, d_modulation),
+                                                   d_branches, false),
+                                     d_modulation);
+    if (d_adaptive || d_modulation.is_complex())
+        d_input_scales = input_scales(of_linear.error_covariance, d_modulation);
+    d_tree_is_designed = false;
     d_error_covariance = of_linear.error_covariance;
     d_weights.clear();
 }
@@ -34,13 +62,9 @@ void successive_stage::design(const statistics& of_linear)
 simd::stage_plan successive_stage::plan(int branches)
 {
     design_predictors(d_error_covariance, d_orders, branches, d_predictors, d_weights);
-    return {d_users,
-            branches,
-            d_rule == arbitration::joint,
-            d_orders.data(),
-            d_predictors.data(),
-            d_weights.data(),
-            d_scratch.data()};
+    return for_modulation({d_rails, branches, d_rule == arbitration::joint, d_orders.data(),
+                           d_predictors.data(), d_weights.data(), d_scratch.data()},
+                          d_modulation, d_input_scales);
 }
 
 void successive_stage::apply(const float* linear, std::size_t count, float* soft, float* winners)
@@ -48,19 +72,23 @@ void successive_stage::apply(const float* linear, std::size_t count, float* soft
     require(!d_orders.empty(), "a stage needs design() before apply()");
     if (d_adaptive)
         return search(linear, count, soft, winners);
-    simd::successive(plan(static_cast<int>(d_orders.size()) / d_users), linear, count, soft,
+    simd::successive(plan(static_cast<int>(d_orders.size()) / d_rails), linear, count, soft,
                      winners, {});
 }
 
 //! Runs branches in rounds, gathering the intervals still unresolved so that they fill the lanes.
 void successive_stage::search(const float* linear, std::size_t count, float* soft, float* winners)
 {
-    // The metric of the true symbols is chi-squared; this is one deviation over its mean.
-    const float plausible = d_users + std::sqrt(2.f * d_users);
+    // The true symbols' metric is over the second in about one interval of a thousand.
+    const float plausible = plausible_metric(d_rails, 1), wrong = plausible_metric(d_rails, 4);
     // The branches that must agree to end the search, with a plausible metric and without one.
     constexpr int quorum = 3, implausible_quorum = 8;
-    const int branches = static_cast<int>(d_orders.size()) / d_users;
-    const std::size_t users = d_users;
+    // With four levels, branches agree on wrong decisions too often, so the tree is always
+    // searched.
+    const bool always_tree = d_modulation.has_four_levels();
+    const int branches =
+        std::min<int>(d_orders.size() / d_rails, always_tree ? quorum : d_branches);
+    const std::size_t users = d_rails;
     d_metrics.resize(count);
     d_votes.resize(count);
     d_intervals.resize(count);
@@ -83,13 +111,17 @@ void successive_stage::search(const float* linear, std::size_t count, float* sof
         std::size_t kept = 0;
         for (std::size_t n = 0; n < count; n++) {
             const auto home = d_intervals[n] * users;
-            if (d_votes[n] >= (d_metrics[n] < plausible ? quorum : implausible_quorum) ||
-                end >= branches) {
+            const bool agreed =
+                d_votes[n] >= (d_metrics[n] < plausible ? quorum : implausible_quorum);
+            if (agreed || end >= branches) {
                 if (gathered) {
                     copy_row(&own_soft[n * users], soft + home);
                     if (winners)
                         copy_row(&own_winners[n * users], winners + home);
                 }
+                if (branches >= quorum && (always_tree || !agreed || d_metrics[n] > wrong))
+                    search_tree(linear + home, d_metrics[n], soft + home,
+                                winners ? winners + home : nullptr);
                 continue;
             }
             copy_row(linear + home, &own_linear[kept * users]);
@@ -105,11 +137,32 @@ void successive_stage::search(const float* linear, std::size_t count, float* sof
     }
 }
 
-cancelling_stage::cancelling_stage(int users, cancellation kind, int branches, arbitration rule)
-    : d_users(users),
+//! Replaces one interval's `soft` if the tree has a path with less than that metric.
+void successive_stage::search_tree(const float* linear, float metric, float* soft, float* winners)
+{
+    if (!d_tree)
+        d_tree.emplace(d_rails, d_modulation);
+    if (!std::exchange(d_tree_is_designed, true))
+        d_tree->design(d_error_covariance);
+    const Eigen::VectorXf estimates =
+        d_input_scales.cwiseProduct(Eigen::VectorXf::Map(linear, d_rails));
+    // The same decisions have the same metric, to this share of it.
+    constexpr float rounding = 1e-3f;
+    if (!(d_tree->search(estimates.data()) < metric - rounding * std::abs(metric)))
+        return;
+    d_tree->soft_outputs(soft);
+    Eigen::VectorXf::Map(soft, d_rails) *= std::sqrt(d_modulation.rail_energy());
+    if (winners)
+        std::fill_n(winners, d_rails, d_orders.size() / d_rails);
+}
+
+cancelling_stage::cancelling_stage(
+    int users, cancellation kind, int branches, arbitration rule, constellation modulation)
+    : d_rails(users * modulation.rails()),
       d_branches(kind == cancellation::arbitrated ? branches : kind == cancellation::successive),
+      d_modulation(modulation),
       d_rule(rule),
-      d_scratch(simd::stage_scratch(users))
+      d_scratch(simd::stage_scratch(d_rails))
 {
     if (kind == cancellation::arbitrated)
         check_branches(branches, users);
@@ -117,9 +170,13 @@ cancelling_stage::cancelling_stage(int users, cancellation kind, int branches, a
 
 void cancelling_stage::design(const statistics& of_linear, bool reversed)
 {
-    check_statistics(of_linear, d_users);
+    check_statistics(of_linear, d_rails);
     if (d_branches != 0)
-        d_orders = branch_orders(power_order(of_linear.powers), d_branches, reversed);
+        d_orders = rails_of(branch_orders(base_order(of_linear, ordering::power, d_modulation),
+                                          d_branches, reversed),
+                            d_modulation);
+    if (d_modulation.is_complex())
+        d_input_scales = input_scales(of_linear.error_covariance, d_modulation);
     design_couplings(of_linear.error_covariance, d_couplings, d_precisions);
 }
 
@@ -129,9 +186,10 @@ void cancelling_stage::apply(const float* linear,
                              float* soft)
 {
     require(d_couplings.size() > 0, "a stage needs design() before apply()");
-    simd::cancel({d_users, static_cast<int>(d_orders.size()) / d_users,
-                  d_rule == arbitration::joint, d_orders.data(), d_couplings.data(),
-                  d_precisions.data(), d_scratch.data()},
+    simd::cancel(for_modulation({d_rails, static_cast<int>(d_orders.size()) / d_rails,
+                                 d_rule == arbitration::joint, d_orders.data(), d_couplings.data(),
+                                 d_precisions.data(), d_scratch.data()},
+                                d_modulation, d_input_scales),
                  linear, previous, count, soft);
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Iterates between soft interference cancellation and MAP decoding.
+#include "kernel/detect/feedback_design.h"
 #include "kernel/detect/options.h"
 #include "kernel/math/algebra.h"
 #include "kernel/simd/simd.h"
@@ -43,43 +44,81 @@ matrix leakage(const matrix& filters, const signatures& model, int shift)
 }
 
 //! Turns one user's soft outputs into LLRs, by one model for the block, (35)-(38).
-//! \param extra variances that add to the model's, at `edge` symbols from either end
+//! \param extra variances that add to the model's, at `edge` symbols from either end of a rail
 soft_model steady_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
                        const Eigen::Ref<const Eigen::RowVectorXf>& extra,
-                       Eigen::Index edge)
+                       Eigen::Index edge,
+                       int rails)
 {
     const auto model = fit_soft_model(&soft[edge], soft.size() - 2 * edge);
     soft *= model.llr_scale();
-    for (Eigen::Index n = 0; n < edge; n++)
-        for (const auto at : {n, soft.size() - 1 - n})
-            soft[at] *= model.variance / (model.variance + extra[at]);
+    for (Eigen::Index first = 0, size = soft.size() / rails; first < soft.size(); first += size)
+        for (Eigen::Index n = 0; n < edge; n++)
+            for (const auto at : {first + n, first + size - 1 - n})
+                soft[at] *= model.variance / (model.variance + extra[at]);
     return model;
 }
 
 //! Turns soft outputs into LLRs where each output has its own variance. The predicted ones rest on
 //! the posteriors, so only their ratios are trusted, and a common factor is fitted by EM. The model
-//! returned has the mean precision.
+//! returned has the mean precision. Four levels get the same 2 z / variance, which is then no LLR.
+//! \param variances become the fitted ones
 soft_model varying_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
-                        const Eigen::Ref<const Eigen::RowVectorXf>& variances)
+                        Eigen::Ref<Eigen::RowVectorXf> variances,
+                        bool four_levels)
 {
     const Eigen::ArrayXf outputs = soft,
                          precisions = variances.cwiseMax(least_output_variance).cwiseInverse();
     float factor = 1;
     for (int round = 0; round < em_rounds; round++) {
-        const Eigen::ArrayXf means = (outputs * precisions / factor).tanh();
-        factor = std::max((precisions * ((outputs - means).square() + 1 - means.square())).mean(),
-                          least_variance_factor);
+        const auto [means, squares] = four_levels
+                                          ? four_level_posteriors(outputs, precisions / factor)
+                                          : rail_posteriors{(outputs * precisions / factor).tanh(),
+                                                            Eigen::ArrayXf::Ones(outputs.size())};
+        factor =
+            std::max((precisions * ((outputs - means).square() + squares - means.square())).mean(),
+                     least_variance_factor);
     }
     soft = 2 / factor * outputs * precisions;
+    variances = factor / precisions;
     return {1, factor / precisions.mean(), 2.f / soft.size()};
+}
+
+//! The LLRs of one user's 16-QAM bits, laid out for user_decoders, from varying_llrs()'s results.
+Eigen::RowVectorXf four_level_llrs(constellation modulation,
+                                   const Eigen::Ref<const Eigen::RowVectorXf>& scaled,
+                                   const Eigen::Ref<const Eigen::RowVectorXf>& variances)
+{
+    const Eigen::RowVectorXf soft =
+        scaled.cwiseProduct(variances) * (std::sqrt(modulation.rail_energy()) / 2);
+    const Eigen::Index symbols = soft.size() / 2;
+    Eigen::RowVectorXf llrs(4 * symbols);
+    for (Eigen::Index n = 0; n < symbols; n++)
+        modulation.demap({soft[n], soft[symbols + n]}, variances[n], &llrs[n], symbols);
+    return llrs;
+}
+
+//! Replaces rows of bit means, laid out for user_decoders, by the means of their rails, and returns
+//! the rails' mean squares.
+float_rows to_rail_means(float_rows& means, bool four_levels)
+{
+    if (!four_levels)
+        return float_rows::Ones(means.rows(), means.cols());
+    constexpr float level = simd::inner_level; // a rail is level * sign * (2 - magnitude bit)
+    const auto size = means.cols() / 2;
+    const auto magnitudes = means.rightCols(size).array().eval();
+    means = (level * means.leftCols(size).array() * (2 - magnitudes)).eval();
+    return level * level * (5 - 4 * magnitudes);
 }
 
 } // namespace
 
+//! Rails have unit mean energy here.
 struct turbo_receiver::beliefs {
-    float_rows posterior;      //!< the decoders' means of the symbols [users x block_size]
-    float_rows estimates;      //!< what is cancelled [users x block_size]
-    real_vector variances;     //!< of the estimates' errors [users]
+    float_rows posterior;      //!< the decoders' means of the symbols [rails x symbols]
+    float_rows squares;        //!< their mean squares, likewise
+    float_rows estimates;      //!< what is cancelled [rails x symbols]
+    real_vector variances;     //!< of the estimates' errors [rails]
     Eigen::VectorXcf residual; //!< the received values less the estimates
     byte_rows bits;            //!< [information_bits x users]
     std::vector<bool> settled; //!< [users]
@@ -94,9 +133,12 @@ turbo_receiver::turbo_receiver(const code_spec& code,
                                std::shared_ptr<const interleaver_bank> interleavers,
                                const detector_recipe& recipe,
                                int iterations,
-                               bool early_stopping)
-    : d_decoders(code, std::move(interleavers)),
+                               bool early_stopping,
+                               constellation modulation)
+    : d_decoders(code, std::move(interleavers), modulation),
       d_recipe(recipe),
+      d_modulation(modulation),
+      d_rail_rms(std::sqrt(modulation.rail_energy())),
       d_iterations(iterations),
       d_early_stopping(early_stopping),
       d_everyone(d_decoders.users())
@@ -104,22 +146,25 @@ turbo_receiver::turbo_receiver(const code_spec& code,
     check_option(option::iterations, iterations);
     recipe.check_coded(d_decoders.users());
     std::iota(d_everyone.begin(), d_everyone.end(), 0);
+    d_all_rails = rails_of(d_everyone, modulation);
 }
 
 float_rows turbo_receiver::decode(std::vector<segment> segments,
                                   double noise_variance,
                                   const sample* received,
-                                  std::uint8_t* bits)
+                                  std::uint8_t* bits,
+                                  const batch_filter::symbols* changing)
 {
-    const int users = d_decoders.users(), size = d_decoders.code().block_size();
+    const int users = d_decoders.users(), rails = d_all_rails.size(),
+              size = d_decoders.code().block_size() / d_modulation.bits();
     d_segments = std::move(segments);
     d_noise_variance = noise_variance;
     d_fixed_weights.clear();
-    real_vector powers = real_vector::Zero(users);
+    real_vector powers = real_vector::Zero(rails);
     int covered = 0;
     for (const auto& [model, symbols] : d_segments) {
-        require(model.users() == users, "the signatures are of ", model.users(),
-                " users, but the receiver has ", users);
+        require(model.users() == rails, "the signatures are of ", model.users(),
+                " rails, but the receiver has ", rails);
         require(symbols > 0 && model.window() == d_segments[0].model.window() &&
                     model.stride == d_segments[0].model.stride,
                 "a block's segments must each have symbols, and all the same window and stride");
@@ -131,21 +176,24 @@ float_rows turbo_receiver::decode(std::vector<segment> segments,
     }
     require(covered == size, "the segments have ", covered, " symbols, but a block has ", size);
     const signatures& model = d_segments[d_segments.size() / 2].model;
-    d_base_order = d_recipe.order == ordering::power
-                       ? power_order(powers)
-                       : sinr_order(design_filters(model, noise_variance, d_recipe.filter)
-                                        .of_output.error_covariance);
+    d_base_order =
+        base_order(d_recipe.order == ordering::power
+                       ? statistics{{}, powers}
+                       : design_filters(model, noise_variance, d_recipe.filter).of_output,
+                   d_recipe.order, d_modulation);
+    d_changing = d_fixed_weights.empty() ? changing : nullptr;
 
-    const float_rows zeros = float_rows::Zero(users, size);
+    const float_rows zeros = float_rows::Zero(rails, size);
     beliefs state{zeros,
+                  float_rows::Ones(rails, size),
                   zeros,
-                  real_vector::Ones(users),
+                  real_vector::Ones(rails),
                   Eigen::Map<const Eigen::VectorXcf>(
                       received, Eigen::Index{size - 1} * model.stride + model.window()),
                   byte_rows::Zero(d_decoders.code().information_bits(), users),
                   std::vector<bool>(users)};
     for (int user = 0; user < users; user++)
-        state.settled[user] = powers[user] == 0;
+        state.settled[user] = powers[user * d_modulation.rails()] == 0;
     bool stalled = false;
     for (int iteration = 0; iteration < d_iterations; iteration++) {
         if (!stalled) {
@@ -157,7 +205,7 @@ float_rows turbo_receiver::decode(std::vector<segment> segments,
         }
         bits = std::copy_n(state.bits.data(), state.bits.size(), bits);
     }
-    return std::move(state.posterior);
+    return d_rail_rms * state.posterior;
 }
 
 //! \param branches 0 for one parallel pass
@@ -197,6 +245,7 @@ void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
             update_group(state, {edge(group), edge(group + 1)});
 }
 
+//! From here on a group is one of rails, but for update_group()'s.
 //! The group's unbiased filters for one segment, designed against the interference that remains
 //! after soft cancellation [2 * window x group].
 matrix
@@ -206,8 +255,12 @@ turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vecto
     matrix weights;
     if (d_fixed_weights.empty()) {
         const real_vector deviations = state.variances.cwiseMax(least_symbol_variance).cwiseSqrt();
-        signatures uncancelled{
-            model.responses * deviations.asDiagonal(), model.stride, {}, model.carrier_offsets};
+        signatures uncancelled{model.responses * deviations.asDiagonal(),
+                               model.stride,
+                               {},
+                               model.carrier_offsets,
+                               {},
+                               d_modulation};
         for (const auto& neighbour : model.neighbours)
             uncancelled.neighbours.emplace_back(neighbour * deviations.asDiagonal());
         weights = design_filters(uncancelled, d_noise_variance, d_recipe.filter)
@@ -222,27 +275,70 @@ turbo_receiver::filters(const beliefs& state, std::size_t part, const std::vecto
     return weights;
 }
 
-//! The group's soft outputs [group x block_size], each with all but its own estimate cancelled.
-//! \param variances of those, as the filters predict them. In a block of one segment, only what the
-//!                  neighbouring blocks' unknown symbols add at its ends.
-float_rows turbo_receiver::detect(const beliefs& state,
-                                  const std::vector<int>& group,
-                                  float_rows& variances) const
+//! The part of detect() for the symbols first ... end - 1, whose neighbours are all in the block.
+void turbo_receiver::detect_batches(const beliefs& state,
+                                    const std::vector<int>& group,
+                                    int first,
+                                    int end,
+                                    float_rows& filtered,
+                                    float_rows& variances)
+{
+    if (!d_batch)
+        d_batch.emplace(d_everyone.size(), d_modulation);
+    const int rails = d_modulation.rails();
+    const real_vector deviations = state.variances(Eigen::seqN(0, d_everyone.size(), rails))
+                                       .cwiseMax(least_symbol_variance)
+                                       .cwiseSqrt();
+    for (; first < end; first += d_batch->capacity()) {
+        const int count = std::min(end - first, d_batch->capacity());
+        d_batch->load({d_changing->link, d_changing->first + first, count,
+                       d_changing->channels + first, false, deviations.data()},
+                      &state.residual[Eigen::Index{first} * d_segments[0].model.stride],
+                      d_noise_variance);
+        d_batch->solve(batch_filter::errors::variances);
+        for (int lane = 0; lane < count; lane++)
+            for (std::size_t n = 0; n < group.size(); n++) {
+                const double error = d_batch->error_variance(lane, group[n]),
+                             deviation = deviations[group[n] / rails];
+                const bool absent = (1 - error) * erasure_variance < 1;
+                filtered(first + lane, n) =
+                    absent
+                        ? 0
+                        : d_rail_rms * deviation * d_batch->estimate(lane, group[n]) / (1 - error);
+                variances(n, first + lane) =
+                    absent ? erasure_variance : deviation * deviation * error / (1 - error);
+            }
+    }
+}
+
+//! The group's soft outputs [group x symbols], each with all but its own estimate cancelled.
+//! \param variances of those, as the filters predict them. For two levels in a block of one
+//! segment,
+//!                  only what the neighbouring blocks' unknown symbols add at its ends.
+float_rows
+turbo_receiver::detect(const beliefs& state, const std::vector<int>& group, float_rows& variances)
 {
     const int size = state.estimates.cols(), members = group.size();
     float_rows filtered(size, members);
     variances.setZero(members, size);
+    const int reach = (d_segments[0].model.window() - 1) / d_segments[0].model.stride;
+    if (d_changing)
+        detect_batches(state, group, reach, size - reach, filtered, variances);
     int first = 0;
     for (std::size_t part = 0; part < d_segments.size(); part++) {
         const auto& [model, symbols] = d_segments[part];
+        if (d_changing && first >= reach && first < size - reach) {
+            first += symbols;
+            continue;
+        }
         const matrix weights = filters(state, part, group);
         feedforward({weights, {}}, model.stride, model.of(group).carrier_offsets)
             .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
                    &filtered(first, 0));
 
-        const bool varies = symbols < size;
-        const int reach = (model.window() - 1) / model.stride;
-        real_vector inside = weights.colwise().squaredNorm() * (d_noise_variance / 2);
+        const bool varies = symbols < size || d_modulation.has_four_levels();
+        real_vector inside =
+            weights.colwise().squaredNorm() * (d_noise_variance / 2 / d_modulation.rail_energy());
         for (int shift = -reach; shift <= reach; shift++) {
             if (shift == 0 && !varies)
                 continue;
@@ -261,54 +357,82 @@ float_rows turbo_receiver::detect(const beliefs& state,
                 weights.col(n).isZero(0) ? erasure_variance : std::min(inside[n], erasure_variance);
         first += symbols;
     }
-    return filtered.transpose() + state.estimates(group, Eigen::all);
+    return filtered.transpose() / d_rail_rms + state.estimates(group, Eigen::all);
 }
 
 void turbo_receiver::update_group(beliefs& state, const std::vector<int>& group)
 {
-    float_rows variances, llrs = detect(state, group, variances);
+    const auto group_rails = rails_of(group, d_modulation);
+    float_rows variances, llrs = detect(state, group_rails, variances);
     const signatures& shape = d_segments[0].model;
-    const Eigen::Index members = llrs.rows(), size = llrs.cols(),
-                       edge = std::min<Eigen::Index>((shape.window() - 1) / shape.stride, size / 4);
+    const bool four_levels = d_modulation.has_four_levels();
+    const Eigen::Index members = group.size(), symbols = llrs.cols(), rails = d_modulation.rails(),
+                       size = rails * symbols,
+                       edge =
+                           std::min<Eigen::Index>((shape.window() - 1) / shape.stride, symbols / 4);
+    // Resizing keeps the values, and puts a user's rails in one row.
+    llrs.resize(members, size);
+    variances.resize(members, size);
+    const auto of_user = [&](float_rows& values, int user) {
+        return Eigen::RowVectorXf::Map(&values(user * rails, 0), size);
+    };
     std::vector<soft_model> models;
-    float_rows means(members, size), information;
+    float_rows means(members, d_decoders.code().block_size()), information;
     for (Eigen::Index n = 0; n < members; n++) {
-        models.push_back(d_segments.size() == 1 ? steady_llrs(llrs.row(n), variances.row(n), edge)
-                                                : varying_llrs(llrs.row(n), variances.row(n)));
-        means.row(n) = models[n].calibrated(llrs.row(n).array());
+        models.push_back(d_segments.size() == 1 && !four_levels
+                             ? steady_llrs(llrs.row(n), variances.row(n), edge, rails)
+                             : varying_llrs(llrs.row(n), variances.row(n), four_levels));
+        if (four_levels)
+            means.row(n) = four_level_llrs(d_modulation, llrs.row(n), variances.row(n));
+        else
+            means.row(n) = llrs.row(n);
+        means.row(n) = models[n].calibrated(means.row(n).array());
     }
     d_decoders.bcjr(group, false, means, information);
     simd::symbol_means(means.data(), means.size(), means.data());
+    const float_rows squares = to_rail_means(means, four_levels);
 
     float_rows changes(members, size);
     for (Eigen::Index n = 0; n < members; n++) {
         const int user = group[n];
         // A-posteriori means contain the noise that the detector just saw, and fed back whole they
         // lock errors in. Dividing that Gaussian out again is expectation propagation.
-        const float posterior_variance = std::max(1 - means.row(n).squaredNorm() / size, 0.f);
+        const float posterior_variance =
+            std::max(squares.row(n).mean() - means.row(n).squaredNorm() / size, 0.f);
         const float precision = models[n].amplitude * models[n].llr_scale() / 2;
         const float detector_share = std::min(posterior_variance * precision, most_detector_share);
         const float own = precision > 0 ? detector_share / precision / 2 : 0;
-        changes.row(n) =
-            (means.row(n) - own * llrs.row(n)) / (1 - detector_share) - state.estimates.row(user);
-        state.estimates.row(user) += changes.row(n);
-        state.variances[user] = posterior_variance / (1 - detector_share);
-        state.posterior.row(user) = means.row(n);
+        changes.row(n) = (means.row(n) - own * llrs.row(n)) / (1 - detector_share) -
+                         of_user(state.estimates, user);
+        of_user(state.estimates, user) += changes.row(n);
+        state.variances.segment(user * rails, rails)
+            .setConstant(posterior_variance / (1 - detector_share));
+        of_user(state.posterior, user) = means.row(n);
+        if (four_levels)
+            of_user(state.squares, user) = squares.row(n);
         state.bits.col(user) = (information.col(n).array() < 0).cast<std::uint8_t>();
         state.settled[user] =
             d_early_stopping && information.col(n).cwiseAbs().minCoeff() > settled_llr;
     }
-    subtract(changes, group, state.residual);
+    changes.resize(members * rails, symbols);
+    subtract(changes, group_rails, state.residual);
 }
 
 void turbo_receiver::subtract(const float_rows& symbols,
                               const std::vector<int>& group,
                               Eigen::VectorXcf& from) const
 {
-    const float_rows negated = -symbols.transpose();
+    const float_rows negated = -d_rail_rms * symbols.transpose();
     Eigen::Index first = 0;
     for (const auto& [model, count] : d_segments) {
-        superposer(model.of(group)).add(&negated(first, 0), count, &from[first * model.stride]);
+        if (count == 1) { // quicker than setting a superposer up
+            auto window = Eigen::VectorXf::Map(
+                reinterpret_cast<float*>(&from[first * model.stride]), 2 * model.window());
+            for (std::size_t n = 0; n < group.size(); n++)
+                window += negated(first, n) * model.stacked().col(group[n]).cast<float>();
+        } else {
+            superposer(model.of(group)).add(&negated(first, 0), count, &from[first * model.stride]);
+        }
         first += count;
     }
 }
@@ -316,22 +440,23 @@ void turbo_receiver::subtract(const float_rows& symbols,
 //! Eq. (39), among the branches' soft estimates.
 void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& state) const
 {
-    const auto users = state.estimates.rows(), size = state.estimates.cols();
-    float_rows picked = state.estimates, least = float_rows::Constant(users, size, INFINITY),
+    const auto rails = state.estimates.rows(), size = state.estimates.cols();
+    float_rows picked = state.estimates, least = float_rows::Constant(rails, size, INFINITY),
                cost = least;
     state.variances.setZero();
     for (const auto& branch : branches) {
-        const float_rows posterior_variances = 1 - branch.posterior.array().square();
+        const float_rows posterior_variances = branch.squares - branch.posterior.cwiseAbs2();
         if (d_recipe.rule == arbitration::nearest) {
             cost = posterior_variances;
         } else { // the expected squared distance from the received window
             Eigen::VectorXcf residual = branch.residual;
-            subtract(branch.posterior - branch.estimates, d_everyone, residual);
+            subtract(branch.posterior - branch.estimates, d_all_rails, residual);
             Eigen::RowVectorXf distances(size);
             Eigen::Index n = 0;
             for (const auto& [model, symbols] : d_segments) {
                 const Eigen::RowVectorXf energies =
-                    model.responses.colwise().squaredNorm().cast<float>();
+                    model.responses.colwise().squaredNorm().cast<float>() *
+                    d_modulation.rail_energy();
                 distances.segment(n, symbols) =
                     energies.lazyProduct(posterior_variances.middleCols(n, symbols));
                 for (const auto end = n + symbols; n < end; n++)
@@ -344,7 +469,7 @@ void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& st
         least = least.cwiseMin(cost);
         state.variances += branch.variances / branches.size();
     }
-    subtract(picked - state.estimates, d_everyone, state.residual);
+    subtract(picked - state.estimates, d_all_rails, state.residual);
     state.estimates = picked;
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernel/coding/user_decoders.h"
+#include "kernel/detect/batch_filter.h"
 #include "kernel/detect/detector.h"
 
 namespace gr::mud::kernel {
@@ -14,32 +15,34 @@ namespace gr::mud::kernel {
 class MUD_API turbo_receiver
 {
 public:
-    //! \param early_stopping users with reliable bits are not decoded again, and decoding ends when
-    //! all
-    //!                       are, or when an iteration changes no decision
+    //! \param early_stopping users with reliable bits are not decoded again, and decoding ends
+    //!                       when all are, or when an iteration changes no decision
     turbo_receiver(const code_spec& code,
                    std::shared_ptr<const interleaver_bank> interleavers,
                    const detector_recipe& recipe,
                    int iterations,
-                   bool early_stopping);
+                   bool early_stopping,
+                   constellation modulation = {});
 
     int iterations() const { return d_iterations; }
 
     //! Consecutive symbols with the same signatures, whose phases are those of the first symbol.
     struct segment {
-        signatures model;
+        signatures model; //!< of the rails
         int symbols;
     };
 
-    //! Decodes one block, and returns the decoders' means of its symbols [users x block_size].
+    //! Decodes one block, and returns the decoders' means of its rails [rails x symbols].
     //! Users whose responses are zero are not decoded, and get zeros.
     //! \param segments those that make the block, in order; each has filters of its own
-    //! \param received  [(block_size - 1) * stride + window]
+    //! \param received  [(symbols - 1) * stride + window]
     //! \param bits      after each iteration [iterations x information_bits x users]
+    //! \param changing  if each segment is one symbol, their link and channels, for a batch_filter
     float_rows decode(std::vector<segment> segments,
                       double noise_variance,
                       const sample* received,
-                      std::uint8_t* bits);
+                      std::uint8_t* bits,
+                      const batch_filter::symbols* changing = nullptr);
 
 private:
     struct beliefs;
@@ -47,8 +50,13 @@ private:
     void sweep(beliefs& state, const int* order, int groups);
     void update_group(beliefs& state, const std::vector<int>& group);
     matrix filters(const beliefs& state, std::size_t part, const std::vector<int>& group) const;
-    float_rows
-    detect(const beliefs& state, const std::vector<int>& group, float_rows& variances) const;
+    float_rows detect(const beliefs& state, const std::vector<int>& group, float_rows& variances);
+    void detect_batches(const beliefs& state,
+                        const std::vector<int>& group,
+                        int first,
+                        int end,
+                        float_rows& filtered,
+                        float_rows& variances);
     void arbitrate(const std::vector<beliefs>& branches, beliefs& state) const;
     void subtract(const float_rows& symbols,
                   const std::vector<int>& group,
@@ -56,11 +64,15 @@ private:
 
     user_decoders d_decoders;
     const detector_recipe d_recipe;
+    const constellation d_modulation;
+    const float d_rail_rms;
     const int d_iterations;
     const bool d_early_stopping;
     std::vector<segment> d_segments;
+    const batch_filter::symbols* d_changing = nullptr;
+    std::optional<batch_filter> d_batch;
     double d_noise_variance = 0;
-    std::vector<int> d_everyone, d_base_order;
+    std::vector<int> d_everyone, d_all_rails, d_base_order;
     std::vector<matrix> d_fixed_weights; // for each segment, of the detectors that never redesign
 };
 

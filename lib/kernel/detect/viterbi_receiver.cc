@@ -19,7 +19,7 @@ struct viterbi_receiver::segment {
     Eigen::VectorXf precisions{};
 };
 
-//! Each matrix is [users x block_size].
+//! Each matrix is [rails x symbols].
 struct viterbi_receiver::branch {
     float_rows soft, decisions;
     //! In the first stage, soft less decisions, by place in the order; later, linear less
@@ -30,10 +30,12 @@ struct viterbi_receiver::branch {
 viterbi_receiver::viterbi_receiver(const code_spec& code,
                                    std::shared_ptr<const interleaver_bank> interleavers,
                                    const detector_recipe& recipe,
-                                   bool hamming)
-    : d_decoders(code, std::move(interleavers)),
+                                   bool hamming,
+                                   constellation modulation)
+    : d_decoders(code, std::move(interleavers), modulation),
       d_recipe(recipe),
       d_hamming(hamming),
+      d_modulation(modulation),
       d_everyone(d_decoders.users())
 {
     std::iota(d_everyone.begin(), d_everyone.end(), 0);
@@ -46,16 +48,18 @@ void viterbi_receiver::decode(const float* linear,
                               const std::vector<statistics_change>& changes,
                               std::uint8_t* bits)
 {
-    const int users = d_decoders.users(), size = d_decoders.code().block_size();
-    d_linear = Eigen::Map<const float_rows>(linear, size, users).transpose();
+    const int rails = d_decoders.users() * d_modulation.rails(),
+              size = d_decoders.code().block_size() / d_modulation.bits();
+    const auto unbiased = Eigen::Map<const float_rows>(linear, size, rails).transpose();
+    d_linear = unbiased;
     std::vector<int> base, orders;
     d_segments.clear();
     if (needs_statistics()) {
         require(!changes.empty() && changes[0].symbol == 0,
                 "a block needs statistics from its first symbol");
         for (const auto& change : changes)
-            check_statistics(change.of_linear, users);
-        base = base_order(changes[0].of_linear, d_recipe.order);
+            check_statistics(change.of_linear, rails);
+        base = base_order(changes[0].of_linear, d_recipe.order, d_modulation);
         if (d_recipe.first_branches != 0)
             orders = branch_orders(base, d_recipe.first_branches, false);
         for (std::size_t n = 0; n < changes.size(); n++) {
@@ -63,27 +67,61 @@ void viterbi_receiver::decode(const float* linear,
                                end = n + 1 < changes.size() ? changes[n + 1].symbol : size;
             require(first <= end && end <= size, "a block's statistics are out of order");
             auto& part = d_segments.emplace_back(segment{first, end - first});
-            design_predictors(changes[n].of_linear.error_covariance, orders, orders.size() / users,
-                              part.predictors, part.weights);
+            design_predictors(changes[n].of_linear.error_covariance, rails_of(orders, d_modulation),
+                              orders.size() / d_everyone.size(), part.predictors, part.weights);
             design_couplings(changes[n].of_linear.error_covariance, part.couplings,
                              part.precisions);
+            if (d_modulation.is_complex())
+                d_linear.middleCols(first, end - first).array().colwise() *=
+                    input_scales(changes[n].of_linear.error_covariance, d_modulation).array();
         }
     }
     if (orders.empty())
-        decode_all(d_linear);
+        decode_all(unbiased / std::sqrt(d_modulation.rail_energy()));
     else
         run_branches(orders, true);
     if (d_recipe.second == cancellation::parallel)
-        decode_all(d_decisions + corrections(d_decisions));
+        decode_again();
     else if (d_recipe.second)
         run_branches(branch_orders(base, d_recipe.second_branches(), true), false);
     std::copy_n(d_bits.data(), d_bits.size(), bits);
 }
 
+//! Replaces the users' soft `rails`, which are free of bias, by those of the likeliest code words.
+void viterbi_receiver::decode_rails(const std::vector<int>& users,
+                                    float_rows& rails,
+                                    byte_rows& bits)
+{
+    const auto rows = rails.rows(), symbols = rails.cols(), size = symbols * d_modulation.rails();
+    rails.resize(users.size(), size); // the values stay, with a user's rails in one row
+    if (d_modulation.has_four_levels()) {
+        constexpr float level = simd::inner_level;
+        const auto soft = rails.array();
+        float_rows llrs(users.size(), 2 * size); // max-log, at a common scale
+        llrs << 2 * soft - soft.max(-2 * level).min(2 * level), 2 * level - soft.abs();
+        d_decoders.viterbi(users, d_hamming, llrs, bits);
+        rails = level * llrs.leftCols(size).array() * (2 - llrs.rightCols(size).array());
+    } else {
+        d_decoders.viterbi(users, d_hamming, rails, bits);
+    }
+    rails.resize(rows, symbols);
+}
+
 void viterbi_receiver::decode_all(float_rows soft)
 {
-    d_decoders.viterbi(d_everyone, d_hamming, soft, d_bits);
+    decode_rails(d_everyone, soft, d_bits);
     d_decisions = std::move(soft);
+}
+
+//! Decodes every user with all others' decisions cancelled.
+void viterbi_receiver::decode_again()
+{
+    float_rows soft = d_decisions + corrections(d_decisions);
+    for (const auto& part : d_segments)
+        for (Eigen::Index rail = 0; d_modulation.has_four_levels() && rail < soft.rows(); rail++)
+            soft.row(rail).segment(part.first, part.count) /=
+                output_gain(1 / part.precisions[rail]);
+    decode_all(std::move(soft));
 }
 
 //! What cancelling all other users adds to each user's decisions.
@@ -103,67 +141,72 @@ float_rows viterbi_receiver::corrections(const float_rows& decisions) const
     return result;
 }
 
-void viterbi_receiver::detect(const branch& state,
-                              std::size_t index,
-                              int place,
-                              int user,
-                              bool first_stage,
-                              float* soft) const
+//! A rail's MMSE estimate in one branch, and its soft output, which differs for four levels only.
+//! A user's two rails have uncorrelated errors, so the second needs no decision on the first.
+//! \param place of the rail in the branch's order
+void viterbi_receiver::detect(
+    branch& state, std::size_t index, int place, int rail, bool first_stage, float* soft) const
 {
-    const auto users = d_linear.rows(), size = d_linear.cols();
+    const auto rails = d_linear.rows(), size = d_linear.cols();
     for (const auto& part : d_segments) {
         const auto weights =
             first_stage
-                ? simd::operand<float>{part.predictors.data() + index * users * users + place, 0,
-                                       users}
-                : simd::operand<float>{&part.couplings(user, 0), 0};
+                ? simd::operand<float>{part.predictors.data() + index * rails * rails + place, 0,
+                                       rails}
+                : simd::operand<float>{&part.couplings(rail, 0), 0};
         simd::multiply({weights,
                         {state.errors.data() + part.first, size},
                         soft + part.first,
                         0,
                         1,
-                        first_stage ? place : users,
+                        first_stage ? place - place % d_modulation.rails() : rails,
                         part.count});
     }
     Eigen::Map<Eigen::RowVectorXf> out(soft, size);
     if (first_stage)
-        out = d_linear.row(user) - out;
+        out = d_linear.row(rail) - out;
     else
-        out += state.decisions.row(user);
+        out += state.decisions.row(rail);
+    state.soft.row(rail) = out;
+    if (d_modulation.has_four_levels())
+        for (const auto& part : d_segments)
+            out.segment(part.first, part.count) /= output_gain(
+                1 / (first_stage ? part.weights[index * rails + place] : part.precisions[rail]));
 }
 
 void viterbi_receiver::run_branches(const std::vector<int>& orders, bool first_stage)
 {
-    const auto users = d_linear.rows(), size = d_linear.cols();
+    const int users = d_everyone.size(), rails = d_modulation.rails();
     if (first_stage)
-        d_decisions.setZero(users, size);
+        d_decisions.setZero(d_linear.rows(), d_linear.cols());
     std::vector<branch> branches(orders.size() / users,
                                  {d_linear, d_decisions, d_linear - d_decisions});
     std::vector<int> next(branches.size());
-    float_rows symbols(branches.size(), size);
+    float_rows symbols(branches.size() * rails, d_linear.cols());
     byte_rows bits;
     d_bits.resize(d_decoders.code().information_bits(), users);
     // The branches go in step, so that their decoders share the vector lanes.
     for (int place = 0; place < users; place++) {
         for (std::size_t index = 0; index < branches.size(); index++) {
             next[index] = orders[index * users + place];
-            detect(branches[index], index, place, next[index], first_stage, &symbols(index, 0));
-            branches[index].soft.row(next[index]) = symbols.row(index);
+            for (int part = 0; part < rails; part++)
+                detect(branches[index], index, place * rails + part, next[index] * rails + part,
+                       first_stage, &symbols(index * rails + part, 0));
         }
-        d_decoders.viterbi(next, d_hamming, symbols, bits);
+        decode_rails(next, symbols, bits);
         d_bits.col(next[0]) = bits.col(0);
-        for (std::size_t index = 0; index < branches.size(); index++) {
-            auto& state = branches[index];
-            const int user = next[index];
-            state.decisions.row(user) = symbols.row(index);
-            state.errors.row(first_stage ? place : user) =
-                (first_stage ? state.soft : d_linear).row(user) - symbols.row(index);
+        for (Eigen::Index row = 0; row < symbols.rows(); row++) {
+            auto& state = branches[row / rails];
+            const int rail = next[row / rails] * rails + row % rails;
+            state.decisions.row(rail) = symbols.row(row);
+            state.errors.row(first_stage ? place * rails + row % rails : rail) =
+                (first_stage ? state.soft : d_linear).row(rail) - symbols.row(row);
         }
     }
     d_decisions = branches[0].decisions;
     if (branches.size() > 1) {
         arbitrate(branches);
-        decode_all(d_decisions + corrections(d_decisions));
+        decode_again();
     }
 }
 
@@ -182,6 +225,8 @@ void viterbi_receiver::arbitrate(const std::vector<branch>& branches)
                     terms.middleCols(part.first, part.count));
                 cost.middleCols(part.first, part.count).rowwise() = sums;
             }
+            if (d_modulation.has_four_levels()) // that holds b̂ᵀb̂, which the likelihood does not
+                cost.rowwise() -= state.decisions.colwise().squaredNorm().eval();
         }
         d_decisions = (cost.array() < least.array()).select(state.decisions, d_decisions);
         least = least.cwiseMin(cost);

@@ -27,12 +27,13 @@ public:
     viterbi_receiver(const code_spec& code,
                      std::shared_ptr<const interleaver_bank> interleavers,
                      const detector_recipe& recipe,
-                     bool hamming);
+                     bool hamming,
+                     constellation modulation = {});
     ~viterbi_receiver();
 
     bool needs_statistics() const { return d_recipe.first_branches != 0 || d_recipe.second; }
 
-    //! \param linear  the feedforward output [block_size x users]
+    //! \param linear  the feedforward output [a block's symbols x rails]
     //! \param changes in order, the first at symbol 0; the first sets the orders of cancellation
     //! \param bits    [information_bits x users]
     void
@@ -42,22 +43,21 @@ private:
     struct segment;
     struct branch;
     void run_branches(const std::vector<int>& orders, bool first_stage);
-    void detect(const branch& state,
-                std::size_t index,
-                int place,
-                int user,
-                bool first_stage,
-                float* soft) const;
+    void detect(
+        branch& state, std::size_t index, int place, int rail, bool first_stage, float* soft) const;
     void arbitrate(const std::vector<branch>& branches);
     float_rows corrections(const float_rows& decisions) const;
     void decode_all(float_rows soft);
+    void decode_again();
+    void decode_rails(const std::vector<int>& users, float_rows& rails, byte_rows& bits);
 
     user_decoders d_decoders;
     const detector_recipe d_recipe;
     const bool d_hamming;
+    const constellation d_modulation;
     std::vector<int> d_everyone;
     std::vector<segment> d_segments;
-    float_rows d_linear, d_decisions; // [users x block_size]
+    float_rows d_linear, d_decisions; // at unit energy [rails x symbols]
     byte_rows d_bits;
 };
 

@@ -144,15 +144,24 @@ complex_matrix channel_estimator::precondition(const complex_matrix& gradient) c
     return result;
 }
 
+Eigen::VectorXcf channel_estimator::residual(const observation& seen,
+                                             const channel_state& channels) const
+{
+    const auto first = seen.first * d_ports, rows = (seen.end - seen.first) * d_ports;
+    Eigen::VectorXcf values = predict(seen, channels);
+    values.segment(first, rows) =
+        Eigen::VectorXcf::Map(seen.chips + first, rows) - values.segment(first, rows);
+    return values;
+}
+
 channel_fit
 channel_estimator::fit(const observation& seen, channel_state& channels, double tolerance) const
 {
     const auto first = seen.first * d_ports, rows = (seen.end - seen.first) * d_ports;
     const double unknowns = d_unknowns;
     const float_rows symbols = rotated_symbols(seen.symbols, d_codes.rows(), channels.turns);
-    Eigen::VectorXcf residual = predict(seen, channels);
+    Eigen::VectorXcf residual = this->residual(seen, channels);
     const Eigen::Map<const Eigen::VectorXcf> received(seen.chips + first, rows);
-    residual.segment(first, rows) = received - residual.segment(first, rows);
     // The share of the received energy below which a residual is single-precision rounding error.
     constexpr double rounding_share = 1e-13;
     const double rounding = rounding_share * energy_of(received);
@@ -241,6 +250,14 @@ std::pair<channel_state, double> pilot_estimator::estimate(const sample* chips) 
         {{d_pilots.data(), d_pilots.rows(), d_pilots.cols()}, chips, d_first, d_end}, channels,
         tolerance);
     return {channels, fit.effective_noise_variance};
+}
+
+double pilot_estimator::residual_power(const sample* chips, const channel_state& channels) const
+{
+    const observation seen{
+        {d_pilots.data(), d_pilots.rows(), d_pilots.cols()}, chips, d_first, d_end};
+    return energy_of(d_estimator.residual(seen, channels)) /
+           ((d_end - d_first) * channels.antennas);
 }
 
 } // namespace gr::mud::kernel

@@ -45,6 +45,9 @@ public:
     //! \param tolerance the least fall in squared error, in noise variances, that is worth a step
     channel_fit fit(const observation& seen, channel_state& channels, double tolerance) const;
 
+    //! The chips less what `channels` make of the symbols; zero where chips do not count.
+    Eigen::VectorXcf residual(const observation& seen, const channel_state& channels) const;
+
     //! One Gauss-Newton step on each user's carrier offset, from the residual of a fit().
     //! \return the inverse variance of each offset, at unit noise variance
     real_vector refine_carrier_offsets(const observation& seen,
@@ -77,6 +80,8 @@ public:
     //! The channels, and the noise variance to design for.
     //! \param chips from the first pilot's first chip [pilots * chips_per_symbol * ports]
     std::pair<channel_state, double> estimate(const sample* chips) const;
+    //! The mean power of what `channels`, of up to the link's paths, leave of those chips.
+    double residual_power(const sample* chips, const channel_state& channels) const;
 
 private:
     channel_estimator d_estimator;

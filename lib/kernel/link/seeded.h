@@ -2,6 +2,7 @@
 // The pseudorandom sequences that transmitter and receiver derive from one seed.
 #pragma once
 
+#include "kernel/simd/splitmix.h"
 #include <gnuradio/mud/kernel/types.h>
 
 namespace gr::mud::kernel {
@@ -37,6 +38,7 @@ public:
         later.d_state += draws * step;
         return later;
     }
+    std::uint64_t state() const { return d_state; }
     //! -1 if the top bit is set, else +1.
     float sign() { return 1.f - 2.f * static_cast<int>(next() >> 63); }
     //! From 0 to bound - 1.
@@ -45,12 +47,12 @@ public:
     double uniform() { return ((next() >> 12) + 0.5) * 0x1p-52; }
 
 private:
-    static constexpr std::uint64_t step = 0x9E3779B97F4A7C15;
+    static constexpr std::uint64_t step = simd::splitmix::step;
 
     static std::uint64_t mix(std::uint64_t x)
     {
-        x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9;
-        x = (x ^ (x >> 27)) * 0x94D049BB133111EB;
+        x = (x ^ (x >> 30)) * simd::splitmix::first_factor;
+        x = (x ^ (x >> 27)) * simd::splitmix::second_factor;
         return x ^ (x >> 31);
     }
 

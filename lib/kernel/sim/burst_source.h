@@ -10,7 +10,7 @@
 
 namespace gr::mud::kernel {
 
-//! A user's bursts differ only in the signs of their data symbols. So this spreads and scrambles
+//! A user's bursts differ only in their data symbols. So this spreads and scrambles
 //! one burst for each user, and makes all others from it.
 class MUD_API burst_source
 {
@@ -18,9 +18,14 @@ public:
     burst_source(const link_spec& link, std::shared_ptr<const interleaver_bank> interleavers);
 
     //! The burst that carries `payload`, with unit energy in each symbol [burst_format::chips()].
+    //! It is real under BPSK, where complex_chips() gives the same more slowly.
     Eigen::VectorXf chips(int user, const bytes& payload);
+    Eigen::VectorXcf complex_chips(int user, const bytes& payload);
+    bool is_complex() const { return d_format.modulation().is_complex(); }
 
 private:
+    //! The data symbols [data_symbols() x rails].
+    float_rows data_symbols(int user, const bytes& payload) const;
     //! The user's burst with +1 for every data symbol.
     const Eigen::VectorXf& blank_burst(int user);
 

@@ -50,9 +50,11 @@ void channel_run::transmit(const link_spec& link,
                            sample* out) const
 {
     const std::size_t step = fades || link.long_codes ? 1 : count;
+    const constellation modulation(link);
     for (std::size_t n = 0; n < count; n += step) {
-        const auto model = effective_signatures(link.unit_codes(first + n), at(first + n));
-        superposer(model).add(symbols + n * link.users(), step, out + n * model.stride);
+        const auto model =
+            on_rails(effective_signatures(link.unit_codes(first + n), at(first + n)), modulation);
+        superposer(model).add(symbols + n * model.users(), step, out + n * model.stride);
     }
 }
 

@@ -15,7 +15,7 @@ struct MUD_API channel_run {
     bool fades = false;
 
     //! Adds the noiseless chips of eq. (3) to `out`, with the antennas interleaved.
-    //! \param symbols from symbol `first` on [count x users]
+    //! \param symbols from symbol `first` on [count x link.rails()]
     void transmit(const link_spec& link,
                   const float* symbols,
                   std::size_t count,

@@ -35,10 +35,19 @@ void fill_random(
 
 } // namespace
 
-void random_data(
-    std::uint64_t seed, std::uint64_t first, std::size_t count, int users, float* symbols)
+void random_data(std::uint64_t seed,
+                 std::uint64_t first,
+                 std::size_t count,
+                 int users,
+                 float* symbols,
+                 constellation modulation)
 {
-    fill_random(seed, first, count, users, 1.f, -1.f, symbols);
+    if (!modulation.is_complex())
+        return fill_random(seed, first, count, users, 1.f, -1.f, symbols);
+    std::vector<float> bits(count * modulation.bits() * users);
+    fill_random(seed, first * modulation.bits(), count * modulation.bits(), users, 1.f, -1.f,
+                bits.data());
+    modulation.map(bits.data(), count, users, symbols);
 }
 
 void random_data(
@@ -50,7 +59,7 @@ void random_data(
 double noise_variance(double ebn0_db, double code_rate)
 {
     require(ebn0_db >= -100, "ebn0_db is ", ebn0_db, ", but must be a number from -100 up");
-    require_range("code_rate", code_rate, 1e-6, 1);
+    require_range("code_rate", code_rate, 1e-6, 4); // uncoded 16-QAM has the most
     return std::pow(10, -ebn0_db / 10) / code_rate;
 }
 
@@ -69,10 +78,20 @@ void add_scaled(const float* signal, const float* noise, float scale, std::size_
         Eigen::ArrayXf::Map(signal, size) + scale * Eigen::ArrayXf::Map(noise, size);
 }
 
-void count_sign_errors(
-    const float* soft, const float* sent, std::size_t count, int users, std::int32_t* errors)
+void count_bit_errors(const float* soft,
+                      const float* sent,
+                      std::size_t count,
+                      int users,
+                      constellation modulation,
+                      std::int32_t* errors)
 {
     std::fill_n(errors, users, 0);
+    if (modulation.is_complex()) {
+        for (std::size_t n = 0; n < count; n++)
+            for (int rail = 0; rail < 2 * users; rail++)
+                errors[rail / 2] += modulation.bit_errors(*sent++, *soft++);
+        return;
+    }
     for (std::size_t n = 0; n < count; n++, soft += users, sent += users)
         for (int user = 0; user < users; user++)
             errors[user] += (soft[user] < 0) != (sent[user] < 0);

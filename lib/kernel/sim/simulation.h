@@ -2,13 +2,18 @@
 // The seeded data and noise of simulations, and the counting of their errors.
 #pragma once
 
-#include <gnuradio/mud/kernel/types.h>
+#include "kernel/link/constellation.h"
 
 namespace gr::mud::kernel {
 
-//! Items first ... first + count - 1 of the data that `seed` names [count x users].
-MUD_API void
-random_data(std::uint64_t seed, std::uint64_t first, std::size_t count, int users, float* symbols);
+//! Items first ... first + count - 1 of the data that `seed` names [count x users]. A symbol
+//! carries the bits of modulation.bits() consecutive items, and takes a float for each rail.
+MUD_API void random_data(std::uint64_t seed,
+                         std::uint64_t first,
+                         std::size_t count,
+                         int users,
+                         float* symbols,
+                         constellation modulation = {});
 MUD_API void random_data(
     std::uint64_t seed, std::uint64_t first, std::size_t count, int users, std::uint8_t* bits);
 
@@ -24,9 +29,14 @@ add_noise(std::uint64_t seed, std::uint64_t first, double variance, std::size_t 
 MUD_API void
 add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum);
 
-//! \param soft, sent [count x users]
+//! The bits in which the nearest points differ.
+//! \param soft, sent [count x users * modulation.rails()]
 //! \param errors     [users]
-MUD_API void count_sign_errors(
-    const float* soft, const float* sent, std::size_t count, int users, std::int32_t* errors);
+MUD_API void count_bit_errors(const float* soft,
+                              const float* sent,
+                              std::size_t count,
+                              int users,
+                              constellation modulation,
+                              std::int32_t* errors);
 
 } // namespace gr::mud::kernel

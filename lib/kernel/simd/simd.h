@@ -48,14 +48,15 @@ void multiply_doubles(const product<double>& job);
 void transpose_doubles(
     operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out);
 
-//! out[n] = sum_j taps[j] * code[n - j], for complex taps and outputs. It works in whole groups of
-//! `convolved_at_once` outputs, for which `out` and `code` must have room.
+//! Convolution: out[n] = sum_j taps[j] * code[n - j], for complex taps and outputs. It works in
+//! whole groups of `convolved_at_once` outputs, for which `out` and `code` must have room.
 void convolve(
     const double* code, const double* taps, std::ptrdiff_t size, std::ptrdiff_t count, double* out);
 constexpr int convolved_at_once = 3 * most_lanes / 2;
 
-//! Turns the rows [A B] into [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper triangle counts, and what
-//! is left below it means nothing. Returns whether A is positive definite.
+//! Cholesky elimination: replaces the rows [A B] by [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper
+//! triangle counts, and what is left below it means nothing. Returns whether A is positive
+//! definite.
 //! \param rows [size x columns]
 bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns);
 
@@ -69,7 +70,8 @@ bool factor_predictors(const double* covariance,
                        float* predictors,
                        float* weights);
 
-//! out[n] = sum_j taps[j] * in[n * step + j] on interleaved complex floats.
+//! A decimating FIR filter: out[n] = sum_j taps[j] * in[n * step + j] on interleaved complex
+//! floats.
 //! \param doubled_taps each real tap twice in a row [2 * taps]
 void decimate(
     const float* in, const float* doubled_taps, int taps, int step, std::size_t count, float* out);
@@ -77,12 +79,12 @@ void decimate(
 //! The place of the first value that is NaN or not within ±limit; `count` if there is none.
 std::size_t first_beyond(const float* values, std::size_t count, float limit);
 
-//! Takes (real, imaginary) from each of `count` complex values that is not zero.
+//! Subtracts a DC offset (real, imaginary) from each of `count` complex values that is not zero.
 //! \param sums of those values' new real parts and imaginary parts, their number and their energy
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums);
 
-//! The greatest weights[n] * (values[n] + ... + values[n + width - 1]) over n < count, and the
-//! sum of values[0 ... count - 1]. Nothing may be negative.
+//! The peak of a weighted moving sum: the greatest weights[n] * (values[n] + ... + values[n + width
+//! - 1]) over n < count, and the sum of values[0 ... count - 1]. Nothing may be negative.
 std::pair<float, float>
 greatest_window(const float* values, const float* weights, std::size_t count, int width);
 
@@ -96,7 +98,12 @@ void symbol_means(const float* llrs, std::size_t count, float* means);
 //! The sum of each soft value times the mean that llr_scale * soft gives.
 float correlate_with_means(const float* soft, std::size_t count, float llr_scale);
 
-//! The branches of one decision-feedback stage.
+//! A rail of 16-QAM at unit mean energy has the levels ± this and ±3 times this.
+constexpr double inner_level = 0.4472135954999579; // 1 / sqrt(5)
+//! An MMSE output is divided by its gain to remove its bias. An absent user's gain counts as this.
+constexpr double least_output_gain = 1e-6;
+
+//! The branches of one decision-feedback stage. A user here is a rail: a real symbol.
 struct stage_plan {
     int users, branches;
     bool joint;        //!< one winner a symbol interval, rather than one a user
@@ -108,6 +115,11 @@ struct stage_plan {
     //! cancel(): that diagonal [users].
     const float* weights;
     float* scratch; //!< [stage_scratch(users)]
+    //! The factors that turn the linear input into MMSE estimates of rails of unit energy [users];
+    //! null for BPSK, where it is that already.
+    const float* input_scales = nullptr;
+    float rail_rms = 1; //!< of the soft symbols that go in and out
+    bool four_levels = false;
 };
 
 constexpr std::size_t stage_scratch(int users) { return (5 * 3 * users + 1) * most_lanes; }
@@ -127,7 +139,7 @@ void successive(const stage_plan& plan,
                 float* winners,
                 const search_state& search);
 
-//! A later stage, from the signs of `previous`. With no branches it cancels in parallel.
+//! A later stage, from the decisions on `previous`. With no branches it cancels in parallel.
 void cancel(const stage_plan& plan,
             const float* linear,
             const float* previous,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Decision feedback with one symbol interval a lane. Intervals are taken a tile at a time and
-// turned so that a user's values lie side by side: tile[user * width + interval].
+// transposed, so that a user's values lie side by side: tile[user * width + interval].
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -8,6 +8,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/simd/lanes-inl.h"
+#include "kernel/simd/slicer-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
@@ -16,9 +17,25 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 constexpr int vectors = 3;
 constexpr int width = vectors * lanes;
 
-HWY_INLINE vec decide(vec soft) { return hn::CopySignToAbs(hn::Set(df, 1.f), soft); }
+template <bool Four>
+HWY_INLINE vec miss(vec soft)
+{
+    return hn::Abs(hn::Sub(soft, decide<Four>(soft)));
+}
 
-HWY_INLINE vec miss(vec soft) { return hn::Abs(hn::Sub(soft, decide(soft))); }
+//! One over the gain of an MMSE output whose error has that precision.
+HWY_INLINE vec unbiasing(float precision)
+{
+    return hn::Set(df, 1 / std::max<float>(1 - 1 / precision, least_output_gain));
+}
+
+//! Multiplies user k's values by scales[k * step].
+HWY_NOINLINE void scale_tile(float* tile, int users, const float* scales, int step)
+{
+    for (int user = 0; user < users; user++, scales += step)
+        for (int v = 0; v < vectors; v++, tile += lanes)
+            hn::Store(hn::Mul(hn::Load(df, tile), hn::Set(df, *scales)), df, tile);
+}
 
 //! Intervals past the end read as sure decisions, which start no work.
 HWY_NOINLINE void load_tile(const float* rows, int users, int count, float* tile)
@@ -31,6 +48,28 @@ HWY_NOINLINE void load_tile(const float* rows, int users, int count, float* tile
 HWY_NOINLINE void store_tile(const float* tile, int users, int count, float* rows)
 {
     transpose(tile, width, users, count, rows, users);
+}
+
+//! These three convert between the streams' symbols and the rails of unit energy in a tile.
+HWY_INLINE void load_linear(const stage_plan& plan, const float* rows, int count, float* tile)
+{
+    load_tile(rows, plan.users, count, tile);
+    if (plan.input_scales)
+        scale_tile(tile, plan.users, plan.input_scales, 1);
+}
+
+HWY_INLINE void load_soft(const stage_plan& plan, const float* rows, int count, float* tile)
+{
+    load_tile(rows, plan.users, count, tile);
+    if (const float scale = 1 / plan.rail_rms; plan.input_scales)
+        scale_tile(tile, plan.users, &scale, 0);
+}
+
+HWY_INLINE void store_soft(const stage_plan& plan, float* tile, int count, float* rows)
+{
+    if (plan.input_scales)
+        scale_tile(tile, plan.users, &plan.rail_rms, 0);
+    store_tile(tile, plan.users, count, rows);
 }
 
 //! Calls visit(size, first) on runs of users, whose size is a constant.
@@ -54,6 +93,7 @@ struct candidate {
 };
 
 //! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
+template <bool Four>
 HWY_INLINE void arbitrate(
     const stage_plan& plan, const candidate& branch, int index, candidate& best, float* winners)
 {
@@ -75,17 +115,22 @@ HWY_INLINE void arbitrate(
                 continue;
             // Where there is next to no noise, rounding is larger; it must not choose a branch.
             auto signs = hn::Zero(df);
-            for (int at = lane; at < size; at += width)
-                signs = hn::Or(
-                    signs, hn::Xor(hn::Load(df, branch.soft + at), hn::Load(df, best.soft + at)));
-            wins = hn::And(wins, hn::Lt(decide(signs), hn::Zero(df)));
+            for (int at = lane; at < size; at += width) {
+                const auto theirs = hn::Load(df, branch.soft + at),
+                           ours = hn::Load(df, best.soft + at);
+                // The sign bit is set where the decisions differ.
+                signs = hn::Or(signs, Four ? hn::Sub(hn::Zero(df), hn::AbsDiff(decide<Four>(theirs),
+                                                                               decide<Four>(ours)))
+                                           : hn::Xor(theirs, ours));
+            }
+            wins = hn::And(wins, hn::Lt(decide<false>(signs), hn::Zero(df)));
             hn::Store(hn::IfThenElse(wins, one, votes), df, best.votes + lane);
             hn::Store(hn::IfThenElse(wins, metric, least), df, best.metric + lane);
         }
         for (int at = lane; at < size; at += width) {
             const auto theirs = hn::Load(df, branch.soft + at), ours = hn::Load(df, best.soft + at);
             if (!plan.joint)
-                wins = hn::Lt(miss(theirs), miss(ours));
+                wins = hn::Lt(miss<Four>(theirs), miss<Four>(ours));
             hn::Store(hn::IfThenElse(wins, theirs, ours), df, best.soft + at);
             if (winners)
                 hn::Store(hn::IfThenElse(wins, label, hn::Load(df, winners + at)), df,
@@ -116,7 +161,7 @@ subtract_rows(const operand<float> weights, const float* tile, int depth, vec (&
 }
 
 //! Detects the users at places first ... first + Rows - 1 of a branch's order.
-template <int Rows>
+template <bool Four, int Rows>
 HWY_INLINE void detect_next(const stage_plan& plan,
                             int index,
                             int first,
@@ -143,8 +188,18 @@ HWY_INLINE void detect_next(const stage_plan& plan,
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++) {
-            hn::Store(soft[r][v], df, tile + at[r] + v * lanes);
-            const auto error = soft[r][v] = hn::Sub(soft[r][v], decide(soft[r][v]));
+            const auto output =
+                Four ? hn::Mul(soft[r][v], unbiasing(plan.weights[place + r])) : soft[r][v];
+            hn::Store(output, df, tile + at[r] + v * lanes);
+            const auto decision = decide<Four>(output),
+                       error = soft[r][v] = hn::Sub(soft[r][v], decision);
+            if constexpr (Four) { // the MMSE metric holds each symbol's energy, unlike the
+                                  // likelihood
+                float* const metric = out.metric + v * lanes;
+                hn::Store(hn::NegMulAdd(decision, decision,
+                                        hn::Add(hn::Load(df, metric), hn::Set(df, 1.f))),
+                          df, metric);
+            }
             hn::Store(error, df, errors + r * width + v * lanes);
 #pragma GCC unroll 4
             for (int later = r + 1; later < Rows; later++)
@@ -164,12 +219,13 @@ HWY_INLINE void detect_next(const stage_plan& plan,
     }
 }
 
-void successive(const stage_plan& shared,
-                const float* linear,
-                std::size_t count,
-                float* soft,
-                float* winners,
-                const search_state& search)
+template <bool Four>
+HWY_NOINLINE void run_successive(const stage_plan& shared,
+                                 const float* linear,
+                                 std::size_t count,
+                                 float* soft,
+                                 float* winners,
+                                 const search_state& search)
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
@@ -179,9 +235,9 @@ void successive(const stage_plan& shared,
     candidate best{input + 3 * size}, other{input + 4 * size};
     for (std::size_t start = 0; start < count; start += width) {
         const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
-        load_tile(linear + start * users, users, filled, input);
+        load_linear(plan, linear + start * users, filled, input);
         if (search.done > 0) {
-            load_tile(soft + start * users, users, filled, best.soft);
+            load_soft(plan, soft + start * users, filled, best.soft);
             if (labels)
                 load_tile(winners + start * users, users, filled, labels);
             std::copy_n(search.metrics + start, filled, best.metric);
@@ -196,19 +252,30 @@ void successive(const stage_plan& shared,
             for (int v = 0; v < vectors; v++)
                 hn::Store(hn::Zero(df), df, branch.metric + v * lanes);
             in_runs(users, [&](auto rows, int place) HWY_ATTR {
-                detect_next<rows>(plan, index, place, input, errors, branch);
+                detect_next<Four, rows>(plan, index, place, input, errors, branch);
             });
             if (index > 0)
-                arbitrate(plan, other, index, best, labels);
+                arbitrate<Four>(plan, other, index, best, labels);
         }
         if (search.votes) {
             std::copy_n(best.metric, filled, search.metrics + start);
             std::copy_n(best.votes, filled, search.votes + start);
         }
-        store_tile(best.soft, users, filled, soft + start * users);
+        store_soft(plan, best.soft, filled, soft + start * users);
         if (labels)
             store_tile(labels, users, filled, winners + start * users);
     }
+}
+
+void successive(const stage_plan& plan,
+                const float* linear,
+                std::size_t count,
+                float* soft,
+                float* winners,
+                const search_state& search)
+{
+    (plan.four_levels ? run_successive<true> : run_successive<false>)(plan, linear, count, soft,
+                                                                      winners, search);
 }
 
 //! Soft outputs of Rows users, with all other users' decisions cancelled.
@@ -232,6 +299,7 @@ HWY_INLINE void cancel_all(
 
 //! A successive branch is the parallel output, corrected for each decision that it overturns.
 //! Its metric is a quarter of the change in distance that those bring.
+template <bool Four>
 HWY_INLINE void revise(const stage_plan& plan,
                        int index,
                        const float* decisions,
@@ -246,15 +314,24 @@ HWY_INLINE void revise(const stage_plan& plan,
         for (int place = 0; place < users; place++) {
             const int user = order[place], at = user * width + lane;
             const auto soft = hn::Load(df, out.soft + at);
-            const auto change = hn::Sub(decide(soft), hn::Load(df, decisions + at));
+            const auto old = hn::Load(df, decisions + at),
+                       change = hn::Sub(decide<Four>(soft), old);
             const auto overturned = hn::Ne(change, hn::Zero(df));
             if (hn::AllFalse(df, overturned))
                 continue;
-            metric = hn::NegMulAdd(hn::IfThenElseZero(overturned, hn::Abs(soft)),
-                                   hn::Set(df, plan.weights[user]), metric);
+            if constexpr (Four) {
+                const auto midpoint = hn::MulAdd(change, hn::Set(df, 0.5f), old);
+                metric = hn::MulAdd(hn::Mul(change, hn::Sub(midpoint, soft)),
+                                    hn::Set(df, (plan.weights[user] - 1) / 2), metric);
+            } else {
+                metric = hn::NegMulAdd(hn::IfThenElseZero(overturned, hn::Abs(soft)),
+                                       hn::Set(df, plan.weights[user]), metric);
+            }
             for (int later = place + 1; later < users; later++) {
                 float* theirs = out.soft + order[later] * width + lane;
-                const auto coupling = hn::Set(df, plan.feedback[order[later] * users + user]);
+                auto coupling = hn::Set(df, plan.feedback[order[later] * users + user]);
+                if constexpr (Four)
+                    coupling = hn::Mul(coupling, unbiasing(plan.weights[order[later]]));
                 hn::Store(hn::NegMulAdd(coupling, change, hn::Load(df, theirs)), df, theirs);
             }
         }
@@ -262,11 +339,12 @@ HWY_INLINE void revise(const stage_plan& plan,
     }
 }
 
-void cancel(const stage_plan& shared,
-            const float* linear,
-            const float* previous,
-            std::size_t count,
-            float* soft)
+template <bool Four>
+HWY_NOINLINE void run_cancel(const stage_plan& shared,
+                             const float* linear,
+                             const float* previous,
+                             std::size_t count,
+                             float* soft)
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
@@ -276,28 +354,40 @@ void cancel(const stage_plan& shared,
     candidate best{errors + 3 * size}, other{errors + 4 * size};
     for (std::size_t start = 0; start < count; start += width) {
         const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
-        load_tile(linear + start * users, users, filled, errors);
-        load_tile(previous + start * users, users, filled, decisions);
+        load_linear(plan, linear + start * users, filled, errors);
+        load_soft(plan, previous + start * users, filled, decisions);
         for (int at = 0; at < size; at += lanes) {
-            const auto decision = decide(hn::Load(df, decisions + at));
+            const auto decision = decide<Four>(hn::Load(df, decisions + at));
             hn::Store(decision, df, decisions + at);
             hn::Store(hn::Sub(decision, hn::Load(df, errors + at)), df, errors + at);
         }
         in_runs(users, [&](auto rows, int user)
                            HWY_ATTR { cancel_all<rows>(plan, user, decisions, errors, parallel); });
+        for (int at = 0; Four && at < size; at += lanes)
+            hn::Store(hn::Mul(hn::Load(df, parallel + at), unbiasing(plan.weights[at / width])), df,
+                      parallel + at);
 
         auto overturned = hn::FirstN(df, 0);
         for (int at = 0; at < size; at += lanes)
-            overturned = hn::Or(overturned, hn::Ne(decide(hn::Load(df, parallel + at)),
+            overturned = hn::Or(overturned, hn::Ne(decide<Four>(hn::Load(df, parallel + at)),
                                                    hn::Load(df, decisions + at)));
         const int branches = hn::AllFalse(df, overturned) ? 0 : plan.branches;
         for (int index = 0; index < branches; index++) {
-            revise(plan, index, decisions, parallel, index == 0 ? best : other);
+            revise<Four>(plan, index, decisions, parallel, index == 0 ? best : other);
             if (index > 0)
-                arbitrate(plan, other, index, best, nullptr);
+                arbitrate<Four>(plan, other, index, best, nullptr);
         }
-        store_tile(branches ? best.soft : parallel, users, filled, soft + start * users);
+        store_soft(plan, branches ? best.soft : parallel, filled, soft + start * users);
     }
+}
+
+void cancel(const stage_plan& plan,
+            const float* linear,
+            const float* previous,
+            std::size_t count,
+            float* soft)
+{
+    (plan.four_levels ? run_cancel<true> : run_cancel<false>)(plan, linear, previous, count, soft);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE

@@ -26,7 +26,7 @@ def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:
     return array
 
 
-def _narrowed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+def narrowed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
     """Values too large for `dtype` become infinite, with no warning."""
     if array.dtype == dtype:
         return array
@@ -41,7 +41,7 @@ def reception(
     check_link(link)
     # The usual case skips the conversions, whose calls show beside a thousand symbols.
     ready = isinstance(chips, np.ndarray) and chips.dtype is _SAMPLE
-    array: Any = chips if ready else _narrowed(numbers("chips", chips, "iufc"), _SAMPLE)
+    array: Any = chips if ready else narrowed(numbers("chips", chips, "iufc"), _SAMPLE)
     ports = link._keys["antennas"] * link._keys["oversampling"]  # quicker than link.chip_ports
     if array.ndim != 1 if ports == 1 else array.shape[1:] != (ports,):
         wanted = f"be (chips, {ports})" if ports > 1 else "have one dimension"
@@ -79,9 +79,26 @@ def bit_blocks(link: Link, bits: ArrayLike) -> NDArray[np.uint8]:
     return array.astype(np.uint8)
 
 
+def rails(symbols: NDArray[Any]) -> NDArray[np.float32]:
+    """Symbols as the kernels take them: a complex64 as its two floats, side by side."""
+    return np.ascontiguousarray(symbols).view(np.float32) if symbols.dtype == _SAMPLE else symbols
+
+
+def symbol_blocks(link: Link, name: str, values: ArrayLike) -> NDArray[np.float32]:
+    """The rails of soft symbols, (blocks * block_symbols, users)."""
+    check_link(link)
+    if link.bits_per_symbol == 1:
+        return code_blocks(link, name, values)
+    array = numbers(name, values, "iufc")
+    if array.dtype.kind != "c":
+        raise ValueError(f"{name} holds {array.dtype}, but {link.modulation} symbols are complex")
+    _whole_blocks(name, array, 0, link.block_symbols)
+    return rails(narrowed(array, _SAMPLE))
+
+
 def code_blocks(link: Link, name: str, values: ArrayLike) -> NDArray[np.float32]:
-    """Symbols or LLRs, (blocks * block_size, users)."""
+    """Code bits or LLRs, (blocks * block_size, users)."""
     check_link(link)
     array = numbers(name, values)
     _whole_blocks(name, array, 0, link.block_size)
-    return _narrowed(array, np.float32)
+    return narrowed(array, np.float32)

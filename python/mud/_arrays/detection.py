@@ -54,7 +54,7 @@ def detect(
     channels: ArrayLike | None = None,
     noise_variance: float | None = None,
     **options: Any,
-) -> NDArray[np.float32]:
+) -> NDArray[Any]:
     """Detects all users' symbols.
 
     The model is eq. (3): with c_k user k's code at unit energy and b_k its symbols,
@@ -64,7 +64,12 @@ def detect(
     Knowledge "known" takes `channels` and `noise_variance`. With any other, the chips start with
     link.pilot_symbols, which train the receiver and do not come out.
 
+    For example, with mud.Link's three paths:
+
+        soft = mud.detect(link, chips, channels=h, noise_variance=0.1, detector="near-ml")
+
     Args:
+        link: a mud.Link, whose codes have N chips
         chips: complex, (T*N + paths - 1,); with several link.chip_ports, a column for each
         channels: (users, paths), amplitudes included; with several ports (users, paths,
             ports). If they fade, a first axis of T gives each symbol its own.
@@ -72,7 +77,8 @@ def detect(
         {options}
 
     Returns:
-        Soft symbols, (T, users), or (T - link.pilots, users). The sign is the decision.
+        Soft symbols, (T, users), or (T - link.pilots, users). For BPSK they are float32, and the
+        sign is the decision. Otherwise they are complex64, and the nearest point is.
     """
     try:
         chosen, knowledge = _detect_options(**options)
@@ -83,19 +89,19 @@ def detect(
     )
 
 
-def encode(link: Link, bits: ArrayLike) -> NDArray[np.float32]:
-    """Encodes, punctures and interleaves each user's bits.
+def encode(link: Link, bits: ArrayLike) -> NDArray[Any]:
+    """Encodes, punctures and interleaves each user's bits, and maps them to symbols.
 
     Args:
         bits: 0 and 1, (users, link.bits_per_block), or several such blocks in a row
 
     Returns:
-        ±1, (link.block_size, users) a block. A bit 0 is +1.
+        (link.block_symbols, users) a block. For BPSK they are ±1, and a bit 0 is +1.
     """
     symbols = coding.encode(link, bits)
     if symbols.shape[1] != link.users:
         raise ValueError(f"bits has {symbols.shape[1]} rows, but the link has {link.users} users")
-    return coding.interleave(link, symbols)
+    return coding.map_symbols(link, coding.interleave(link, symbols))
 
 
 @takes_options(DETECTION + DECODING)
@@ -124,11 +130,11 @@ def decode(
     except TypeError:  # a value may be unhashable, and the checks say which
         chosen, knowledge, iterations = _decode_options.__wrapped__(**options)
     given = checks.reception(link, chips, knowledge, channels, noise_variance)
-    if (symbols := _native.count_symbols(given)) % link.block_size:
+    if (symbols := _native.count_symbols(given)) % link.block_symbols:
         raise ValueError(
             f"chips holds {symbols} data symbols ({np.shape(chips)[0]} chips), but the "
-            f"link's code takes blocks of {link.block_size} "
-            f"({link.block_size * link.chips_per_symbol} chips each, "
+            f"link's code takes blocks of {link.block_symbols} "
+            f"({link.block_symbols * link.chips_per_symbol} chips each, "
             f"and {link.paths - 1} at the end)"
         )
     rows = _native.decode(given, chosen, link._interleavers)

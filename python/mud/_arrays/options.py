@@ -87,18 +87,24 @@ def takes_options(names: tuple[str, ...]) -> Callable[[Function], Function]:
 
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
-        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        # help() would spell ArrayLike out over many lines, and the docstring gives each type anyway.
+        own = [
+            p.replace(annotation=p.empty)
+            for p in signature.parameters.values()
+            if p.kind != p.VAR_KEYWORD
+        ]
         added = [
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=DEFAULTS[name],
-                annotation=OPTIONS[name].annotation,
             )
             for name in names
             if name not in signature.parameters
         ]
-        function.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        function.__signature__ = signature.replace(
+            parameters=own + added, return_annotation=signature.empty
+        )  # type: ignore[attr-defined]
         lines = [
             line
             for name in names

@@ -17,16 +17,21 @@ def _ports(size: int, count: int = 1) -> gr.io_signature:
     return gr.io_signature(count, count, size)
 
 
+def _symbol_size(link: Link) -> int:
+    return gr.sizeof_float if link.bits_per_symbol == 1 else gr.sizeof_gr_complex
+
+
 def _user_port(link: Link) -> gr.io_signature:
     check_link(link)
-    return _ports(link.users * gr.sizeof_float)
+    return _ports(link.users * _symbol_size(link))
 
 
 class uplink(gr.hier_block2):
     """The simulated uplink: framer, spreader, multipath channel, pulse shaper and noise.
 
-    In: a vector of ±1 a symbol interval. Out: complex samples for each antenna. A run is the
-    link's pilots and `symbols` symbols, under one draw of the channels.
+    In: a vector of symbols a symbol interval. Out: complex samples for each antenna. A run is the
+    link's pilots and `symbols` symbols, under one draw of the channels. `code_rate` is the
+    information bits a code bit; Eb/N0 also counts the bits a symbol of the link's modulation.
     """
 
     def __init__(
@@ -56,8 +61,12 @@ class uplink(gr.hier_block2):
             clock_error_ppm=clock_error_ppm,
         )
         self.connect(self, _native.framer(link, symbols), _native.spreader(link), self._channel)
+        if not 0 < code_rate <= 1:
+            raise ValueError(f"code_rate is {code_rate}, but must be over 0 and at most 1")
         self._noises = [
-            _native.awgn(ebn0_db, code_rate, (seed + (antenna << 56)) % 2**64)
+            _native.awgn(
+                ebn0_db, code_rate * link.bits_per_symbol, (seed + (antenna << 56)) % 2**64
+            )
             for antenna in range(link.antennas)
         ]
         for antenna, noise in enumerate(self._noises):
@@ -112,7 +121,7 @@ class detector(gr.hier_block2):
         )
         for port in range(link.chip_ports):
             self.connect((self, port), (self._linear, port))
-        first, second = stages.arguments(link.users)
+        first, second = stages.arguments(link.users * min(link.bits_per_symbol, 2))
         if first:
             last = _native.spa_df(link, **first)
             self.connect(self._linear, last)
@@ -132,12 +141,14 @@ class detector(gr.hier_block2):
 class select_user(gr.hier_block2):
     """One user's stream, without tags, for stock sinks. Users count from 0.
 
-    In: a vector an item, of floats ("symbols") or bytes ("bits"). Out: one of its elements.
+    In: a vector an item, of "symbols" or "bits". Out: one of its elements. Symbols are floats under
+    BPSK and otherwise complex, as a Constellation Sink takes them; bits are bytes.
     """
 
     def __init__(self, link: Link, user: int = 0, data: str = "symbols") -> None:
         check_link(link)
-        size = gr.sizeof_char if values.choice("data", data, ["symbols", "bits"]) == "bits" else 4
+        are_bits = values.choice("data", data, ["symbols", "bits"]) == "bits"
+        size = gr.sizeof_char if are_bits else _symbol_size(link)
         super().__init__("select_user", _ports(link.users * size), _ports(size))
         self._users = link.users
         self._map = blocks.vector_map(size, [link.users], [[[0, 0]]])

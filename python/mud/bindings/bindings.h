@@ -18,6 +18,7 @@ namespace gr::mud::bindings {
 void bind_kernels(py::module_& module);
 void bind_options(py::module_& module);
 void bind_receivers(py::module_& module);
+void bind_matrices(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_simulation(py::module_& module);
@@ -33,6 +34,15 @@ array<T> as_array(const py::object& value)
 {
     return array<T>::check_(value) ? py::reinterpret_borrow<array<T>>(value)
                                    : array<T>::ensure(value);
+}
+
+//! An array for `count` symbols of all users, float32 or complex64, and its rails.
+inline std::pair<py::array, float*>
+symbol_array(py::ssize_t count, py::ssize_t users, kernel::constellation modulation)
+{
+    py::array symbols = modulation.is_complex() ? py::array(array<kernel::sample>({count, users}))
+                                                : py::array(array<float>({count, users}));
+    return {symbols, static_cast<float*>(symbols.mutable_data())};
 }
 
 //! A whole number, or "all".

@@ -165,6 +165,9 @@ void bind_decoding(py::module_& m)
         .def(py::init(&encoder::make), "link"_a);
     bind_block<interleaver>(m, "interleaver", "Each user's interleaver, or its inverse.")
         .def(py::init(&interleaver::make), "link"_a, "inverse"_a = false);
+    bind_block<symbol_mapper>(m, "symbol_mapper",
+                              "Turns interleaved code bits into the link's symbols.")
+        .def(py::init(&symbol_mapper::make), "link"_a);
     bind_block<soft_to_llr>(m, "soft_to_llr", "Turns soft symbols into LLRs.")
         .def(py::init(&soft_to_llr::make), "link"_a);
     bind_block<viterbi_decoder>(m, "viterbi_decoder", "Finds each user's most likely code word.")

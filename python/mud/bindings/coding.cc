@@ -62,11 +62,21 @@ void bind_coding(py::module_& m)
         return all;
     });
     m.def("soft_to_llrs", [](const link_spec& link, array<float> soft) {
-        const int size = link.fec.block_size;
-        auto llrs = rows_like<float>(soft, blocks_in(soft, size) * size);
-        for (py::ssize_t first = 0; first < soft.size(); first += size * soft.shape(1))
-            soft_to_llr(soft.data() + first, size, soft.shape(1), llrs.mutable_data() + first);
+        const constellation modulation(link);
+        const py::ssize_t size = link.block_symbols(), blocks = blocks_in(soft, size),
+                          users = soft.shape(1) / modulation.rails();
+        array<float> llrs({blocks * link.fec.block_size, users});
+        for (py::ssize_t block = 0; block < blocks && users > 0; block++)
+            soft_to_llr(soft.data(block * size), size, users,
+                        llrs.mutable_data(block * link.fec.block_size), modulation);
         return llrs;
+    });
+    m.def("map_symbols", [](const link_spec& link, array<float> bits) {
+        const constellation modulation(link);
+        const auto count = blocks_in(bits, modulation.bits());
+        const auto [symbols, rails] = symbol_array(count, bits.shape(1), modulation);
+        modulation.map(bits.data(), count, bits.shape(1), rails);
+        return symbols;
     });
     py::class_<interleaver_bank, bank>(m, "interleaver_bank")
         .def(py::init<const link_spec&>())

@@ -87,6 +87,7 @@ void bind_kernels(py::module_& module)
 {
     bind_link(module);
     bind_receivers(module);
+    bind_matrices(module);
     bind_options(module);
     module.def("instruction_sets", &instruction_sets);
     module.def("use_instruction_set", &use_instruction_set);

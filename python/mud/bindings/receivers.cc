@@ -2,6 +2,7 @@
 // The receivers on arrays, for the Python package's own use.
 #include "bindings.h"
 
+#include "kernel/detect/batch_detector.h"
 #include "kernel/detect/decoding_stream.h"
 #include "kernel/sim/channel_model.h"
 
@@ -13,8 +14,7 @@ using namespace kernel;
 //! One frame's chips, and what the receiver knows of their channels.
 struct reception {
     //! \param given the link, the chips, the channels or None, and the noise variance. It is a
-    //! tuple
-    //!              because a bound class takes as long to make as fifty symbols take to detect.
+    //!              tuple because a bound class takes as long to make as fifty symbols to detect.
     explicit reception(const py::tuple& given)
         : link(*given[0].cast<const link_spec*>()),
           chips(as_array<sample>(given[1])),
@@ -80,31 +80,62 @@ struct reception {
     py::ssize_t pilots, symbols;
 };
 
-array<float> detect_all(const py::tuple& arguments, const feedforward_options& asked)
+//! Detects in batches if the signatures change at every symbol, and returns whether it has.
+bool detect_in_batches(const reception& given, const feedforward_options& asked, float* soft)
 {
-    const reception given(arguments);
     const auto& link = given.link;
-    array<float> soft({given.symbols, py::ssize_t{link.users()}});
-    float* out = soft.mutable_data();
+    if (!given.channels && (!link.long_codes || asked.source != knowledge::pilots))
+        return false;
+    check_finite(given.chips.data(), given.chips.size());
+    const auto [first, noise_variance] =
+        given.channels ? std::pair(given.channels->at(0), given.noise_variance)
+                       : pilot_estimator(link).estimate(given.chips.data());
+    check_noise_variance(noise_variance);
+    if (!batch_filter::suits(asked.decisions.filter, link, first))
+        return false;
+    const bool steady = first.turns.size() == 0 && !(given.channels && given.channels->fades);
+    detect_changing(asked.decisions, link,
+                    steady ? [&state = first](std::int64_t) { return state; } : given.channels->at,
+                    steady, noise_variance,
+                    given.chips.data() + given.pilots * link.chips_per_symbol() * link.chip_ports(),
+                    given.pilots, given.symbols, soft);
+    return true;
+}
+
+void detect_into(const reception& given, const feedforward_options& asked, float* out)
+{
+    const auto& link = given.link;
+    const constellation modulation(link);
     const py::gil_scoped_release unlocked;
     // A constant channel needs nothing of chip_stream, whose job is to follow changes. detect()
     // uses the same filter and stages, but keeps each batch in the cache from one to the next,
     // copies no link, and finds NaN in the filter's output rather than in a pass over the chips.
     if (given.channels && !given.channels->fades && !link.long_codes)
         if (const auto state = given.channels->at(0); state.turns.size() == 0) {
-            detect(asked.decisions, effective_signatures(link.unit_codes(), state),
+            detect(asked.decisions,
+                   on_rails(effective_signatures(link.unit_codes(), state), modulation),
                    given.noise_variance, given.chips.data(), given.symbols, out);
-            return soft;
+            return;
         }
+    if (detect_in_batches(given, asked, out))
+        return;
     auto options = asked;
-    feedback_stages stages(link.users(), options.decisions);
+    feedback_stages stages(link.users(), options.decisions, modulation);
     options.cancel_isi = options.decisions.searches && !is_adaptive(options.source);
     given.filter(options, [&](const statistics* fresh, const float* linear, std::size_t first,
                               std::size_t count) {
         if (fresh)
             stages.design(*fresh);
-        stages.apply(linear, count, out + first * link.users());
+        stages.apply(linear, count, out + first * link.rails());
     });
+}
+
+py::array detect_all(const py::tuple& arguments, const feedforward_options& asked)
+{
+    const reception given(arguments);
+    const auto [soft, rails] =
+        symbol_array(given.symbols, given.link.users(), constellation(given.link));
+    detect_into(given, asked, rails);
     return soft;
 }
 
@@ -114,12 +145,12 @@ auto filter_all(const py::tuple& arguments, const feedforward_options& options)
     const reception given(arguments);
     const py::gil_scoped_release unlocked;
     std::pair<float_rows, std::vector<std::pair<std::size_t, statistics>>> result{
-        float_rows(given.symbols, given.link.users()), {}};
+        float_rows(given.symbols, given.link.rails()), {}};
     given.filter(options, [&](const statistics* fresh, const float* linear, std::size_t first,
                               std::size_t count) {
         if (fresh)
             result.second.emplace_back(first, *fresh);
-        std::copy_n(linear, count * given.link.users(), &result.first(first, 0));
+        std::copy_n(linear, count * given.link.rails(), &result.first(first, 0));
     });
     return result;
 }
@@ -176,13 +207,14 @@ channel_run to_channel_run(const link_spec& link, const py::object& value, std::
         link.check_channels(steady.taps);
         return {[steady = std::move(steady)](std::int64_t) { return steady; }};
     }
+    const auto first = to_channels(taps[py::int_(0)], link.chip_ports()); // checks the shape
     std::vector<channel_state> states;
-    for (length = 0; length < std::size_t(taps.shape(0)); length++)
-        link.check_channels(
-            states
-                .emplace_back(channel_state{to_channels(taps[py::int_(length)], link.chip_ports()),
-                                            link.chip_ports()})
-                .taps);
+    for (length = 0; length < std::size_t(taps.shape(0)); length++) {
+        states.push_back(
+            {complex_matrix::Map(taps.data(length), first.cols(), first.rows()).transpose(),
+             link.chip_ports()});
+        link.check_channels(states.back().taps);
+    }
     return {[states = std::move(states)](std::int64_t symbol) { return states.at(symbol); }, true};
 }
 

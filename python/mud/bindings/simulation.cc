@@ -13,22 +13,29 @@ namespace {
 
 using namespace kernel;
 
-template <typename T>
-array<T> draw_data(std::uint64_t seed, py::ssize_t count, int users)
+array<std::uint8_t> draw_bits(std::uint64_t seed, py::ssize_t count, int users)
 {
-    array<T> data({count, py::ssize_t{users}});
-    random_data(seed, 0, count, users, data.mutable_data());
-    return data;
+    array<std::uint8_t> bits({count, py::ssize_t{users}});
+    random_data(seed, 0, count, users, bits.mutable_data());
+    return bits;
 }
 
-//! Adds the noiseless chips of `symbols` [count x users], from symbol `first` on, to `chips`.
+py::array draw_symbols(std::uint64_t seed, py::ssize_t count, int users, const std::string& name)
+{
+    const constellation modulation(name);
+    const auto [symbols, rails] = symbol_array(count, users, modulation);
+    random_data(seed, 0, count, users, rails, modulation);
+    return symbols;
+}
+
+//! Adds the noiseless chips of `symbols` [count x rails], from symbol `first` on, to `chips`.
 void add_signal(const link_spec& link,
                 const channel_run& channels,
                 array<float> symbols,
                 std::int64_t first,
                 Eigen::Ref<Eigen::VectorXcf> chips)
 {
-    if (symbols.ndim() != 2 || symbols.shape(1) != link.users() ||
+    if (symbols.ndim() != 2 || symbols.shape(1) != link.rails() ||
         chips.size() != (symbols.shape(0) * link.chips_per_symbol() - 1) * link.chip_ports() +
                             channels.at(0).taps.cols())
         throw py::value_error("symbols and chips do not fit the link");
@@ -66,14 +73,14 @@ void mix(Eigen::Ref<float_rows> parts, float scale)
     add_scaled(&parts(0, 0), &parts(1, 0), scale, parts.cols(), &parts(2, 0));
 }
 
-//! Each user's sign errors, as one row. Both arrays are [count x users].
-array<std::int32_t> count_errors(array<float> soft, array<float> sent)
+//! Each user's bit errors, as one row. Both arrays are [count x rails].
+array<std::int32_t> count_errors(const link_spec& link, array<float> soft, array<float> sent)
 {
-    if (soft.ndim() != 2 || soft.size() != sent.size())
+    if (soft.ndim() != 2 || soft.shape(1) != link.rails() || soft.size() != sent.size())
         throw py::value_error("the soft and the sent symbols differ in shape");
-    array<std::int32_t> errors({py::ssize_t{1}, soft.shape(1)});
-    count_sign_errors(soft.data(), sent.data(), soft.shape(0), soft.shape(1),
-                      errors.mutable_data());
+    array<std::int32_t> errors({py::ssize_t{1}, py::ssize_t{link.users()}});
+    count_bit_errors(soft.data(), sent.data(), soft.shape(0), link.users(), constellation(link),
+                     errors.mutable_data());
     return errors;
 }
 
@@ -101,7 +108,15 @@ void bind_air(py::module_& m)
         .def(py::init<const link_spec&>())
         .def_property_readonly("lead", &air::lead)
         .def_property_readonly("position", &air::position)
-        .def("add", &air::add)
+        .def("add",
+             [](air& self, arrival from, const py::array& chips) {
+                 if (chips.dtype().kind() != 'c')
+                     return self.add(from, chips.cast<Eigen::VectorXf>());
+                 const auto both = chips.cast<Eigen::VectorXcf>();
+                 self.add(from, both.real());
+                 from.phase += M_PI / 2;
+                 self.add(from, both.imag());
+             })
         .def("take", [](air& self, std::size_t count) {
             array<sample> samples({count, std::size_t(self.antennas())});
             self.take(count, samples.mutable_data());
@@ -110,7 +125,9 @@ void bind_air(py::module_& m)
     py::class_<burst_source>(m, "burst_source")
         .def(py::init<const link_spec&, std::shared_ptr<interleaver_bank>>())
         .def("chips", [](burst_source& self, int user, const std::string& payload) {
-            return self.chips(user, {payload.begin(), payload.end()});
+            const bytes data(payload.begin(), payload.end());
+            return self.is_complex() ? py::cast(self.complex_chips(user, data))
+                                     : py::cast(self.chips(user, data));
         });
 }
 
@@ -128,6 +145,10 @@ void bind_simulation(py::module_& m)
                        {profile, {}, amplitudes, doppler, separate_radios, seed, clock_error_ppm})
                 .draw(0);
         }))
+        .def("at", [](const channel_run& run, std::int64_t symbol) { return run.at(symbol).taps; })
+        .def_readonly("fades", &channel_run::fades)
+        .def_property_readonly("carrier_offsets",
+                               [](const channel_run& run) { return run.at(0).turns; })
         .def_property_readonly("taps", [](const channel_run& run) {
             return run.at(0).taps.cols() / run.at(0).antennas;
         });
@@ -138,18 +159,18 @@ void bind_simulation(py::module_& m)
     });
     m.def("symbol_energies", &symbol_energies);
     m.def("pulse_taps", &pulse_taps);
-    m.def("draw_symbols", &draw_data<float>);
-    m.def("draw_bits", &draw_data<std::uint8_t>);
+    m.def("draw_symbols", &draw_symbols, "seed"_a, "count"_a, "users"_a, "modulation"_a = "bpsk");
+    m.def("draw_bits", &draw_bits);
     m.def("noise_variance", &noise_variance);
     m.def("mix", &mix);
     m.def("count_errors", &count_errors);
     m.def("add_signal", &add_signal);
     m.def("add_unit_noise", &add_unit_noise);
-    m.def("detect_with_genie",
-          [](const feedforward_options& options, const statistics& of_linear,
-             Eigen::Ref<const float_rows> linear, Eigen::Ref<const float_rows> sent) {
-              return detect_with_genie(options.decisions, of_linear, linear, sent);
-          });
+    m.def("detect_with_genie", [](const link_spec& link, const feedforward_options& options,
+                                  const statistics& of_linear, Eigen::Ref<const float_rows> linear,
+                                  Eigen::Ref<const float_rows> sent) {
+        return detect_with_genie(options.decisions, of_linear, linear, sent, constellation(link));
+    });
     m.def("check_coded",
           [](const detector_recipe& recipe, int users) { recipe.check_coded(users); });
     m.def("branch_orders", [](const real_vector& powers, py::object branches) {

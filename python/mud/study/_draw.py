@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
+from .._arrays.checks import rails
 from .._arrays.detection import encode
 from .._arrays.options import DETECTION
 from .._link import Link
@@ -45,6 +46,7 @@ def link_of(point: Scenario) -> Link:
         chip_rate=_CHIP_RATE_HZ,
         samples_per_chip=2,
         payload_bytes=point.payload_bytes,
+        modulation=point.modulation,
     )
 
 
@@ -77,11 +79,20 @@ class Draw:
             point.clock_error_ppm,
         )
         self._tail = self.channels.taps - 1
-        self._code_rate = self.link.code_rate if point._coded else 1
+        rate = self.link.code_rate if point._coded else 1
+        self._bits_a_symbol = rate * self.link.bits_per_symbol
         self._mixed_at: float | None = None
 
     def noise_variance(self, ebn0_db: float) -> float:
-        return _native.noise_variance(ebn0_db, self._code_rate)
+        return _native.noise_variance(ebn0_db, self._bits_a_symbol)
+
+    def taps(self, symbols: int) -> NDArray[np.complex128]:
+        """The channels as an array for mud.detect, with a set for each symbol if they change."""
+        ports = self.link.chip_ports
+        shape = (self.link.users, -1, ports) if ports > 1 else (self.link.users, -1)
+        if self.channels.fades or self.channels.carrier_offsets.size:
+            return np.array([self.channels.at(n).reshape(shape) for n in range(symbols)])
+        return self.channels.at(0).reshape(shape)
 
     @cached_property
     def bits(self) -> NDArray[np.uint8]:
@@ -90,11 +101,13 @@ class Draw:
         return _native.draw_bits(self.seed, count, self.link.users)
 
     @cached_property
-    def sent(self) -> NDArray[np.float32]:
-        """±1, (symbols + 1, users). The extra one gives the last its ISI."""
+    def sent(self) -> NDArray[Any]:
+        """(symbols + 1, users). The extra one gives the last its ISI."""
         if self._point._coded:
             return encode(self.link, self.bits.T)[: self._symbols + 1]
-        return _native.draw_symbols(self.seed, self._symbols + 1, self.link.users)
+        return _native.draw_symbols(
+            self.seed, self._symbols + 1, self.link.users, self._point.modulation
+        )
 
     @cached_property
     def _parts(self) -> NDArray[np.float32]:
@@ -105,7 +118,7 @@ class Draw:
         parts[:2].view(np.uint8).fill(0)
         # A frame's symbols count from the first that the receiver is shown.
         _native.add_signal(
-            self.link, self.channels, symbols, 0 if self._point._training else -1, parts[0]
+            self.link, self.channels, rails(symbols), 0 if self._point._training else -1, parts[0]
         )
         first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * ports
         _native.add_unit_noise(self.seed, first, parts[1])

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._arrays.checks import reception
+from .._arrays.checks import rails, reception
 from .._arrays.options import native_options
 from ._draw import detector_options
 from ._scenario import Scenario
 
 
 def genie_bound(
-    point: Scenario, observed: dict[str, Any], sent: NDArray[np.float32]
+    point: Scenario, observed: dict[str, Any], sent: NDArray[Any]
 ) -> NDArray[np.float32]:
-    """Soft symbols. Sample averages learn from the `joint` rule; the genie only arbitrates."""
+    """Soft rails. Sample averages learn from the `joint` rule; the genie only arbitrates."""
     options = native_options(**detector_options(point)).feedforward()
     known = observed.get("channels"), observed.get("noise_variance")
     given = reception(observed["link"], observed["chips"], point.knowledge, *known)
@@ -24,7 +24,9 @@ def genie_bound(
     ends = [first for first, _ in designs[1:]] + [len(linear)]
     return np.concatenate(
         [
-            _native.detect_with_genie(options, statistics, linear[first:end], sent[first:end])
+            _native.detect_with_genie(
+                observed["link"], options, statistics, linear[first:end], rails(sent[first:end])
+            )
             for (first, statistics), end in zip(designs, ends, strict=True)
         ]
     )

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How a field of Scenario is declared, and how its values are read."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -69,12 +70,17 @@ def _parser(option: receiver.ReceiverOption) -> Parser:
     return values.flag if option.annotation is bool else branch_count
 
 
+def _matching_or(pattern: str, parse: Parser, name: str, value: Any) -> Any:
+    return value if isinstance(value, str) and re.fullmatch(pattern, value) else parse(name, value)
+
+
 def of_receiver(
     name: str,
     applies: Callable[[Any], bool] = lambda _: True,
     *,
     extra: tuple[str, str] | None = None,
     without: str | None = None,
+    pattern: str | None = None,
 ) -> Any:
     """The field for a receiver option, from its declaration.
 
@@ -82,6 +88,7 @@ def of_receiver(
         applies: a study's own condition, on top of the declared one
         extra: a choice that only studies have, and its meaning
         without: a choice that studies do not have
+        pattern: of further names, which are taken as they are
     """
     option = receiver.OPTIONS[name]
     parse, text = _parser(option), option.help
@@ -89,6 +96,8 @@ def of_receiver(
         parse = one_of(*(choice for choice in option.choices if choice != without))
     if extra:
         parse, text = one_of(*option.choices, extra[0]), f"{text}; '{extra[0]}' {extra[1]}"
+    if pattern:
+        parse = partial(_matching_or, pattern, parse)
     return declared(
         "none" if name == "decoder" else option.default,  # a study is uncoded unless it says so
         parse,

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays.detection import DETECTORS
 from .._parsing.values import choice
 from ._result import Result
-from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
+from ._scenario import GENIE, OPTIONS, OWN, SINGLE_USER, Scenario
 from ._sweep import varying
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, and workers never need it
@@ -43,6 +43,10 @@ _PHRASES = {"branches": "$L$ = {}", "users": "$K$ = {}", "chips": "$N$ = {}", "e
 
 
 def _phrase(name: str, value: Any) -> str:
+    if name == "modulation":
+        return value.upper().replace("16", "16-")
+    if name == "detector" and value.startswith(OWN):
+        return f"{value.removeprefix(OWN)} (Python)"
     if name == "detector":
         names = {SINGLE_USER: "single-user bound", "near-ml": "near-ML"}
         return value.upper() if value.endswith("-df") else names.get(value, value)

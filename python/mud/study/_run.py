@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from .._parsing import values
 from ._checkpoint import open_checkpoint
+from ._own import OwnDetectors
 from ._result import Result
 from ._scenario import Scenario
 from ._schedule import work_off
@@ -38,6 +39,7 @@ def measure(
     out: Path | None,
     workers: Workers,
     progress: bool | None,
+    functions: OwnDetectors | None = None,
 ) -> list[Result]:
     with open_checkpoint(out, points, per_user) if out else nullcontext() as file:
         tallies = [Tally(p, goal, per_user, file.earlier[p] if file else ()) for p in points]
@@ -49,7 +51,7 @@ def measure(
             smoothing=0.05,
             disable=None if progress is None else not progress,
         ) as bar:
-            for changed in work_off(tallies, workers):
+            for changed in work_off(tallies, workers, functions):
                 if file:
                     file.save(changed)
                 bar.total = sum(tally.target for tally in tallies)
@@ -87,9 +89,16 @@ def run(
         scheduler: the address of a Dask scheduler, whose workers take the place of local ones
         progress: show a bar; by default only on a terminal
         options: fields of Scenario, each a value or a list, as in ebn0_db=[6, 8, 10]
+
+    A `detector` may be a function, or a dictionary of functions by name. It is called as mud.detect
+    is, function(link, chips, channels=..., noise_variance=...), and returns soft symbols.
     """
+    functions = OwnDetectors()
+    if "detector" in options:
+        options["detector"] = functions.named(options["detector"])
     goal, points = _goal(runs, precision), sweep(options)
+    functions.check(points)
     check(points)
     path = None if out is None else Path(out)
     with open_workers(jobs, scheduler) as workers:
-        return measure(points, goal, bool(per_user), path, workers, progress)
+        return measure(points, goal, bool(per_user), path, workers, progress, functions or None)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
+from .. import _native
 from .._arrays import options as receiver
 from .._link import Link
 from .._parsing import values
@@ -26,6 +27,8 @@ from ._option import (
 
 SINGLE_USER = "single-user"
 GENIE = "genie-bound"
+# A function of the user's own is called by this and its name, which is safe in a CSV cell.
+OWN, OWN_NAME = "python:", r"[A-Za-z0-9_-]{1,64}"
 _MOST_VALUES_A_RUN = 2**26
 
 
@@ -40,7 +43,7 @@ def _receives(s: "Scenario") -> bool:
 
 
 def _arbitrates(s: "Scenario") -> bool:
-    return _receives(s) and _has_branches(s.detector)
+    return _receives(s) and not s._is_own and _has_branches(s.detector)
 
 
 def _on_chips(s: "Scenario") -> bool:
@@ -52,9 +55,15 @@ def _trains(s: "Scenario") -> bool:
 
 
 @cache
-def _block(fec: str) -> tuple[int, int]:
-    link = Link([[1]], fec=fec)
-    return link.block_size, link.bits_per_block
+def _block(fec: str, modulation: str) -> tuple[int, int]:
+    """The symbols and the information bits of a code block."""
+    link = Link([[1]], fec=fec, modulation=modulation)
+    return link.block_symbols, link.bits_per_block
+
+
+@cache
+def _bits_a_symbol(modulation: str) -> int:
+    return Link([[1]], modulation=modulation).bits_per_symbol
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +76,9 @@ class Scenario:
     """
 
     # Whether an option applies may depend only on those above it.
-    detector: str = of_receiver("detector", extra=(SINGLE_USER, "gives that bound"))
+    detector: str = of_receiver(
+        "detector", extra=(SINGLE_USER, "gives that bound"), pattern=OWN + OWN_NAME
+    )
     branches: int | str = of_receiver("branches", _arbitrates)
     arbitration: str = of_receiver(
         "arbitration", _arbitrates, extra=(GENIE, "uses the symbols that were sent")
@@ -88,6 +99,9 @@ class Scenario:
         one_of("random", "gold", "kasami", "walsh", "barker"),
         "random (new in each run), gold, kasami, walsh or barker",
         shapes_signal=True,
+    )
+    modulation: str = declared(
+        "bpsk", one_of(*_native.modulations), "bpsk, qpsk or 16qam", shapes_signal=True, since=2
     )
     paths: int = declared(3, whole(1, 64), "taps of a channel", shapes_signal=True, axis="Paths")
     profile: str = declared(
@@ -151,7 +165,9 @@ class Scenario:
     )
     filter: str = of_receiver(
         "filter",
-        lambda s: _on_chips(s) and _receives(s) and s.detector != "matched-filter",
+        lambda s: (
+            _on_chips(s) and _receives(s) and s.detector != "matched-filter" and not s._is_own
+        ),
         without="matched",
     )
     knowledge: str = of_receiver("knowledge", lambda s: _on_chips(s) and _receives(s))
@@ -213,6 +229,11 @@ class Scenario:
                 "max_delay, max_offset and clock_error_ppm need knowledge 'known'; "
                 "to estimate them, set signal to 'bursts' or 'continuous'"
             )
+        if self._is_own and (self.max_offset or self.decoder == "turbo"):
+            raise ValueError(
+                f"detector '{self.detector}' takes no carrier offsets and cannot iterate; "
+                "set max_offset to 0, and decoder to 'none' or 'viterbi'"
+            )
         if not _on_chips(self):
             self._check_sampled()
         elif self._coded:
@@ -220,7 +241,7 @@ class Scenario:
 
     def _check_sampled(self) -> None:
         for name, refused in (
-            ("detector", self.detector == SINGLE_USER),
+            ("detector", self.detector == SINGLE_USER or self._is_own),
             ("arbitration", self.arbitration == GENIE),
             ("doppler", self.doppler > 0),
         ):
@@ -233,7 +254,7 @@ class Scenario:
             raise ValueError("signal 'bursts' is coded; set decoder to 'turbo' or 'viterbi'")
 
     def _check_coded(self) -> None:
-        size = _block(self.fec)[0]
+        size = _block(self.fec, self.modulation)[0]
         if self.symbols % size:
             raise ValueError(f"symbols is {self.symbols}, but the code takes blocks of {size}")
         if self._skipped % size:
@@ -247,6 +268,10 @@ class Scenario:
             raise ValueError(
                 "decoder 'turbo' needs signatures, so knowledge 'rls' or 'nlms' and not 'averages'"
             )
+
+    @property
+    def _is_own(self) -> bool:
+        return self.detector.startswith(OWN)
 
     @property
     def _separate_radios(self) -> bool:
@@ -272,7 +297,11 @@ class Scenario:
 
     def _bits_in(self, symbols: int) -> int:
         """The information bits in so many symbols of one user."""
-        size, bits = _block(self.fec) if self._coded else (1, 1)
+        size, bits = (
+            _block(self.fec, self.modulation)
+            if self._coded
+            else (1, _bits_a_symbol(self.modulation))
+        )
         return symbols // size * bits
 
     @property
@@ -283,7 +312,11 @@ class Scenario:
     @property
     def _blocks(self) -> int:
         """Of each user in a run. A packet is one block, and so are all uncoded symbols."""
-        return self.symbols // _block(self.fec)[0] if self._coded and _on_chips(self) else 1
+        return (
+            self.symbols // _block(self.fec, self.modulation)[0]
+            if self._coded and _on_chips(self)
+            else 1
+        )
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Scenario)}

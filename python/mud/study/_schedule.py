@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ._draw import signal_of
+from ._own import OwnDetectors
 from ._simulate import simulate
 from ._tally import Tally
 from ._workers import Workers
@@ -42,7 +43,9 @@ class _Group:
         return served, runs
 
 
-def work_off(tallies: Sequence[Tally], workers: Workers) -> Iterator[list[Tally]]:
+def work_off(
+    tallies: Sequence[Tally], workers: Workers, functions: OwnDetectors | None = None
+) -> Iterator[list[Tally]]:
     """Runs until no tally waits, and yields those that changed whenever batches come back."""
     groups: dict[Hashable, _Group] = {}
     for tally in tallies:
@@ -58,7 +61,10 @@ def work_off(tallies: Sequence[Tally], workers: Workers) -> Iterator[list[Tally]
             passed = 0 if batch else passed + 1
             if batch:
                 points = [tally.point for tally in batch[0]]
-                running[workers.executor.submit(simulate, points, batch[1])] = group, *batch
+                running[workers.executor.submit(simulate, points, batch[1], functions)] = (
+                    group,
+                    *batch,
+                )
         if not running:
             return
         finished = wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native, theory
+from .. import _native, coding, theory
+from .._arrays.checks import rails
 from .._arrays.detection import decode, detect
 from ._draw import Draw, detector_options
 from ._genie import genie_bound
+from ._own import OwnDetectors
 from ._sampled import RUNS
 from ._scenario import GENIE, SINGLE_USER, Scenario
 
@@ -29,7 +31,7 @@ def check(points: Sequence[Scenario]) -> None:
             RUNS[point.signal].check(point)
             continue
         draw = Draw(point, 0, 0)
-        if point.detector == SINGLE_USER:
+        if point.detector == SINGLE_USER or point._is_own:
             continue
         detect(**draw.observed(0, 0), **detector_options(point))
         if point._coded:
@@ -44,41 +46,53 @@ def _single_user_errors(point: Scenario, draw: Draw) -> Counts:
         wrong = theory.single_user_errors(*known, blocks=point._blocks, seed=draw.seed)
         return wrong.reshape(point.users, point._blocks, -1).sum(axis=2).T
     random = np.random.default_rng(draw.seed)
-    return random.binomial(point.symbols, theory.single_user_ber(*known, symbols=point.symbols))[
-        None
-    ]
+    return random.binomial(point._bits, theory.single_user_ber(*known, symbols=point.symbols))[None]
 
 
-def _errors(points: Sequence[Scenario], draw: Draw) -> list[Counts]:
+def _decoded(
+    points: Sequence[Scenario], draw: Draw, symbols: int, own: OwnDetectors
+) -> NDArray[np.uint8]:
+    """(iterations, users, bits)"""
+    first, link = points[0], draw.link
+    if first._is_own:
+        llrs = coding.soft_to_llr(link, own.detect(first, draw, symbols))
+        return coding.viterbi(link, coding.deinterleave(link, llrs), first.metric)[None]
+    return decode(
+        **draw.observed(first.ebn0_db, symbols),
+        **detector_options(first),
+        decoder=first.decoder,
+        metric=first.metric,
+        iterations=max(point.iterations for point in points),
+        each_iteration=True,
+    )
+
+
+def _errors(points: Sequence[Scenario], draw: Draw, own: OwnDetectors) -> list[Counts]:
     """Bit errors (blocks, users) of points that one run of one receiver serves."""
     first = points[0]
     if first.detector == SINGLE_USER:
         return [_single_user_errors(point, draw) for point in points]
     symbols = max(point._skipped for point in points) + first.symbols
-    observed = draw.observed(first.ebn0_db, symbols)
     if first._coded:
-        bits = decode(
-            **observed,
-            **detector_options(first),
-            decoder=first.decoder,
-            metric=first.metric,
-            iterations=max(point.iterations for point in points),
-            each_iteration=True,
-        )
+        bits = _decoded(points, draw, symbols, own)
         wrong = bits != draw.bits[: bits.shape[2]].T
         blocks = wrong.reshape(len(bits), first.users, -1, draw.link.bits_per_block).sum(axis=3).T
-        starts = [point._skipped // draw.link.block_size for point in points]
+        starts = [point._skipped // draw.link.block_symbols for point in points]
         return [
             blocks[start : start + point._blocks, :, (point._setting("iterations") or 1) - 1]
             for point, start in zip(points, starts, strict=True)
         ]
     sent = draw.sent[:symbols]
-    if first.arbitration == GENIE:
-        soft = genie_bound(first, observed, sent)
+    if first._is_own:
+        soft = own.detect(first, draw, symbols)
+    elif first.arbitration == GENIE:
+        soft = genie_bound(first, draw.observed(first.ebn0_db, symbols), sent)
     else:
-        soft = detect(**observed, **detector_options(first))
+        soft = detect(**draw.observed(first.ebn0_db, symbols), **detector_options(first))
     counted = (slice(point._skipped, point._skipped + point.symbols) for point in points)
-    return [_native.count_errors(soft[rows], sent[rows]) for rows in counted]
+    return [
+        _native.count_errors(draw.link, rails(soft[rows]), rails(sent[rows])) for rows in counted
+    ]
 
 
 def _sums(errors: Counts) -> Counts:
@@ -90,12 +104,14 @@ def _sums(errors: Counts) -> Counts:
     return np.array(sums).T.astype(object)  # Python's integers cannot overflow
 
 
-def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Counts], float]:
+def simulate(
+    points: Sequence[Scenario], runs: range, functions: OwnDetectors | None = None
+) -> tuple[dict[Scenario, Counts], float]:
     """Each point's counts (1 + users, 4) over the runs, and the seconds that they took.
 
     The points must have the same signal_of().
     """
-    start = time.perf_counter()
+    start, functions = time.perf_counter(), functions or OwnDetectors()
     receivers: dict[Scenario, list[Scenario]] = {}
     for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
         receivers.setdefault(replace(point, received=None, iterations=1), []).append(point)
@@ -110,7 +126,9 @@ def simulate(points: Sequence[Scenario], runs: range) -> tuple[dict[Scenario, Co
                 errors.append([sampled.errors(point)[None] for point in order])
             else:
                 draw = Draw(points[0], run, symbols)
-                errors.append([e for served in receivers.values() for e in _errors(served, draw)])
+                errors.append(
+                    [e for served in receivers.values() for e in _errors(served, draw, functions)]
+                )
         for point, own in zip(order, zip(*errors, strict=True), strict=True):
             totals[point] += _sums(np.array(own))
     return totals, time.perf_counter() - start

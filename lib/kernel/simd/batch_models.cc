@@ -1,0 +1,356 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// SIMD loops that build linear models and their normal equations, one model a lane.
+#include "kernel/simd/batch.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/simd/batch_models.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd/batch-inl.h"
+#include "kernel/simd/splitmix.h"
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mud::simd::HWY_NAMESPACE {
+
+int batch_size() { return batch; }
+
+template <typename T>
+HWY_INLINE void load_any(const matrix_load<T>& job)
+{
+    constexpr int piece = 64; // columns that are transposed at once
+    HWY_ALIGN T values[piece * batch] = {};
+    for (int row = 0; row < job.rows; row++)
+        for (int first = 0; first < job.columns; first += piece) {
+            const int size = std::min(piece, job.columns - first);
+            const T* const from = job.first.data + row * job.first.row + first;
+            // The next batch comes from main memory, in an order that the processor cannot foresee.
+            for (int lane = 0; lane < batch; lane++)
+                for (int n = 0; n < size; n += 64 / sizeof(T))
+                    __builtin_prefetch(
+                        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(from) +
+                                                      ((batch + lane) * job.next + n) * sizeof(T)),
+                        0, 2);
+            transpose<T, batch>(from, job.next, job.count, size, values, batch);
+            for (int n = 0; n < size; n++)
+                if constexpr (std::is_same_v<T, double>)
+                    put(get(values, n), job.out, row, first + n);
+                else
+                    put(hn::PromoteTo(dd,
+                                      hn::Load(hn::Rebind<T, decltype(dd)>(), values + n * batch)),
+                        job.out, row, first + n);
+        }
+}
+
+void load_floats(const matrix_load<float>& job) { load_any(job); }
+void load_doubles(const matrix_load<double>& job) { load_any(job); }
+
+//! Writes a user's chips first ... end - 1, which are zero outside its code.
+HWY_INLINE void spread(const lane_convolution& job, int user, int first, int end, double* chips)
+{
+    const hn::RebindToUnsigned<decltype(dd)> du;
+    const std::uint64_t symbol_step = splitmix::step * job.chips;
+    const auto start = hn::Mul(hn::Iota(du, job.symbol), hn::Set(du, symbol_step));
+    const std::uint64_t state = job.scrambling ? job.scrambling[user] : 0;
+    const double amplitude = job.amplitudes[user];
+    const int from = std::max(first, 0), to = std::min(end, job.chips);
+    for (int chip = first; chip < from; chip++)
+        put(hn::Zero(dd), chips, chip - first);
+    for (int chip = to; chip < end; chip++)
+        put(hn::Zero(dd), chips, chip - first);
+    auto counter = hn::Add(start, hn::Set(du, state + from * splitmix::step));
+    const double* code = job.codes + from * job.users + user;
+#pragma GCC unroll 4
+    for (int chip = from; chip < to; chip++, code += job.users) {
+        auto value = hn::Set(dd, *code);
+        if (job.scrambling) { // seeded::sign(), whose last step leaves the top bit alone
+            auto x = counter = hn::Add(counter, hn::Set(du, splitmix::step));
+            x = hn::Mul(hn::Xor(x, hn::ShiftRight<30>(x)), hn::Set(du, splitmix::first_factor));
+            x = hn::Mul(hn::Xor(x, hn::ShiftRight<27>(x)), hn::Set(du, splitmix::second_factor));
+            value = hn::Xor(value, hn::And(hn::BitCast(dd, x), hn::SignBit(dd)));
+        }
+        put(hn::Mul(value, hn::Set(dd, amplitude)), chips, chip - first);
+    }
+}
+
+//! Rows chips of one user's signature at one port, from the `first` that is wanted.
+template <int Rows>
+HWY_INLINE void convolve_chips(const lane_convolution& job, int user, int port, int first)
+{
+    dvec real[Rows], imaginary[Rows];
+    for (int r = 0; r < Rows; r++)
+        real[r] = imaginary[r] = hn::Zero(dd);
+    for (int tap = 0; tap < job.taps; tap++) {
+        const int at = 2 * (tap * job.ports + port);
+        const auto tap_real = get(job.channels, user, at),
+                   tap_imaginary = get(job.channels, user, at + 1);
+#pragma GCC unroll 4
+        for (int r = 0; r < Rows; r++) {
+            const auto chip = get(job.scratch, first + r + job.taps - 1 - tap);
+            real[r] = hn::MulAdd(chip, tap_real, real[r]);
+            imaginary[r] = hn::MulAdd(chip, tap_imaginary, imaginary[r]);
+        }
+    }
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++) {
+        put(real[r], job.out, (first + r) * job.ports + port, 2 * user);
+        put(imaginary[r], job.out, (first + r) * job.ports + port, 2 * user + 1);
+    }
+}
+
+//! Multiplies (real, imaginary) by (cosine, sine).
+HWY_INLINE void rotate(dvec& real, dvec& imaginary, dvec cosine, dvec sine)
+{
+    const auto rotated = hn::NegMulAdd(imaginary, sine, hn::Mul(real, cosine));
+    imaginary = hn::MulAdd(real, sine, hn::Mul(imaginary, cosine));
+    real = rotated;
+}
+
+HWY_NOINLINE void apply_carrier(const lane_convolution& job, int user)
+{
+    const auto step = hn::Div(get(job.carrier_offsets, user), hn::Set(dd, job.chips)),
+               phase = hn::Mul(step, hn::Set(dd, job.first + job.symbols_later * job.chips)),
+               step_cosine = hn::Cos(dd, step), step_sine = hn::Sin(dd, step);
+    auto cosine = hn::Cos(dd, phase), sine = hn::Sin(dd, phase);
+    for (int chip = 0, row = 0; chip < job.end - job.first; chip++) {
+        for (int port = 0; port < job.ports; port++, row++) {
+            auto real = get(job.out, row, 2 * user), imaginary = get(job.out, row, 2 * user + 1);
+            rotate(real, imaginary, cosine, sine);
+            put(real, job.out, row, 2 * user);
+            put(imaginary, job.out, row, 2 * user + 1);
+        }
+        rotate(cosine, sine, step_cosine, step_sine);
+    }
+}
+
+void convolve_lanes(const lane_convolution& shared)
+{
+    const lane_convolution job = shared;
+    const int count = job.end - job.first;
+    for (int user = 0; user < job.users; user++) {
+        spread(job, user, job.first - job.taps + 1, job.end, job.scratch);
+        for (int port = 0; port < job.ports; port++) {
+            int chip = 0;
+            for (; chip + 4 <= count; chip += 4)
+                convolve_chips<4>(job, user, port, chip);
+            for (; chip < count; chip++)
+                convolve_chips<1>(job, user, port, chip);
+        }
+        if (job.carrier_offsets)
+            apply_carrier(shared, user);
+    }
+}
+
+void column_energies(const lane_model& shared, double* energies)
+{
+    const lane_model model = shared;
+    for (int first = 0; first < padded(model.users); first += 4) {
+        dvec sums[4] = {hn::Zero(dd), hn::Zero(dd), hn::Zero(dd), hn::Zero(dd)};
+        for (int row = 0; row < model.rows; row++)
+#pragma GCC unroll 8
+            for (int n = 0; n < 8; n++) {
+                const auto value = get(model.values, row, 2 * first + n);
+                sums[n / 2] = hn::MulAdd(value, value, sums[n / 2]);
+            }
+        for (int column = 0; column < 4; column++)
+            put(sums[column], energies, first + column);
+    }
+}
+
+//! The covariance of noise and interferers over the noise's own, with each complex row as two.
+HWY_INLINE void interference_covariance(const lane_whitening job, bool complex_symbols, dvec snr)
+{
+    const int ends = job.head + job.tail, size = padded(2 * ends);
+    for (int row = 2 * ends; row < size; row++)
+        for (int column = 0; column <= row; column++)
+            put(hn::Set(dd, row == column), job.scratch, row, column);
+    for (int a = 0; a < ends; a++)
+        for (int b = 0; b <= a; b++) {
+            dvec sums[2][2] = {{hn::Zero(dd), hn::Zero(dd)}, {hn::Zero(dd), hn::Zero(dd)}};
+            for (int column = 0; column < 2 * job.columns; column += 2)
+                for (int i = 0; i < 2; i++)
+                    for (int j = 0; j < 2; j++)
+                        sums[i][j] = hn::MulAdd(get(job.interferers, a, column + i),
+                                                get(job.interferers, b, column + j), sums[i][j]);
+            if (complex_symbols) { // each interferer comes again, times j
+                sums[0][0] = sums[1][1] = hn::Add(sums[0][0], sums[1][1]);
+                sums[1][0] = hn::Sub(sums[1][0], sums[0][1]);
+                sums[0][1] = hn::Neg(sums[1][0]);
+            }
+            for (int i = 0; i < 2; i++)
+                for (int j = 0; j < 2; j++)
+                    put(hn::MulAdd(sums[i][j], snr, hn::Set(dd, a == b && i == j)), job.scratch,
+                        2 * a + i, 2 * b + j);
+        }
+}
+
+void whiten(const lane_model& shared, const lane_whitening& job, const double* snr)
+{
+    const lane_model model = shared;
+    const lane_matrix factor = job.scratch;
+    const int head = job.head, ends = head + job.tail, skipped = model.rows - ends;
+    interference_covariance(job, model.complex_symbols, get(snr, 0));
+    simd::factor_lanes(factor, nullptr, padded(2 * ends), factor);
+    const auto row_of = [&](int n) HWY_ATTR {
+        return model.values.data +
+               ((n / 2 + (n / 2 < head ? 0 : skipped)) * model.values.row + n % 2) * batch;
+    };
+    const int columns = 2 * (padded(model.users) + 1);
+    for (int n = 0; n < 2 * ends; n++) { // forward substitution
+        double* const own = row_of(n);
+        for (int earlier = 0; earlier < n; earlier++) {
+            const auto weight = get(factor, n, earlier);
+            const double* const theirs = row_of(earlier);
+            for (int column = 0; column < columns; column += 2)
+                put(hn::NegMulAdd(weight, get(theirs, column), get(own, column)), own, column);
+        }
+        const auto scale = get(factor, n, n);
+        for (int column = 0; column < columns; column += 2)
+            put(hn::Mul(scale, get(own, column)), own, column);
+    }
+}
+
+//! sums[r][c] = (column left + r)ᴴ (column right + c), as a real and, if Complex, an imaginary
+//! part.
+template <bool Complex, int Rows>
+HWY_INLINE void
+correlate(const lane_model& model, int left, int right, dvec (&sums)[Rows][4][1 + Complex])
+{
+    for (auto& row : sums)
+        for (auto& parts : row)
+            for (auto& sum : parts)
+                sum = hn::Zero(dd);
+    const double *a = model.values.data + 2 * left * batch,
+                 *b = model.values.data + 2 * right * batch;
+    for (int row = 0; row < model.rows;
+         row++, a += model.values.row * batch, b += model.values.row * batch)
+#pragma GCC unroll 2
+        for (int part = 0; part < 2; part++)
+#pragma GCC unroll 4
+            for (int c = 0; c < 4; c++) {
+                const auto value = get(b, 2 * c + part);
+#pragma GCC unroll 4
+                for (int r = 0; r < Rows; r++) {
+                    sums[r][c][0] = hn::MulAdd(get(a, 2 * r + part), value, sums[r][c][0]);
+                    if constexpr (Complex)
+                        sums[r][c][1] =
+                            part ? hn::MulAdd(get(a, 2 * r), value, sums[r][c][1])
+                                 : hn::NegMulAdd(get(a, 2 * r + 1), value, sums[r][c][1]);
+                }
+            }
+}
+
+template <bool Complex>
+HWY_NOINLINE void
+form_equations(const lane_model model, const double* snr, double rail_rms, const lane_system out)
+{
+    constexpr int rails = 1 + Complex, Rows = register_rows / rails;
+    const int columns = padded(model.users);
+    const auto scale = get(snr, 0), matched_scale = hn::Div(scale, hn::Set(dd, rail_rms));
+    for (int right = 0; right < columns; right += 4) {
+        for (int left = right; left < columns; left += Rows) {
+            dvec sums[Rows][4][rails];
+            correlate<Complex>(model, left, right, sums);
+#pragma GCC unroll 4
+            for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+                for (int c = 0; c < 4; c++) {
+                    const int row = rails * (left + r), column = rails * (right + c);
+                    const auto real = hn::MulAdd(sums[r][c][0], scale, hn::Set(dd, row == column));
+                    put(real, out.precision, row, column);
+                    if constexpr (Complex) {
+                        const auto imaginary = hn::Mul(sums[r][c][1], scale);
+                        put(hn::Neg(imaginary), out.precision, row, column + 1);
+                        put(imaginary, out.precision, row + 1, column);
+                        put(real, out.precision, row + 1, column + 1);
+                    }
+                }
+        }
+        dvec sums[1][4][rails]; // rᴴP, the conjugate of what is wanted
+        correlate<Complex>(model, columns, right, sums);
+        for (int c = 0; c < 4; c++)
+            for (int part = 0; part < rails; part++)
+                put(hn::Mul(sums[0][c][part], part ? hn::Neg(matched_scale) : matched_scale),
+                    out.matched, rails * (right + c) + part);
+    }
+}
+
+void normal_equations(const lane_model& model,
+                      const double* snr,
+                      double rail_rms,
+                      const lane_system& out)
+{
+    (model.complex_symbols ? form_equations<true> : form_equations<false>)(model, snr, rail_rms,
+                                                                           out);
+}
+
+void permute(const lane_system& from, const std::int64_t* order, const lane_system& to)
+{
+    const lane_system in = from, out = to;
+    const hn::RebindToSigned<decltype(dd)> di;
+    const auto lane = hn::Iota(di, 0);
+    for (int row = 0; row < in.rails; row++) {
+        const auto own = hn::Load(di, order + row * batch);
+        put(hn::GatherIndex(dd, in.matched, hn::Add(hn::Mul(own, hn::Set(di, batch)), lane)),
+            out.matched, row);
+        for (int column = 0; column <= row; column++) {
+            const auto other = hn::Load(di, order + column * batch);
+            const auto at = hn::Add(hn::Mul(hn::Max(own, other), hn::Set(di, in.precision.row)),
+                                    hn::Min(own, other));
+            put(hn::GatherIndex(dd, in.precision.data,
+                                hn::Add(hn::Mul(at, hn::Set(di, batch)), lane)),
+                out.precision, row, column);
+        }
+    }
+    for (int row = in.rails; row < padded(in.rails); row++)
+        for (int column = 0; column <= row; column++)
+            put(hn::Set(dd, row == column), out.precision, row, column);
+}
+
+} // namespace gr::mud::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mud::simd {
+
+HWY_EXPORT(batch_size);
+int batch_size() { return HWY_DYNAMIC_DISPATCH(batch_size)(); }
+
+HWY_EXPORT(load_floats);
+void load_floats(const matrix_load<float>& job) { HWY_DYNAMIC_DISPATCH(load_floats)(job); }
+
+HWY_EXPORT(load_doubles);
+void load_doubles(const matrix_load<double>& job) { HWY_DYNAMIC_DISPATCH(load_doubles)(job); }
+
+HWY_EXPORT(convolve_lanes);
+void convolve_lanes(const lane_convolution& job) { HWY_DYNAMIC_DISPATCH(convolve_lanes)(job); }
+
+HWY_EXPORT(column_energies);
+void column_energies(const lane_model& model, double* energies)
+{
+    HWY_DYNAMIC_DISPATCH(column_energies)(model, energies);
+}
+
+HWY_EXPORT(whiten);
+void whiten(const lane_model& model, const lane_whitening& job, const double* snr)
+{
+    HWY_DYNAMIC_DISPATCH(whiten)(model, job, snr);
+}
+
+HWY_EXPORT(normal_equations);
+void normal_equations(const lane_model& model,
+                      const double* snr,
+                      double rail_rms,
+                      const lane_system& out)
+{
+    HWY_DYNAMIC_DISPATCH(normal_equations)(model, snr, rail_rms, out);
+}
+
+HWY_EXPORT(permute);
+void permute(const lane_system& in, const std::int64_t* order, const lane_system& out)
+{
+    HWY_DYNAMIC_DISPATCH(permute)(in, order, out);
+}
+
+} // namespace gr::mud::simd
+#endif

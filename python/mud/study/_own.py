@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Detectors that are Python functions of the user's own."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import checks
+from .._parsing import values
+from ._draw import Draw
+from ._scenario import OWN, OWN_NAME, Scenario
+
+
+class OwnDetectors(dict[str, Callable[..., Any]]):
+    """Functions by their name in a Scenario."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers never run the user's script, so its functions must travel whole, not by name.
+        try:
+            return _unpacked, (cloudpickle.dumps(dict(self)),)
+        except Exception as error:
+            raise ValueError(
+                f"{', '.join(self)} cannot be sent to workers ({error}); set jobs to 1"
+            ) from error
+
+    def named(self, given: Any) -> Any:
+        """A study's `detector` option with names in place of its functions, which are kept here."""
+        if isinstance(given, Mapping):
+            return [self._add(name, function) for name, function in given.items()]
+        if callable(given):
+            return [self._add(getattr(given, "__name__", None), given)]
+        if isinstance(given, list | tuple):
+            return [name for each in given for name in _listed(self.named(each))]
+        return given
+
+    def _add(self, name: Any, function: Any) -> str:
+        if not callable(function):
+            raise ValueError(
+                f"detector {values.shown(name)} is {values.shown(function)}, but must be a function"
+            )
+        if not isinstance(name, str) or not re.fullmatch(OWN_NAME, name):
+            raise ValueError(
+                f"a detector is named {values.shown(name)}, but needs up to 64 letters, digits, "
+                "'_' and '-'; name it, as in detector={'mine': function}"
+            )
+        if self.setdefault(OWN + name, function) != function:
+            raise ValueError(
+                f"two detectors are named '{name}'; name them, as in {{'a': f, 'b': g}}"
+            )
+        return OWN + name
+
+    def check(self, points: Iterable[Scenario]) -> None:
+        for point in points:
+            if point._is_own and point.detector not in self:
+                raise ValueError(
+                    f"detector is '{point.detector}', but only study.run can be given its function"
+                )
+
+    def detect(self, point: Scenario, draw: Draw, symbols: int) -> NDArray[Any]:
+        """The function's soft symbols. It gets copies, as other detectors share the draw."""
+        observed, known = draw.observed(point.ebn0_db, symbols), {}
+        if not point._training:
+            known = {"channels": draw.taps(symbols), "noise_variance": observed["noise_variance"]}
+        name, shape = f"the result of {point.detector}", (symbols, point.users)
+        soft = checks.numbers(
+            name, self[point.detector](draw.link, observed["chips"].copy(), **known), "iufc"
+        )
+        if soft.shape != shape:
+            raise ValueError(f"{name} has shape {soft.shape}, but must be {shape}")
+        if not np.isfinite(soft).all():
+            raise ValueError(f"{name} holds NaN or infinity")
+        if point.modulation == "bpsk":
+            return checks.narrowed(soft.real, np.float32)
+        if soft.dtype.kind != "c":
+            raise ValueError(
+                f"{name} holds {soft.dtype}, but {point.modulation} symbols are complex"
+            )
+        return checks.narrowed(soft, np.complex64)
+
+
+def _listed(names: Any) -> list[Any]:
+    return names if isinstance(names, list) else [names]
+
+
+def _unpacked(pickled: bytes) -> OwnDetectors:
+    return OwnDetectors(cloudpickle.loads(pickled))
