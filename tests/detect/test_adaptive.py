@@ -37,8 +37,9 @@ def test_known_fading_in_blocks_and_arrays_is_the_model_of_3():
     soft = run(
         source(chips.values, chips.sink.tags()), mud.detector(link, noise_variance=0.01), cut=50
     ).rows
-    np.testing.assert_array_equal(
-        soft, mud.detect(link, chips.values, channels=each, noise_variance=0.01)
+    # Arrays are solved in batches, in double precision, and so differ by a float's rounding.
+    np.testing.assert_allclose(
+        soft, mud.detect(link, chips.values, channels=each, noise_variance=0.01), atol=2e-6
     )
     np.testing.assert_array_equal(np.sign(soft), sent)
 

@@ -14,7 +14,9 @@ POINT = {"users": 6, "chips": 8, "symbols": 256, "ebn0_db": 4, "runs": 3}
 
 
 def mine(link, chips, **known):
-    soft = mud.detect(link, chips, detector="linear", knowledge="known" if known else "pilots", **known)
+    soft = mud.detect(
+        link, chips, detector="linear", knowledge="known" if known else "pilots", **known
+    )
     chips[:] = 0  # which must not reach the other detectors
     return soft
 
@@ -40,7 +42,9 @@ def test_a_function_meets_the_same_draws_as_our_detectors(options):
 def test_draws_are_those_that_a_study_counts(modulation):
     errors = 0
     for draw in study.draws(modulation=modulation, **POINT):
-        soft = mud.detect(draw.link, draw.chips, channels=draw.channels, noise_variance=draw.noise_variance)
+        soft = mud.detect(
+            draw.link, draw.chips, channels=draw.channels, noise_variance=draw.noise_variance
+        )
         errors += np.sum(qam.bits(modulation, soft) != qam.bits(modulation, draw.symbols))
     (result,) = study.run(modulation=modulation, jobs=1, **POINT)
     assert 0 < errors == result.errors and result.bits == 3 * 6 * 256 * qam.BITS[modulation]

@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.mud import study
-from gnuradio.mud.study import _results_file
-from gnuradio.mud.study._scenario import OPTIONS
 from gr_mud import main
 from gr_mud.ber import listed
 
@@ -63,15 +61,12 @@ FORMAT_1 = (
 )
 
 
-def test_a_later_release_gives_its_new_option_the_default(tmp_path, monkeypatch):
-    """That release is this one, with antennas taken to be new."""
-    monkeypatch.setitem(OPTIONS, "antennas", replace(OPTIONS["antennas"], since=2))
-    monkeypatch.setattr(_results_file, "FORMAT_VERSION", 2)
-    path, text = tmp_path / "old.csv", FORMAT_1.replace("antennas,", "").replace(",1,no", ",no")
-    path.write_text(text)
-    assert study.load(path)[0].scenario.antennas == 1
-    path.write_text(text.replace(",1\n", ",2\n"))
-    with pytest.raises(ValueError, match="the column 'antennas' is missing"):
+def test_a_file_of_format_2_needs_the_columns_that_format_1_lacks(tmp_path):
+    path = tmp_path / "old.csv"
+    path.write_text(FORMAT_1)
+    assert study.load(path)[0].scenario.modulation == "bpsk"
+    path.write_text(FORMAT_1.replace(",1\n", ",2\n"))
+    with pytest.raises(ValueError, match=r"the column '\w+' is missing"):
         study.load(path)
 
 
@@ -118,11 +113,11 @@ def test_a_sweep_can_be_extended(path):
     ("damage", "message"),
     [
         (lambda text: text[:-9], "line 7: the row is cut short"),
-        (lambda text: text.replace(",1\n", ",99\n"), "line 2: format_version is 99"),
+        (lambda text: text.replace(",2\n", ",99\n"), "line 2: format_version is 99"),
         (lambda text: text.replace("seed", "sed"), "the column 'seed' is missing"),
         (lambda text: text.replace(",4.0,", ",,"), "line 3: ebn0_db is empty"),
         (lambda text: text.replace(",4.0,", ",-1.5,"), "line 3: it repeats the point of line 2"),
-        (lambda text: text.replace(",,1\n", ",9..20,1\n"), "missing_runs is '9..20'"),
+        (lambda text: text.replace(",,2\n", ",9..20,2\n"), "missing_runs is '9..20'"),
         (lambda _: "name,age\nAnn,3\n", "not results of 'gr_mud ber'"),
     ],
 )

@@ -103,11 +103,15 @@ class Receiver(oracle.Receiver):
         candidates = np.array(candidates)
 
         def best(values, cost):
-            return np.take_along_axis(values, np.broadcast_to(cost, values.shape).argmin(0)[None], 0)[0]
+            return np.take_along_axis(
+                values, np.broadcast_to(cost, values.shape).argmin(0)[None], 0
+            )[0]
 
         if rule == "nearest":
             miss = candidates - self.decide(candidates)
-            return best(candidates.real, abs(miss.real)) + 1j * best(candidates.imag, abs(miss.imag)), None
+            return best(candidates.real, abs(miss.real)) + 1j * best(
+                candidates.imag, abs(miss.imag)
+            ), None
         misses = [self.r - self.p @ self.decide(soft) for soft in candidates]
         distances = [np.sum(m.conj() * np.linalg.solve(self.c, m), axis=0).real for m in misses]
         return best(candidates, np.round(distances, 8)[:, None]), None

@@ -87,7 +87,7 @@ def takes_options(names: tuple[str, ...]) -> Callable[[Function], Function]:
 
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
-        # help() would spell ArrayLike out over many lines, and the docstring gives each type anyway.
+        # help() would spell ArrayLike out over many lines; the docstring gives each type.
         own = [
             p.replace(annotation=p.empty)
             for p in signature.parameters.values()
@@ -102,9 +102,8 @@ def takes_options(names: tuple[str, ...]) -> Callable[[Function], Function]:
             for name in names
             if name not in signature.parameters
         ]
-        function.__signature__ = signature.replace(
-            parameters=own + added, return_annotation=signature.empty
-        )  # type: ignore[attr-defined]
+        plain = signature.replace(parameters=own + added, return_annotation=signature.empty)
+        function.__signature__ = plain  # type: ignore[attr-defined]
         lines = [
             line
             for name in names

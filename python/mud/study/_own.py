@@ -29,7 +29,7 @@ class OwnDetectors(dict[str, Callable[..., Any]]):
 
     def named(self, given: Any) -> Any:
         """A study's `detector` option with names in place of its functions, which are kept here."""
-        if isinstance(given, Mapping):
+        if isinstance(given, Mapping) and any(map(callable, given.values())):
             return [self._add(name, function) for name, function in given.items()]
         if callable(given):
             return [self._add(getattr(given, "__name__", None), given)]
