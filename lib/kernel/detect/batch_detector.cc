@@ -19,7 +19,7 @@ batch_detector::batch_detector(int users, const detector_recipe& recipe, constel
     std::vector<int> places(users);
     std::iota(places.begin(), places.end(), 0);
     if (d_recipe.searches)
-        d_tree.emplace(d_filter.rails(), modulation);
+        d_tree.emplace(d_filter.rails(), modulation, true);
     else if (d_recipe.first_branches != 0)
         d_first_orders =
             rails_of(branch_orders(places, d_recipe.first_branches, false), modulation);

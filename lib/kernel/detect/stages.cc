@@ -141,7 +141,7 @@ void successive_stage::search(const float* linear, std::size_t count, float* sof
 void successive_stage::search_tree(const float* linear, float metric, float* soft, float* winners)
 {
     if (!d_tree)
-        d_tree.emplace(d_rails, d_modulation);
+        d_tree.emplace(d_rails, d_modulation, d_modulation.has_four_levels());
     if (!std::exchange(d_tree_is_designed, true))
         d_tree->design(d_error_covariance);
     const Eigen::VectorXf estimates =

@@ -10,17 +10,17 @@ namespace {
 
 //! A metric is -2 times a log-likelihood, so a path this far behind is e^-7 or e^-11 as likely as
 //! the best one.
-constexpr float decision_margin = 14, llr_margin = 22;
+constexpr float quick_margin = 14, thorough_margin = 22;
 //! The most paths that a first search keeps, and a second one, if the first ends implausibly.
 constexpr int first_width = 256, second_width = 1024;
 
 } // namespace
 
-tree_search::tree_search(int rails, constellation modulation, bool for_llrs)
+tree_search::tree_search(int rails, constellation modulation, bool thorough)
     : d_rails(rails),
       d_levels(modulation.has_four_levels() ? 4 : 2),
       d_modulation(modulation),
-      d_margin(for_llrs ? llr_margin : decision_margin),
+      d_margin(thorough ? thorough_margin : quick_margin),
       d_layers(rails)
 {
     const float level = modulation.has_four_levels() ? simd::inner_level : 1;

@@ -12,8 +12,8 @@ namespace gr::mud::kernel {
 class MUD_API tree_search
 {
 public:
-    //! \param for_llrs keeps less likely paths too, which decisions do not need
-    tree_search(int rails, constellation modulation, bool for_llrs = false);
+    //! \param thorough keeps less likely paths too; a search that only backs up branches need not
+    tree_search(int rails, constellation modulation, bool thorough);
 
     //! \param error_covariance of the linear MMSE output [rails x rails]
     void design(const matrix& error_covariance);
