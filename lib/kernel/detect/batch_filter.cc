@@ -86,7 +86,8 @@ void batch_filter::load(const std::complex<T>* matrices,
                         int count,
                         double noise_variance)
 {
-    const auto model = make_model(received, rows, rows, count);
+    auto model = make_model(received, rows, rows, count);
+    model.upcoming = matrices + count * step;
     const simd::matrix_load<T> job{{reinterpret_cast<const T*>(matrices), 2 * d_users},
                                    2 * step,
                                    count,

@@ -54,6 +54,8 @@ struct lane_model {
         values; //!< complex: P, zeros up to padded(users), then r [rows x padded(users) + 1]
     int rows, users;
     bool complex_symbols; //!< a user has two rails, and not one
+    const void* upcoming =
+        nullptr; //!< memory that normal_equations() prefetches for the next batch
 };
 
 //! The squared norm of each column [padded(users) + 1].

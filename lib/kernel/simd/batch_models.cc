@@ -24,13 +24,6 @@ HWY_INLINE void load_any(const matrix_load<T>& job)
         for (int first = 0; first < job.columns; first += piece) {
             const int size = std::min(piece, job.columns - first);
             const T* const from = job.first.data + row * job.first.row + first;
-            // The next batch comes from main memory, in an order that the processor cannot foresee.
-            for (int lane = 0; lane < batch; lane++)
-                for (int n = 0; n < size; n += 64 / sizeof(T))
-                    __builtin_prefetch(
-                        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(from) +
-                                                      ((batch + lane) * job.next + n) * sizeof(T)),
-                        0, 2);
             transpose<T, batch>(from, job.next, job.count, size, values, batch);
             for (int n = 0; n < size; n++)
                 if constexpr (std::is_same_v<T, double>)
@@ -213,8 +206,11 @@ void whiten(const lane_model& shared, const lane_whitening& job, const double* s
 //! sums[r][c] = (column left + r)ᴴ (column right + c), as a real and, if Complex, an imaginary
 //! part.
 template <bool Complex, int Rows>
-HWY_INLINE void
-correlate(const lane_model& model, int left, int right, dvec (&sums)[Rows][4][1 + Complex])
+HWY_INLINE void correlate(const lane_model& model,
+                          int left,
+                          int right,
+                          std::uintptr_t& upcoming,
+                          dvec (&sums)[Rows][4][1 + Complex])
 {
     for (auto& row : sums)
         for (auto& parts : row)
@@ -223,7 +219,11 @@ correlate(const lane_model& model, int left, int right, dvec (&sums)[Rows][4][1 
     const double *a = model.values.data + 2 * left * batch,
                  *b = model.values.data + 2 * right * batch;
     for (int row = 0; row < model.rows;
-         row++, a += model.values.row * batch, b += model.values.row * batch)
+         row++, a += model.values.row * batch, b += model.values.row * batch) {
+        if (upcoming) { // a cache line at a time, so that main memory works while this loop does
+            __builtin_prefetch(reinterpret_cast<const void*>(upcoming), 0, 2);
+            upcoming += 64;
+        }
 #pragma GCC unroll 2
         for (int part = 0; part < 2; part++)
 #pragma GCC unroll 4
@@ -238,6 +238,7 @@ correlate(const lane_model& model, int left, int right, dvec (&sums)[Rows][4][1 
                                  : hn::NegMulAdd(get(a, 2 * r + 1), value, sums[r][c][1]);
                 }
             }
+    }
 }
 
 template <bool Complex>
@@ -246,11 +247,12 @@ form_equations(const lane_model model, const double* snr, double rail_rms, const
 {
     constexpr int rails = 1 + Complex, Rows = register_rows / rails;
     const int columns = padded(model.users);
+    auto upcoming = reinterpret_cast<std::uintptr_t>(model.upcoming);
     const auto scale = get(snr, 0), matched_scale = hn::Div(scale, hn::Set(dd, rail_rms));
     for (int right = 0; right < columns; right += 4) {
         for (int left = right; left < columns; left += Rows) {
             dvec sums[Rows][4][rails];
-            correlate<Complex>(model, left, right, sums);
+            correlate<Complex>(model, left, right, upcoming, sums);
 #pragma GCC unroll 4
             for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
@@ -267,7 +269,7 @@ form_equations(const lane_model model, const double* snr, double rail_rms, const
                 }
         }
         dvec sums[1][4][rails]; // rᴴP, the conjugate of what is wanted
-        correlate<Complex>(model, columns, right, sums);
+        correlate<Complex>(model, columns, right, upcoming, sums);
         for (int c = 0; c < 4; c++)
             for (int part = 0; part < rails; part++)
                 put(hn::Mul(sums[0][c][part], part ? hn::Neg(matched_scale) : matched_scale),
