@@ -9,8 +9,9 @@ namespace gr::mud::kernel {
 
 //! Received chips, and the symbols that they are known or decided to carry.
 struct observation {
-    Eigen::Map<const float_rows> symbols; //!< ±1 [count x users]
-    const sample* chips;                  //!< from the first symbol's first chip
+    //! Real [count x users], or complex as pairs of floats [count x 2 * users].
+    Eigen::Map<const float_rows> symbols;
+    const sample* chips; //!< from the first symbol's first chip
     //! Only chips first ... end - 1 count, as others hold symbols from before or after.
     Eigen::Index first, end;
 };
@@ -44,6 +45,9 @@ public:
     //! \param tolerance the least fall in squared error, in noise variances, that is worth a step
     channel_fit fit(const observation& seen, channel_state& channels, double tolerance) const;
 
+    //! The chips less what `channels` make of the symbols; zero where chips do not count.
+    Eigen::VectorXcf residual(const observation& seen, const channel_state& channels) const;
+
     //! One Gauss-Newton step on each user's carrier offset, from the residual of a fit().
     //! \return the inverse variance of each offset, at unit noise variance
     real_vector refine_carrier_offsets(const observation& seen,
@@ -76,6 +80,8 @@ public:
     //! The channels, and the noise variance to design for.
     //! \param chips from the first pilot's first chip [pilots * chips_per_symbol * ports]
     std::pair<channel_state, double> estimate(const sample* chips) const;
+    //! The mean power of what `channels`, of up to the link's paths, leave of those chips.
+    double residual_power(const sample* chips, const channel_state& channels) const;
 
 private:
     channel_estimator d_estimator;
