@@ -3,6 +3,7 @@ cmake_minimum_required(VERSION 3.18)
 project(gr-mud VERSION 0.1.0 LANGUAGES CXX C)
 
 option(MUD_WARNINGS_AS_ERRORS "Stop at a compiler warning" OFF)
+option(MUD_DEBIAN_PACKAGE "Lay the files out for the package that ./dev deb makes" OFF)
 set(MUD_PYTHON "" CACHE FILEPATH "Interpreter to build for; by default, GNU Radio's")
 
 if(NOT CMAKE_BUILD_TYPE)

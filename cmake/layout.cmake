@@ -12,6 +12,11 @@ else()
     set(blocks_dir ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
     set(examples_dir ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/mud)
 endif()
+if(MUD_DEBIAN_PACKAGE)
+    set(install_kind deb)
+    set(python_dir lib/python3/dist-packages)
+    set(CMAKE_SKIP_INSTALL_RPATH ON)
+endif()
 set(package_dir ${python_dir}/gnuradio/mud)
 
 # Sets `result` to the way between two folders, each absolute or relative to the prefix.

@@ -75,7 +75,7 @@ by_cmake() {
     # The stock binding macros would stop at this.
     echo '// A comment.' >>"$source/include/gnuradio/mud/spa_df.h"
     cmake -S "$source" -B "$source/build" -G 'Unix Makefiles' -DCMAKE_INSTALL_PREFIX="$HOME/.local"
-    cmake --build "$source/build" -j "$(getconf _NPROCESSORS_ONLN)"
+    cmake --build "$source/build" -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}"
     DESTDIR=$work/staged cmake --install "$source/build" >/dev/null
     [[ -x $work/staged$HOME/.local/bin/gr_mud && ! -e $HOME/.local/bin/gr_mud ]]
     DESTDIR=$work/staged cmake --build "$source/build" --target uninstall
