@@ -33,7 +33,8 @@ asserts:
 templates:
   imports: from gnuradio import mud
   make: |-
-    mud.awgn(ebn0_db=${ebn0_db}, code_rate=${code_rate}, seed=${seed})
+    <% from gnuradio.mud._companion import rate_code %>\
+    mud.awgn(ebn0_db=${ebn0_db}, code_rate=${rate_code(code_rate)}, seed=${seed})
   callbacks:
   - set_ebn0_db(${ebn0_db})
 
@@ -42,6 +43,8 @@ documentation: |-
   tag.
 
   Eb/N0: of a user of unit amplitude. It may change while running.
-  Code Rate: information bits a symbol; 1 without coding.
+  Code Rate: information bits a symbol; 1 without coding. Behind a Convolutional Encoder and a
+  Framer that rounds its frames up, as its default does, 1 stands for the link's rate. In other coded
+  flowgraphs, give mud_link_0.code_rate.
 
 file_format: 1

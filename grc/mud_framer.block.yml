@@ -30,10 +30,13 @@ asserts:
 templates:
   imports: from gnuradio import mud
   make: |-
-    mud.framer(${link}, symbols=${symbols})
+    <% from gnuradio.mud._companion import frame_code %>\
+    mud.framer(${link}, symbols=${frame_code(symbols)})
 
 documentation: |-
   Puts the link's pilots and a mud_frame tag before each frame of symbols. The Multipath Channel
   draws new taps at that tag, and receivers find the pilots by it.
+
+  Symbols/Frame: behind a Convolutional Encoder, it is rounded up to whole code blocks.
 
 file_format: 1

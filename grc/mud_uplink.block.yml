@@ -1,5 +1,5 @@
 id: mud_uplink
-label: Simulated Uplink
+label: Simulated Uplink (CDMA)
 category: '[Multiuser Detection]/Simulation'
 flags: [python]
 
@@ -84,11 +84,12 @@ asserts:
 templates:
   imports: from gnuradio import mud
   make: |-
-    mud.uplink(${link}, ebn0_db=${ebn0_db}, symbols=${symbols}, profile='${profile}',
+    <% from gnuradio.mud._companion import frame_code, rate_code %>\
+    mud.uplink(${link}, ebn0_db=${ebn0_db}, symbols=${frame_code(symbols)}, profile='${profile}',
         doppler=${doppler if profile == 'rayleigh' else 0}, separate_radios=${separate_radios},
         clock_error_ppm=${clock_error_ppm if separate_radios else 0},
         channels=${channels if profile == 'given' else 'None'}, amplitudes=${amplitudes},
-        code_rate=${code_rate}, seed=${seed})
+        code_rate=${rate_code(code_rate)}, seed=${seed})
   callbacks:
   - set_ebn0_db(${ebn0_db})
 
@@ -98,7 +99,9 @@ documentation: |-
   which a receiver reads only if its Knowledge is Known.
 
   Eb/N0: of a user of unit amplitude. It may change while running.
-  Code Rate: information bits a symbol; 1 without coding.
+  Symbols/Run: behind a Convolutional Encoder, it is rounded up to whole code blocks.
+  Code Rate: information bits a symbol; 1 without coding. Where Symbols/Run is rounded up, as its
+  default is, 1 stands for the link's rate. If you give whole blocks, give mud_link_0.code_rate too.
   Taps: real ones are uniform on [-1, 1], as in the paper, and complex ones Gaussian; each user's
   are scaled to unit energy. Your own are a row of taps for each user.
   Doppler: the greatest shift, in cycles a symbol. The taps hold for a symbol.
