@@ -1,5 +1,5 @@
 id: mud_detector
-label: Multiuser Detector
+label: Multiuser Detector (CDMA)
 category: '[Multiuser Detection]/Detection'
 flags: [python]
 

@@ -1,5 +1,5 @@
 id: mud_spreader
-label: Spreader
+label: Spreader (CDMA)
 category: '[Multiuser Detection]/Transmitter'
 flags: [python]
 

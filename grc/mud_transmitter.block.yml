@@ -1,5 +1,5 @@
 id: mud_transmitter
-label: Multiuser Transmitter
+label: Multiuser Transmitter (CDMA)
 category: '[Multiuser Detection]'
 flags: [python]
 
