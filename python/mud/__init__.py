@@ -9,7 +9,9 @@ from ._arrays.detection import DETECTORS, decode, detect, encode
 from ._blocks.failure import failure
 from ._blocks.hierarchical import detector, select_user, uplink
 from ._blocks.packets import modulate, receiver, transmitter
+from ._blocks.random_starts import random_starts
 from ._link import Link
+from ._monitor import monitor
 from ._native import (
     awgn,
     ber_counter,
@@ -65,6 +67,7 @@ __all__ = [
     "iterative_stage",
     "mmse_feedforward",
     "modulate",
+    "monitor",
     "multipath_channel",
     "packet_deframer",
     "packet_framer",
@@ -72,6 +75,7 @@ __all__ = [
     "radio_sink",
     "radio_source",
     "random_source",
+    "random_starts",
     "receiver",
     "recording_source",
     "select_user",

@@ -21,7 +21,8 @@ def recording(tmp_path_factory):
 
 def test_every_public_block_has_a_case():
     classes = {name for name in mud.__all__ if inspect.isclass(getattr(mud, name))}
-    assert classes - {"Link"} == {*CASES, *RADIO_BLOCKS}
+    # The monitor has no stream and no output; tests/monitor restarts it.
+    assert classes - {"Link", "monitor"} == {*CASES, *RADIO_BLOCKS}
 
 
 @pytest.fixture(scope="module", params=CASES)

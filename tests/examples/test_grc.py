@@ -12,12 +12,15 @@ from support.commands import LINK_FILE
 from support.grc import compiled, grcc, run_program, write_flowgraph
 from support.soapy import DRIVER, device_arguments, soapy_variables
 
+NOTHING_HIDDEN = "graph.top_widget.width() <= graph.top_scroll.viewport().width()"
 # For each example, what shows that it works.
 EXAMPLES = {
-    "packet_loopback.grc": "min(graph.deframer.passed()[:3]) >= 2",
+    "packet_loopback.grc": "min(graph.monitor.passed()[:3]) >= 2 and " + NOTHING_HIDDEN,
+    "independent_transmitters.grc": "min(graph.monitor.passed()[:5]) >= 2 and " + NOTHING_HIDDEN,
     "coded_uplink.grc": "graph.turbo_counter.bits_per_user() > 2000 and graph.turbo_counter.ber() "
     "< min(5e-3, graph.first_counter.ber(), graph.viterbi_counter.ber())",
-    "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3",
+    "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3 "
+    "and " + NOTHING_HIDDEN,
 }
 
 
@@ -117,7 +120,7 @@ def test_file_example_decodes(tmp_path, four_slots):
 def test_soapy_example_decodes_and_recovers_after_an_overflow(tmp_path, four_slots):
     program = compiled(ROOT / "examples" / "receive_soapy.grc", tmp_path)
     radio = device_arguments(rx=four_slots, overflow_at=150_000, drop=9999)
-    done = "graph.receiver.slots() == 4 and sum(graph.receiver.passed()) == 6"
+    done = "graph.receiver.slots() == 4 and sum(graph.monitor.passed()) == 6"
     run_program(program, done, "--driver", DRIVER, "--device-args", radio, **soapy_variables())
 
 
@@ -149,6 +152,13 @@ def test_every_block_has_documented_yaml_that_some_test_runs():
     assert classes == {block["id"] for block in described} <= used
     for block in described:
         assert block["documentation"] and block["category"].startswith("[Multiuser Detection]")
+
+
+def test_searching_the_block_list_for_cdma_finds_the_main_blocks():
+    """GRC's search looks only at a block's id and label."""
+    for name in "transmitter", "uplink", "detector", "monitor":
+        described = yaml.safe_load((ROOT / "grc" / f"mud_{name}.block.yml").read_text())
+        assert "cdma" in described["label"].lower()
 
 
 def test_link_variable_loads_a_file_whatever_its_name(tmp_path):

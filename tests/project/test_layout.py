@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 KERNELS = "simd math link coding estimate detect sync front_end burst overlap continuous sim"
-PACKAGES = "_parsing _link _arrays _streams _recordings _radios _blocks _simulation study"
+PACKAGES = "_parsing _link _arrays _streams _recordings _radios _blocks _monitor _simulation study"
 ORDERS = {
     "lib/kernel": KERNELS.split(),
     "lib/blocks": ["support", *KERNELS.split()],

@@ -56,6 +56,8 @@ def stream(name):
         bursts = [np.pad(mud.modulate(LINK, n, bytes([n])), 3000) for n in range(SLOTS)]
         air = np.concatenate(bursts)
         return Stream((air + gaussian(rng, len(air), 0.01)).astype(np.complex64)[:, None])
+    if name == "bursts":
+        return through(stream("slot symbols"), mud.burst_modulator(LINK), kind="c")
     if name == "slot bits":
         chain = mud.slot_synchronizer(LINK), mud.turbo_receiver(LINK)
         return through(stream("air"), *chain, kind="b")
@@ -93,6 +95,7 @@ CASES = {
     "packet_framer": Case("pdus", "b"),
     "pulse_shaper": Case("chips", "c"),
     "random_source": Case(None, "f", (LINK, 100_000)),
+    "random_starts": Case("bursts", "c", (LINK, 0.001)),
     "receiver": Case("air", None, port="packets"),
     "recording_source": Case(None, "c", (), {"sample_rate": 1e6, "if_frequency_hz": 1e3}),
     "select_user": Case("symbols", "f"),
