@@ -28,9 +28,12 @@ find "$system"/{lib,usr/lib,usr/include} -type l -lname '/*' -print0 |
     while IFS= read -rd '' link; do ln -sfnr "$system$(readlink "$link")" "$link"; done
 
 # QEMU's Cortex-A72 has the cryptography extension, and that of a Raspberry Pi 4 has not. Highway
-# chooses its instructions by it, so this library hides it.
-aarch64-linux-gnu-gcc -shared -fPIC -x c -o "$build/like_a_pi.so" - <<'END'
+# chooses its instructions by it, so this library hides it. It also cuts short FFTW's timing of its
+# plans, which takes minutes under an emulator.
+aarch64-linux-gnu-gcc --sysroot="$system" -shared -fPIC -x c -o "$build/like_a_pi.so" - -lfftw3f <<'END'
+#include <fftw3.h>
 #include <sys/auxv.h>
+__attribute__((constructor)) static void plan_quickly(void) { fftwf_set_timelimit(0.01 /* s */); }
 unsigned long __getauxval(unsigned long type);
 unsigned long getauxval(unsigned long type)
 {
