@@ -40,7 +40,7 @@ inputs:
   optional: true
 
 asserts:
-- ${ span > 0 }
+- ${ 1e-6 <= span <= 1e6 }
 - ${ sample_rate is None or sample_rate > 0 }
 
 templates:

@@ -12,15 +12,22 @@ from support.commands import LINK_FILE
 from support.grc import compiled, grcc, run_program, write_flowgraph
 from support.soapy import DRIVER, device_arguments, soapy_variables
 
-NOTHING_HIDDEN = "graph.top_widget.width() <= graph.top_scroll.viewport().width()"
+# The answer is kept, because it is asked for again when the window is gone.
+FITS_ITS_WINDOW = """
+import functools
+@functools.cache
+def fits(graph):
+    assert graph.top_widget.width() <= graph.top_scroll.viewport().width(), "a plot is cut off"
+    return True
+"""
 # For each example, what shows that it works.
 EXAMPLES = {
-    "packet_loopback.grc": "min(graph.monitor.passed()[:3]) >= 2 and " + NOTHING_HIDDEN,
-    "independent_transmitters.grc": "min(graph.monitor.passed()[:5]) >= 2 and " + NOTHING_HIDDEN,
+    "packet_loopback.grc": "min(graph.monitor.passed()[:3]) >= 2 and fits(graph)",
+    "independent_transmitters.grc": "min(graph.monitor.passed()[:5]) >= 2 and fits(graph)",
     "coded_uplink.grc": "graph.turbo_counter.bits_per_user() > 2000 and graph.turbo_counter.ber() "
     "< min(5e-3, graph.first_counter.ber(), graph.viterbi_counter.ber())",
     "uplink_sim.grc": "graph.counter.bits_per_user() > 8000 and 0 < graph.counter.ber() < 2e-3 "
-    "and " + NOTHING_HIDDEN,
+    "and fits(graph)",
 }
 
 
@@ -102,7 +109,9 @@ FLOWGRAPHS = {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example_compiles_and_runs(tmp_path, name):
-    run_program(compiled(ROOT / "examples" / name, tmp_path), EXAMPLES[name])
+    run_program(
+        compiled(ROOT / "examples" / name, tmp_path), EXAMPLES[name], prelude=FITS_ITS_WINDOW
+    )
 
 
 @pytest.fixture

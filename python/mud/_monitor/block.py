@@ -20,6 +20,7 @@ KEYS = {
 }
 # A later time is no count of seconds or samples, and would overflow the timeline's arithmetic.
 LATEST_TIME = 2.0**63
+SHORTEST_SPAN, LONGEST_SPAN = 1e-6, 1e6  # seconds: from about a chip to over a week
 
 
 def number(metadata: Any, name: str) -> float:
@@ -63,7 +64,9 @@ class monitor(PythonBlock):
         return self._panel
 
     def set_span(self, span: float) -> None:
-        self._span = values.positive("span", span)
+        if not SHORTEST_SPAN <= values.real("span", span) <= LONGEST_SPAN:
+            raise ValueError(f"span is {span}, but must be {SHORTEST_SPAN:g} to {LONGEST_SPAN:g} s")
+        self._span = float(span)
 
     def passed(self) -> list[int]:
         """For each user, how many packets have come."""

@@ -79,11 +79,8 @@ class Panel(QtWidgets.QWidget):
             heading.setAlignment(Qt.AlignCenter)
             heading.setStyleSheet("font-weight: bold")
             layout.addWidget(heading)
-        halves = QtWidgets.QSplitter(Qt.Vertical, childrenCollapsible=False)
-        halves.addWidget(self.table)
-        halves.addWidget(self.timeline)
-        halves.setSizes([1000, 1000])  # only their ratio counts
-        layout.addWidget(halves, stretch=1)
+        layout.addWidget(self.table, stretch=1)
+        layout.addWidget(self.timeline, stretch=1)
         layout.addWidget(self.summary)
         QTimer(self, interval=REFRESH_MS, timeout=self.refresh).start()
         self.refresh()
@@ -108,6 +105,9 @@ class Panel(QtWidgets.QWidget):
         for row, (number, user) in enumerate(snapshot.users.items()):
             for column, text in enumerate(cells(number, user, counts_failures)):
                 self._cell(row, column).setText(text)
+        # The timeline gets the height that the rows do not need.
+        height = self.table.verticalHeader().length() + self.table.horizontalHeader().height()
+        self.table.setMaximumHeight(height + 2 * self.table.frameWidth())
         self.timeline.show_bars(snapshot.bars, list(snapshot.users), snapshot.end, span)
         self.summary.setText(summary(snapshot))
 

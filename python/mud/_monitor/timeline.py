@@ -15,7 +15,7 @@ from .activity import Bar
 # Colours of Okabe and Ito's palette, which stay distinct for colour-blind eyes.
 COLOURS = {"packet": "#0072b2", "failure": "#e69f00", "symbols": "#009e73"}
 LEGEND = {"packet": "decoded", "failure": "failed", "symbols": "tracked"}
-TALLEST_LEVEL = 28  # pixels
+TALLEST_LEVEL = 40  # pixels
 BAR_SHARE = 0.8  # of a level's height
 TICK_SPACING = 90  # pixels at least, which leaves room for the numbers
 
