@@ -17,6 +17,7 @@ import flowgraphs
 import front_end
 import growth
 import matrices
+import overlap
 import study
 from gnuradio.mud import _native
 from harness import NumpyPeer
@@ -38,6 +39,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
     "front-end": front_end.run,
+    "overlap": overlap.run,
     "despread": despread.run,
     "sizes": growth.run_sizes,
 }

@@ -60,6 +60,9 @@ outputs:
 - domain: message
   id: packets
   optional: true
+- domain: message
+  id: failures
+  optional: true
 
 asserts:
 - ${ link.users <= 4 if branches == 'all' else branches in range(1, 65) }
@@ -74,11 +77,13 @@ templates:
         front_end=${front_end})
 
 documentation: |-
-  The whole receiver: samples in at the link's sample rate, and out the packets that pass their
-  CRC, as PDUs with user, time, snr_db and frequency_offset_hz. It is a Front End, a Slot
-  Synchronizer, a Turbo or Viterbi DF Receiver and a Packet Deframer. In Python, slots(), passed()
-  and failed() give the counts.
+  The whole receiver of CDMA bursts, which may start at any time and overlap in any way. Samples go
+  in at the link's sample rate. Out come the packets that pass their CRC, as PDUs with user, time,
+  snr_db and frequency_offset_hz. The port "failures" has such a PDU for each burst that was found
+  but not decoded. In Python, slots(), passed() and failed() give the counts.
 
+  Detector: for bursts that start together. Others are separated by soft cancellation, except that
+  Matched filter cancels nothing.
   Branches: orders of cancellation to try, from 1 to 64, or 'all' (with the quotes) for every
   order of up to 4 users.
   Arbitration: Joint picks the most likely branch for each symbol interval; Nearest picks for each

@@ -93,7 +93,15 @@ class Diagnosis:
         graph.connect(source, self._spectrum)
         if receiver._front_ends:
             receiver.connect(receiver._front_ends[0], self._cleaned)
-        receiver._tap(self._peaks, self._chips, mud.detector(link), self._soft)
+        # A synchronizer of its own shows each slot as it is before any cancellation.
+        synchronizer, detector = mud.slot_synchronizer(link), mud.detector(link)
+        for antenna, cleaner in enumerate(receiver._cleaners):
+            receiver.connect(cleaner, (synchronizer, antenna))
+        for port in range(link.chip_ports):
+            receiver.connect((synchronizer, port), (detector, port))
+        receiver.msg_connect(synchronizer, "search", self._peaks, "in")
+        receiver.connect(synchronizer, self._chips)
+        receiver.connect(detector, self._soft)
 
     def save(self, removed: list[str]) -> None:
         """`removed` has a line for each thing that the front end took out."""

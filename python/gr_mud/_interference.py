@@ -6,6 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 _CARRIERS_LISTED = 4
+# Where there is no noise, the front end also takes out rounding errors and a resampler's ripple.
+# What is this far under the remaining power, 40 dB, lies below any user that a receiver looks for.
+_FAINTEST_SHARE = 1e-4
 
 
 def add_front_end_argument(add: Callable[..., Any]) -> None:
@@ -22,16 +25,19 @@ def _level(power: float) -> str:
 
 
 def _findings(report: dict[str, Any]) -> list[str]:
-    found = [f"DC at {_level(report['dc_power'])}"] if report["dc_power"] else []
-    if count := report["impulses"]:
+    faintest = _FAINTEST_SHARE * report["remaining_power"]
+    found = [f"DC at {_level(report['dc_power'])}"] if report["dc_power"] > faintest else []
+    carriers = [carrier for carrier in report["carriers"] if carrier["power"] > faintest]
+    # An impulse is brief, so it does no harm unless it is louder than the signal.
+    if (count := report["impulses"]) and report["impulse_power"] > report["remaining_power"]:
         share = report["blanked_samples"] / max(report["samples"], 1)
         found.append(f"{count} impulse{'s' * (count > 1)}, {100 * share:.2g}% of the samples")
     found += [
         f"a carrier at {carrier['frequency_hz'] / 1e3:+.1f} kHz and {_level(carrier['power'])}, "
         f"for {carrier['seconds']:.3f} s"
-        for carrier in report["carriers"][:_CARRIERS_LISTED]
+        for carrier in carriers[:_CARRIERS_LISTED]
     ]
-    if more := len(report["carriers"][_CARRIERS_LISTED:]):
+    if more := len(carriers[_CARRIERS_LISTED:]):
         found.append(f"{more} weaker or briefer carrier{'s' * (more > 1)}")
     return found
 

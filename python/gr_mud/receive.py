@@ -68,6 +68,14 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
     lines = [
         f"{seconds:.3f} s: {receiver.slots()} slots, {sum(passed)} packets, {sum(failed)} failed"
     ]
+    overload = receiver.overload()
+    if crowded := overload["overloaded_seconds"]:
+        lines.append(
+            f"For {crowded:.3f} s, more bursts overlapped than could be separated, "
+            "so more were lost than the count of failures says."
+        )
+    if hurried := overload["hurried_seconds"]:
+        lines.append(f"For {hurried:.3f} s, bursts got fewer passes, to keep up with the input.")
     if receiver.slots():
         lines.append("user  packets  failed  SNR (dB)")
     for user, (good, bad) in enumerate(zip(passed, failed, strict=True)):
@@ -94,6 +102,10 @@ def run(args: argparse.Namespace) -> int:
             iterations=args.iterations,
             front_end=args.front_end,
         )
+        if (
+            source.recording is None or source.recording.samples is not None
+        ):  # A pipe may be either.
+            receiver._core.set_live(source.recording is None)
         connect_antennas(graph, source, receiver)
         graph.msg_connect(receiver, "packets", packets, "in")
         if args.plot:

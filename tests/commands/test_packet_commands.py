@@ -178,3 +178,12 @@ def test_receive_keeps_its_plot_when_nobody_reads_the_packets(tmp_path):
     done = subprocess.run([*command, "--plot", tmp_path / "seen.png"], stdout=written)
     os.close(written)
     assert done.returncode == 0 and (tmp_path / "seen.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(("dc", "expected"), [(0, []), (0.01, ["removed: DC at -40.0 dBFS"])])
+def test_a_resamplers_ripple_is_not_listed_as_interference(tmp_path, dc, expected):
+    gr_mud("transmit", tmp_path / "x.cf32", "--link", LINK_FILE, "--slots", 5)
+    samples = resample_poly(np.fromfile(tmp_path / "x.cf32", np.complex64), 3, 5) + dc
+    samples.astype(np.complex64).tofile(tmp_path / "x.cf32")
+    log = receive(tmp_path / "x.cf32", "--sample-rate", "2.4e6").stderr
+    assert [line for line in log.splitlines() if "removed" in line] == expected

@@ -73,11 +73,11 @@ private:
         d_slots++;
         std::vector<pmt::pmt_t> pdus;
         for (const auto& arrival : d_arrivals) {
-            const auto payload =
+            const auto [payload, passed] =
                 d_format.unpack(arrival.user, &d_bits[arrival.user], d_link.users());
-            (payload ? d_passed : d_failed)[arrival.user]++;
-            if (payload)
-                pdus.push_back(tags::write_pdu(arrival, *payload));
+            (passed ? d_passed : d_failed)[arrival.user]++;
+            if (passed)
+                pdus.push_back(tags::write_pdu(arrival, payload));
         }
         lock.unlock(); // a full mailbox makes publishing wait
         for (const auto& pdu : pdus)
@@ -88,7 +88,7 @@ private:
     const pmt::pmt_t d_port = pmt::intern("packets");
     const link_spec d_link;
     const kernel::burst_format d_format;
-    std::vector<kernel::synchronized_slot::arrival> d_arrivals;
+    std::vector<tags::arrival> d_arrivals;
     kernel::bytes d_bits;
     bool d_awaits_frame = false; // after a gap
     mutable std::mutex d_mutex;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "blocks/support/tags.h"
-#include "kernel/burst/slot_synchronizer.h"
+#include "kernel/burst/burst_report.h"
 
 namespace gr::mud::tags {
 
@@ -12,7 +12,7 @@ inline const pmt::pmt_t burst_length_key = pmt::intern("packet_len");
 //! The key that they take the time at which to send a burst from.
 inline const pmt::pmt_t burst_time_key = pmt::intern("tx_time");
 
-using arrival = kernel::synchronized_slot::arrival;
+using arrival = kernel::burst_arrival;
 
 //! The names under which tags and PDUs carry what was measured of an arrival.
 inline constexpr std::pair<const char*, double arrival::*> arrival_fields[] = {

@@ -70,8 +70,7 @@ void burst_format::pack(int user, const bytes& payload, std::uint8_t* bits, std:
         bits[n * step] = (packet[n / 8] >> (7 - n % 8) & 1) ^ (whitening.sign() < 0);
 }
 
-std::optional<bytes>
-burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
+packet burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
 {
     const int covered = length_bytes + d_payload_bytes;
     bytes packet(covered + crc_bytes);
@@ -82,9 +81,9 @@ burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
     for (int n = 0; n < crc_bytes; n++)
         crc = crc << 8 | packet[covered + n];
     const int size = packet[0] << 8 | packet[1];
-    if (crc != crc32(packet, covered) || size > d_payload_bytes)
-        return {};
-    return bytes(&packet[length_bytes], &packet[length_bytes + size]);
+    const bool passed = crc == crc32(packet, covered) && size <= d_payload_bytes;
+    const auto payload = packet.begin() + length_bytes;
+    return {{payload, payload + (passed ? size : d_payload_bytes)}, passed};
 }
 
 void burst_format::modulate(const std::vector<int>& users,

@@ -11,6 +11,11 @@ namespace gr::mud::kernel {
 
 using bytes = std::vector<std::uint8_t>;
 
+struct packet {
+    bytes payload;       //!< only the decoder's best guess, unless the CRC passed
+    bool passed = false; //!< its CRC
+};
+
 //! The burst format of docs/bursts.md: a sync word, pilots, then the coded packet.
 class MUD_API burst_format
 {
@@ -42,8 +47,8 @@ public:
     void check(int user, const bytes& payload) const;
     //! Writes length, payload and CRC, whitened, to bits[0], bits[step], ... [information_bits()].
     void pack(int user, const bytes& payload, std::uint8_t* bits, std::size_t step) const;
-    //! The payload, if those bits pass their CRC.
-    std::optional<bytes> unpack(int user, const std::uint8_t* bits, std::size_t step) const;
+    //! Reads those bits back.
+    packet unpack(int user, const std::uint8_t* bits, std::size_t step) const;
 
     //! Adds the users' bursts into `out` [chips()].
     //! \param bits interleaved, as ±1 [code_bits() x users.size()]

@@ -21,6 +21,8 @@ constexpr double late_chips = 0.25;
 //! Channels are updated after whole code blocks of at least this many symbols, since each update
 //! costs the detector a design.
 constexpr Eigen::Index least_update_symbols = 256;
+//! A sync word is looked for even if this share of it lies under the end of the slot before.
+constexpr double hidden_sync_share = 0.75;
 //! Of all users' energy. A fainter user is only the residual of a strong one whose clock slipped.
 constexpr double weakest_user = 1e-4;
 
@@ -50,8 +52,12 @@ struct slot_synchronizer::stages {
     bool runs_late = false; // its clock is slow, so it waits for the latest end possible
 };
 
-slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate)
-    : d_link(link), d_format(link), d_sampler(link.sampled_once()), d_tracking_sampler(link)
+slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate, mode how)
+    : d_link(link),
+      d_format(link),
+      d_mode(how),
+      d_sampler(link.sampled_once(), how == after_matched_filter),
+      d_tracking_sampler(link, how == after_matched_filter)
 {
     require_range("false_alarm_rate", false_alarm_rate, 1e-30, 1e-3);
     const double candidates = candidate_rate(false_alarm_rate);
@@ -64,9 +70,11 @@ slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_r
 
 slot_synchronizer::~slot_synchronizer() = default;
 
-void slot_synchronizer::restart()
+void slot_synchronizer::restart(double chip)
 {
-    d_chip = -d_stages->acquisition.slack();
+    d_chip = std::llround(std::max(chip - hidden_sync_share * d_format.sync_chips(), 0.)) -
+             d_stages->acquisition.slack();
+    d_silent_until = std::llround(chip * d_link.samples_per_chip);
     d_stages->peak.reset();
     d_stages->slot.reset();
     d_stages->runs_late = false;
@@ -74,7 +82,8 @@ void slot_synchronizer::restart()
 
 std::int64_t slot_synchronizer::needed_from() const
 {
-    return (d_chip - 2 * d_stages->acquisition.slack()) * d_link.samples_per_chip -
+    const int earlier = d_mode == with_residual ? d_stages->search.starts() : 0;
+    return (d_chip - earlier - 2 * d_stages->acquisition.slack()) * d_link.samples_per_chip -
            d_sampler.reach();
 }
 
@@ -83,7 +92,8 @@ std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samp
     auto& [search, acquisition, pulse_samples, chips, peak, slot, runs_late] = *d_stages;
     const int length = d_link.chips_per_symbol();
     // Cutting the span to what a step waits for keeps its result free of what else has arrived.
-    sample_span span = samples;
+    const auto first = std::clamp(d_silent_until, samples.first, samples.end);
+    sample_span span{samples.data + (first - samples.first) * d_link.antennas, first, samples.end};
     const auto has = [&](const chip_clock& clock, double count) {
         const auto end =
             static_cast<std::int64_t>(d_sampler.sample_of(clock, count)) + d_sampler.reach();
@@ -125,18 +135,31 @@ std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samp
         const auto tracker = follow(span);
         runs_late = tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
         if (!runs_late)
-            result = finish(*tracker);
+            result = finish(*tracker, span);
     }
     if (!result) {
         const double after_sync =
             d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
         if (!has(slot->clock, after_sync * (1 + most_clock_error) + 1))
             return {};
-        result = finish(*follow(span));
+        result = finish(*follow(span), span);
     }
     runs_late = false;
     slot.reset();
+    if (result->fits)
+        restart(result->end_chip);
     return result;
+}
+
+std::optional<synchronized_slot>
+slot_synchronizer::at(const sample_span& samples, double chip, double frequency)
+{
+    d_stages->slot = d_stages->acquisition.acquire(
+        samples, d_sampler,
+        {(chip + d_format.sync_chips()) * d_link.samples_per_chip, 0, 0, frequency});
+    if (!d_stages->slot)
+        return {};
+    return finish(*follow(samples), samples);
 }
 
 std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& samples) const
@@ -154,7 +177,7 @@ std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& sampl
     return tracker;
 }
 
-synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
+synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker, const sample_span& samples)
 {
     const acquired_slot& slot = *d_stages->slot;
     const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
@@ -169,6 +192,12 @@ synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
         tracker.chips().tail(tracker.chips().size() - pilots * length * d_link.chip_ports()),
         {},
         {}};
+    result.start_chip = first_chip - d_format.sync_chips();
+    result.end_chip = tracker.sample_of((pilots + symbols) * length + latest_path(slot.channels)) /
+                      d_link.samples_per_chip;
+    result.fits = tracker.lost_at() == pilots + symbols;
+    if (d_mode == with_residual)
+        result.residual = residual_of(tracker, samples);
     const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
     real_vector energies = real_vector::Zero(slot.users.size()), offsets = energies;
     double noise = 0;
@@ -202,6 +231,20 @@ synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker)
     std::sort(result.arrivals.begin(), result.arrivals.end(),
               [](auto& a, auto& b) { return a.user < b.user; });
     return result;
+}
+
+slot_residual slot_synchronizer::residual_of(const slot_tracker& tracker,
+                                             const sample_span& samples) const
+{
+    const acquired_slot& slot = *d_stages->slot;
+    // The search passed over any weaker sync word in the block where it found this one.
+    const Eigen::Index earlier = d_stages->search.starts() + d_format.sync_chips(),
+                       tracked = tracker.residual().size() / d_link.oversampling;
+    Eigen::VectorXcf chips(earlier * d_link.antennas + tracked);
+    d_sampler.take(samples, d_sampler.from(slot.clock, -earlier), earlier, chips.data());
+    chips.tail(tracked) = tracker.residual()(Eigen::seqN(0, tracked, d_link.oversampling));
+    return {std::move(chips), earlier,      tracker.mean_frequency(),
+            slot.users,       slot.windows, slot.channels};
 }
 
 } // namespace gr::mud::kernel

@@ -2,7 +2,8 @@
 // Turns a stream of samples into slots, by search, acquisition and tracking.
 #pragma once
 
-#include "kernel/burst/burst_format.h"
+#include "kernel/burst/burst_report.h"
+#include "kernel/estimate/channel_estimator.h"
 #include "kernel/sync/chip_sampler.h"
 
 #include <functional>
@@ -12,6 +13,17 @@ namespace gr::mud::kernel {
 
 class slot_tracker;
 
+//! What a slot's users leave of the signal, once a chip and with the slot's carrier taken off. It
+//! begins well before the slot. Their sync words are still in it, with what is needed to fit them.
+struct slot_residual {
+    Eigen::VectorXcf chips; //!< antennas in turn
+    Eigen::Index pilots_at; //!< the chip at which the pilots start
+    double frequency;       //!< of that carrier, in radians a chip
+    std::vector<int> users;
+    std::vector<tap_window> windows;
+    channel_state channels; //!< at the first pilot
+};
+
 //! One slot's data, ready for a detector.
 struct synchronized_slot {
     //! Channels that hold from a data symbol on; silent users' are zero.
@@ -20,16 +32,13 @@ struct synchronized_slot {
         channel_state channels;
         double noise_variance;
     };
-    struct arrival {
-        int user;
-        double time;   //!< of the burst's first sample, in seconds into the stream
-        double snr_db; //!< a symbol's energy over the noise density
-        double frequency_offset_hz;
-    };
 
     Eigen::VectorXcf chips; //!< the data symbols and their multipath tail, ports in turn
     std::vector<channel_update> channel_updates;
-    std::vector<arrival> arrivals; //!< by user
+    std::vector<burst_arrival> arrivals; //!< by user
+    double start_chip = 0, end_chip = 0; //!< in the stream
+    bool fits = true;                    //!< the signal matched its model to the end
+    slot_residual residual{};            //!< with slot_synchronizer::with_residual
 };
 
 //! Finds slots in a stream of samples, and brings each to the model of eq. (3): on the chip grid,
@@ -37,8 +46,14 @@ struct synchronized_slot {
 class MUD_API slot_synchronizer
 {
 public:
+    enum mode {
+        plain,
+        with_residual,        //!< each slot comes with its residual
+        after_matched_filter, //!< the samples are the chip matched filter's output
+    };
+
     //! \param false_alarm_rate the most false slots a chip of white noise, at any gain
-    slot_synchronizer(const link_spec& link, double false_alarm_rate);
+    slot_synchronizer(const link_spec& link, double false_alarm_rate, mode how = plain);
     ~slot_synchronizer();
 
     const burst_format& format() const { return d_format; }
@@ -48,7 +63,13 @@ public:
     //! The next slot, or none until there are more samples.
     //! \param ended there are no more, so a slot that they cut short is finished with zeros
     std::optional<synchronized_slot> next(const sample_span& samples, bool ended);
-    void restart();
+    //! Searches from that chip of the stream on. What lies before it then reads as silence, so
+    //! that it hides no sync word that overlaps its end.
+    void restart(double chip = 0);
+
+    //! The slot of a burst that is known to start about `chip`, with no search.
+    //! \param frequency of that burst, in radians a chip
+    std::optional<synchronized_slot> at(const sample_span& samples, double chip, double frequency);
 
     //! Hears of the best sync peak in each block searched; a score from 1 up is a candidate.
     std::function<void(double time, double frequency_offset_hz, double score)> on_search;
@@ -56,14 +77,17 @@ public:
 private:
     struct stages;
     std::unique_ptr<slot_tracker> follow(const sample_span& samples) const;
-    synchronized_slot finish(const slot_tracker& tracker);
+    synchronized_slot finish(const slot_tracker& tracker, const sample_span& samples);
+    slot_residual residual_of(const slot_tracker& tracker, const sample_span& samples) const;
 
     const link_spec d_link;
     const burst_format d_format;
+    const mode d_mode;
     // The search takes one value a chip: a second holds little of a signal, and would add noise.
     const chip_sampler d_sampler, d_tracking_sampler;
     std::unique_ptr<stages> d_stages;
-    std::int64_t d_chip = 0; // where the search goes on
+    std::int64_t d_chip = 0;         // where the search goes on
+    std::int64_t d_silent_until = 0; // a sample
 };
 
 } // namespace gr::mud::kernel

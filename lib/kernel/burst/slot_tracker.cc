@@ -72,7 +72,9 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_clock(slot.clock),
       d_first_phase(slot.clock.phase),
       // The pilots' estimate of the frequency is trusted half as much as its variance says.
-      d_phase({0, 2 * slot.frequency_variance}, {phase_walk, frequency_walk}),
+      d_phase({0, 2 * slot.frequency_variance,
+               squared(usual_slide(link.chip_rate, segment_chips) / squared(segment_chips))},
+              {phase_walk, frequency_walk, 0}),
       d_timing({0, squared(usual_clock_error)}, {timing_walk, clock_walk}),
       d_fitted_to(d_pilots),
       d_fitted_over(d_pilots),
@@ -81,6 +83,7 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_lost_at(d_symbols.rows())
 {
     d_chips.resize((d_symbols.rows() * d_length + d_tail) * d_ports);
+    d_residual.setZero(d_symbols.rows() * d_length * d_ports);
     d_symbols.topRows(d_pilots).setZero()(Eigen::all,
                                           Eigen::seqN(0, d_codes.rows(), d_modulation.rails())) =
         format.pilot_symbols()(Eigen::all, slot.users);
@@ -166,6 +169,8 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
     const double step = (first + count / 2.) * d_length - d_clock_chip;
     d_clock = d_sampler.from(d_clock, step);
     d_clock_chip += step;
+    d_clock.phase += d_phase.state()[2] * step * step / 2;
+    d_clock.frequency += d_phase.state()[2] * step;
     d_phase.advance(step);
     d_timing.advance(step);
     take(first, count);
@@ -179,7 +184,7 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
                             (first - before - d_fits.back().first) * d_pieces);
     const auto expected = model.segment(before * stride, size),
                received = d_chips.segment(first * stride, size);
-    const Eigen::VectorXcf residual = received - expected;
+    const auto residual = d_residual.segment(first * stride, size) = received - expected;
     const double energy = energy_of(expected);
     if (!(energy > 0))
         return;
@@ -239,6 +244,8 @@ void slot_tracker::refit(Eigen::Index end)
     const channel_state before = d_fits.back().channels.advanced(first - d_fits.back().first);
     channel_state channels = before;
     const auto result = fit(first, end, channels);
+    if (const auto size = end * d_length * d_ports; end == d_pilots)
+        d_residual.head(size) = result.residual.head(size);
     if (end > d_pilots && end <= d_lost_at + shared_fit_symbols) {
         const double chance = d_scatter * d_noise_variance / d_fitted_over;
         const Eigen::ArrayXd change = (channels.taps - before.taps).rowwise().squaredNorm();

@@ -24,6 +24,8 @@ public:
 
     //! Pilots, data and the last symbol's multipath tail, ports in turn.
     const Eigen::VectorXcf& chips() const { return d_chips; }
+    //! The pilots and data, less what the channels and the tentative decisions explain.
+    const Eigen::VectorXcf& residual() const { return d_residual; }
     //! The first symbol at which the signal stopped matching, or the number of symbols.
     Eigen::Index lost_at() const { return d_lost_at; }
     //! Whether some user's channel moved away from the others'.
@@ -71,7 +73,8 @@ private:
     chip_clock d_clock; // has d_clock_chip for its chip 0
     double d_clock_chip = 0;
     const double d_first_phase;
-    kalman_filter<2> d_phase, d_timing;
+    kalman_filter<3> d_phase;
+    kalman_filter<2> d_timing;
     struct past_fit {
         Eigen::Index first, end; // symbols; its phases hold at the first
         channel_state channels;
@@ -83,7 +86,7 @@ private:
     signatures d_model{}; // of a piece
     std::optional<feedforward> d_filter;
 
-    Eigen::VectorXcf d_chips;
+    Eigen::VectorXcf d_chips, d_residual;
     float_rows d_symbols; // [symbols x rails]
     Eigen::Index d_lost_at;
     bool d_moved = false;

@@ -9,28 +9,34 @@
 
 namespace gr::mud::kernel {
 
+sync_correlator::sync_correlator(const link_spec& link, const burst_format& format)
+    : fft_correlator(power_of_two_from(3 * format.sync_chips()), 2 * format.sync_chips()),
+      // Offsets half a cycle apart over the sync word lose at most 0.9 dB between them.
+      d_bin_step(size() / (2 * format.sync_chips())),
+      d_most_bins(std::lround(std::min(link.max_frequency_offset / link.chip_rate, 0.25) * size() /
+                              d_bin_step))
+{
+    input().setZero();
+    input().head(format.sync_chips()).real() =
+        format.sync_sequence().segment(link.users() - 1, format.sync_chips());
+    d_reference = make_reference() / size();
+}
+
 sync_search::sync_search(const link_spec& link, const burst_format& format, double false_alarm_rate)
-    : d_antennas(link.antennas),
+    : d_correlator(link, format),
+      d_antennas(link.antennas),
       d_length(format.sync_chips()),
-      d_size(power_of_two_from(3 * d_length)),
+      d_size(d_correlator.size()),
       d_taps(gathered_taps(link)),
       d_starts(d_size - d_length - d_taps + 2),
-      // Offsets half a cycle apart over the sync word lose at most 0.9 dB between them.
-      d_bin_step(d_size / (2 * d_length)),
-      d_most_bins(std::lround(std::min(link.max_frequency_offset / link.chip_rate, 0.25) * d_size /
-                              d_bin_step)),
-      d_threshold(energy_threshold(d_taps * d_antennas, false_alarm_rate / (2 * d_most_bins + 1))),
-      d_correlator(d_size, d_most_bins * d_bin_step),
+      d_threshold(energy_threshold(d_taps * d_antennas,
+                                   false_alarm_rate / (2 * d_correlator.most_bins() + 1))),
       d_chip_powers(Eigen::ArrayXf::Zero((d_size + 1) * d_antennas)),
       d_weights(d_starts),
       d_powers(d_starts + d_taps - 1),
 
       d_best_powers(d_powers.size())
 {
-    auto in = d_correlator.input();
-    in.setZero();
-    in.head(d_length).real() = format.sync_sequence().segment(link.users() - 1, d_length);
-    d_reference = d_correlator.make_reference() / d_size;
 }
 
 sync_search::peak sync_search::best(const sample* chips)
@@ -62,14 +68,14 @@ sync_search::peak sync_search::best(const sample* chips)
     const double threshold = d_threshold * threshold_colouring(all, d_antennas, d_taps);
 
     peak found;
-    for (int bin = -d_most_bins; bin <= d_most_bins; bin++) {
-        d_correlator.correlate(d_reference, bin * d_bin_step, d_antennas, d_powers);
+    for (int bin = -d_correlator.most_bins(); bin <= d_correlator.most_bins(); bin++) {
+        d_correlator.correlate(bin, d_powers);
         const auto [most, sum] =
             simd::greatest_window(d_powers.data(), d_weights.data(), d_starts, d_taps);
         // An interfering tone raises every start of a bin alike, which is no peak.
         const double score = most / std::max(sum / d_starts / mean_energy, 1.f) / threshold;
         if (score > found.score) {
-            found = {d_starts / 2, 2 * M_PI * bin * d_bin_step / d_size, score};
+            found = {d_starts / 2, d_correlator.frequency(bin), score};
             d_powers.swap(d_best_powers);
         }
     }
@@ -78,6 +84,7 @@ sync_search::peak sync_search::best(const sample* chips)
         for (int tap = 0; tap < d_taps; tap++)
             sums += d_best_powers.segment(tap, d_starts);
         (sums * d_weights).maxCoeff(&found.chip);
+        found.power = sums[found.chip] * total / d_antennas / d_length / d_length;
     }
     return found;
 }

@@ -7,8 +7,30 @@
 
 namespace gr::mud::kernel {
 
-//! Looks for the sync sequence over time and carrier offset. All users' sync words are parts
-//! of it, so one correlator serves any number of them.
+//! Correlates each antenna's chips with the sync sequence, over the link's carrier offsets. All
+//! users' sync words are parts of that sequence, so one correlator serves any number of them.
+class sync_correlator : public fft_correlator
+{
+public:
+    sync_correlator(const link_spec& link, const burst_format& format);
+
+    //! The offsets are bins -most_bins() ... most_bins().
+    int most_bins() const { return d_most_bins; }
+    //! In radians a chip.
+    double frequency(int bin) const { return 2 * M_PI * bin * d_bin_step / size(); }
+
+    //! The power at each start, summed over the signals that were added.
+    void correlate(int bin, Eigen::Ref<Eigen::ArrayXf> powers)
+    {
+        fft_correlator::correlate(d_reference, bin * d_bin_step, signals(), powers);
+    }
+
+private:
+    const int d_bin_step, d_most_bins;
+    Eigen::VectorXcf d_reference; // the sequence's conjugate spectrum
+};
+
+//! Finds the highest peak of that correlation in a block of chips.
 class sync_search
 {
 public:
@@ -16,6 +38,7 @@ public:
         int chip = 0;         //!< of a candidate: within the number of users of its burst's start
         double frequency = 0; //!< radians a chip
         double score = 0;     //!< a candidate from 1 up; it does not depend on the gain
+        double power = 0;     //!< of a chip of the burst, roughly
     };
 
     //! \param false_alarm_rate the most candidates a chip in white noise
@@ -29,15 +52,18 @@ public:
     peak best(const sample* chips);
 
 private:
-    const int d_antennas, d_length, d_size, d_taps, d_starts, d_bin_step, d_most_bins;
+    sync_correlator d_correlator;
+    const int d_antennas, d_length, d_size, d_taps, d_starts;
     const double d_threshold;
-    fft_correlator d_correlator;
-    Eigen::VectorXcf d_reference; // the sequence's conjugate spectrum
     Eigen::ArrayXf d_chip_powers, d_weights, d_powers, d_best_powers;
 };
 
 //! The taps of one user's channel: its paths, and their tails between the chip instants.
 inline int channel_taps(const link_spec& link) { return link.paths + 5; }
+
+//! The least share of the received power that a burst must have to be told from what cancellation
+//! leaves of the others. Under short codes that remainder looks like symbols, and not like noise.
+inline double weakest_share(const link_spec& link) { return link.long_codes ? 1e-5 : 2e-4; }
 
 //! Neighbouring taps over which a burst's energy is gathered to detect it.
 inline int gathered_taps(const link_spec& link) { return link.paths + 1; }

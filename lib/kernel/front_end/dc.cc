@@ -69,6 +69,7 @@ void dc_remover::learn(const piece_sums& piece)
         return;
     const std::complex<double> offset = d_offset, mean = offset + piece.sum / piece.count;
     d_removed_energy += std::norm(offset) * piece.count;
+    d_remaining_energy += piece.energy;
     const double power = piece.energy / piece.count + rounding_power * std::norm(offset) + 1e-60;
     if (power > level_change * d_level || power * level_change < d_level)
         d_level = power;

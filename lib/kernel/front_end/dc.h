@@ -22,6 +22,7 @@ public:
 
     //! The energy taken out so far.
     double removed_energy() const { return d_removed_energy; }
+    double remaining_energy() const { return d_remaining_energy; }
 
 private:
     void open(const sample* samples, std::size_t count);
@@ -35,7 +36,7 @@ private:
     sample d_offset = 0; // the mean, or zero if chance explains it
     double d_weight = 0; // of the mean: samples over their power; zero before the first signal
     double d_level = 0;  // the power that pieces are weighted by
-    double d_removed_energy = 0;
+    double d_removed_energy = 0, d_remaining_energy = 0;
     // Of the means of this interval's pieces.
     std::complex<double> d_sum = 0;
     double d_squares = 0;

@@ -89,7 +89,12 @@ interference_report front_end::removed() const
         report.impulses = first_blanker->impulses + second_blanker->impulses;
         report.blanked_samples = first_blanker->blanked_samples + second_blanker->blanked_samples;
         report.carriers = interferers->removed();
+        report.impulse_power = (first_blanker->blanked_energy + second_blanker->blanked_energy) /
+                               std::max<double>(report.blanked_samples, 1);
     }
+    report.remaining_power =
+        (interferers ? second_blanker->remaining_energy : dc.remaining_energy()) /
+        std::max<double>(total, 1);
     return report;
 }
 

@@ -43,8 +43,10 @@ std::size_t impulse_blanker::apply(sample* samples, std::size_t count, bool ende
             size = until_alarm(samples + done, size);
         }
         if (const auto piece = d_meter.add(samples + done, size)) {
-            if (piece->count > 0 && std::isfinite(piece->energy))
+            if (piece->count > 0 && std::isfinite(piece->energy)) {
                 d_level = std::max(piece->energy / piece->count, d_level / 2);
+                remaining_energy += piece->energy;
+            }
             d_allowance = std::min<double>(d_allowance + most_blanked_share * d_meter.size(),
                                            most_spans * span_chips * d_samples_per_chip);
         }
@@ -90,6 +92,7 @@ bool impulse_blanker::judge(sample* samples, std::size_t count, bool ended)
             impulses += !d_follows_another || std::count(samples, samples + d_judged, 0.f) == 0;
             for (std::size_t n = 0; n < d_judged; n++)
                 if (std::norm(samples[n]) > loud_power * d_level) {
+                    blanked_energy += std::norm(std::complex<double>(samples[n]));
                     samples[n] = 0;
                     blanked_samples++;
                 }

@@ -18,6 +18,7 @@ public:
     std::size_t apply(sample* samples, std::size_t count, bool ended);
 
     std::uint64_t impulses = 0, blanked_samples = 0;
+    double blanked_energy = 0, remaining_energy = 0;
 
 private:
     std::size_t until_alarm(const sample* samples, std::size_t count);

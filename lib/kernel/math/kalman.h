@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A Kalman filter for a quantity that moves smoothly, such as a phase or a delay.
+// A Kalman filter and smoother for a quantity that moves smoothly, such as a phase or a delay.
 #pragma once
 
 #include <Eigen/Core>
+#include <vector>
 
 namespace gr::mud::kernel {
 
@@ -54,6 +55,30 @@ public:
         const vector column = d_covariance.col(0), gain = column * weight(precision);
         d_covariance -= gain * column.transpose();
         return gain;
+    }
+
+    //! The state at each step given all the measurements, one a step, by the Bryson-Frazier
+    //! recursion.
+    std::vector<vector> smooth(const Eigen::ArrayXd& values, const Eigen::ArrayXd& precisions) const
+    {
+        std::vector<kalman_filter> predicted;
+        predicted.reserve(values.size());
+        for (kalman_filter filter = *this; predicted.size() < std::size_t(values.size());) {
+            const auto n = predicted.size();
+            predicted.push_back(filter);
+            filter.correct(values[n] - filter.d_state[0], precisions[n]);
+            filter.advance(1);
+        }
+        std::vector<vector> states(predicted.size());
+        const square back = transition(1).transpose();
+        vector adjoint = vector::Zero();
+        for (auto n = predicted.size(); n-- > 0; adjoint = back * adjoint) {
+            const auto& at = predicted[n];
+            adjoint[0] += at.weight(precisions[n]) *
+                          (values[n] - at.d_state[0] - at.d_covariance.col(0).dot(adjoint));
+            states[n] = at.d_state + at.d_covariance * adjoint;
+        }
+        return states;
     }
 
 private:

@@ -12,18 +12,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 #if HWY_TARGET != HWY_SCALAR
-//! Stores the sum of the even lanes and the sum of the odd ones.
-template <class D>
-HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)
-{
-    if constexpr (hn::MaxLanes(d) == 2) {
-        hn::StoreU(sum, d, out);
-    } else {
-        const hn::Half<D> half;
-        store_complex_sum(half, hn::Add(hn::LowerHalf(half, sum), hn::UpperHalf(half, sum)), out);
-    }
-}
-
 template <int Outputs, class D>
 HWY_INLINE void
 dot_products(D d, const float* in, const float* taps, int size, int step, float* out)

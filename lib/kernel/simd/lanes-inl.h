@@ -24,6 +24,18 @@ constexpr floats df;
 constexpr int lanes = hn::MaxLanes(df);
 
 #if HWY_TARGET != HWY_SCALAR
+//! Stores the sum of the even lanes and the sum of the odd ones.
+template <class D>
+HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)
+{
+    if constexpr (hn::MaxLanes(d) == 2) {
+        hn::StoreU(sum, d, out);
+    } else {
+        const hn::Half<D> half;
+        store_complex_sum(half, hn::Add(hn::LowerHalf(half, sum), hn::UpperHalf(half, sum)), out);
+    }
+}
+
 //! Vectors are made of 16-byte blocks. Block b comes from row b * (the values in a block).
 template <class D, typename T>
 HWY_INLINE hn::Vec<D> load_blocks(D d, const T* from, std::ptrdiff_t row)

@@ -30,17 +30,19 @@ float interpolated(const std::vector<float>& pulse, double time)
 
 } // namespace
 
-chip_sampler::chip_sampler(const link_spec& link)
+chip_sampler::chip_sampler(const link_spec& link, bool is_filtered)
     : d_samples_per_chip(link.samples_per_chip), d_antennas(link.antennas)
 {
     const int phases = (least_steps_a_chip + d_samples_per_chip - 1) / d_samples_per_chip;
-    for (const auto& pulse : pulse_basis(link)) {
+    for (const auto& pulse :
+         is_filtered ? std::vector<std::vector<float>>{{1}} : pulse_basis(link)) {
         const delay_table table(-lead_samples, pulse.size() - 1 + interpolator_reach, phases,
                                 [&](double time) { return interpolated(pulse, time); });
         auto& filters = d_phases.emplace_back();
         for (int phase = 0; phase < phases; phase++) {
             std::vector<float> taps(table.delayed(phase).begin(), table.delayed(phase).end());
-            Eigen::Map<Eigen::VectorXf>(taps.data(), taps.size()).normalize();
+            if (!is_filtered)
+                Eigen::Map<Eigen::VectorXf>(taps.data(), taps.size()).normalize();
             filters.emplace_back(taps, d_samples_per_chip);
         }
     }

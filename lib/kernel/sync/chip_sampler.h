@@ -24,7 +24,8 @@ struct chip_clock {
 class MUD_API chip_sampler
 {
 public:
-    explicit chip_sampler(const link_spec& link);
+    //! \param is_filtered the samples have been through that filter, and need only interpolating
+    explicit chip_sampler(const link_spec& link, bool is_filtered = false);
 
     //! Samples that a chip's filter reads, at most, on either side of its pulse's start.
     int reach() const { return d_phases[0][0].taps(); }

@@ -4,6 +4,7 @@
 
 #include <Eigen/Core>
 #include <cmath>
+#include <complex>
 
 namespace gr::mud::kernel {
 
@@ -20,9 +21,9 @@ struct split_delay {
     //! Rounds `delay` to the nearest step.
     split_delay(double delay, int steps)
     {
-        const double fine = std::round(delay * steps);
-        whole = static_cast<std::int64_t>(std::floor(fine / steps));
-        step = static_cast<int>(fine - static_cast<double>(whole) * steps);
+        const auto fine = static_cast<std::int64_t>(delay * steps + std::copysign(0.5, delay));
+        whole = fine / steps - (fine % steps < 0);
+        step = static_cast<int>(fine - whole * steps);
     }
 
     std::int64_t whole;
@@ -49,7 +50,40 @@ public:
     //! Entry n is pulse(first() + n - step / steps) [span()].
     auto delayed(Eigen::Index step) const { return d_values.col(step); }
 
+    //! The pulse at any time, which is zero outside the table.
+    float operator()(double time) const
+    {
+        float value = 0;
+        for_each(1, -time, [&](Eigen::Index, float found) { value = found; });
+        return value;
+    }
+
+    //! Adds gain * pulse(n - delay) to out[n], for each n under `count`.
+    void add_to(std::complex<float>* out, int count, double delay, std::complex<float> gain) const
+    {
+        for_each(count, delay, [&](Eigen::Index n, float value) { out[n] += gain * value; });
+    }
+
+    //! The sum of values[n] * pulse(n - delay) over n under `count`.
+    std::complex<float> weigh(const std::complex<float>* values, int count, double delay) const
+    {
+        std::complex<float> sum = 0;
+        for_each(count, delay, [&](Eigen::Index n, float value) { sum += values[n] * value; });
+        return sum;
+    }
+
 private:
+    template <typename Use>
+    void for_each(int count, double delay, const Use& use) const
+    {
+        const split_delay split(delay, d_values.cols());
+        const Eigen::Index first = split.whole + d_first,
+                           end = std::min<Eigen::Index>(count, first + span());
+        const float* values = &d_values(0, split.step);
+        for (auto n = std::max<Eigen::Index>(first, 0); n < end; n++)
+            use(n, values[n - first]);
+    }
+
     int d_first;
     Eigen::MatrixXf d_values; // [span x steps]
 };

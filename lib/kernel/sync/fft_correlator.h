@@ -30,6 +30,8 @@ public:
     //! \param most_shift the largest carrier offset that will be tried, in bins; at most `size`
     fft_correlator(int size, int most_shift);
 
+    int size() const { return d_size; }
+
     //! The caller writes a whole reference or signal here before the call that takes it [size].
     Eigen::Map<Eigen::VectorXcf> input() { return {d_forward.get_inbuf(), d_size}; }
     //! The conjugate spectrum of input(). The caller keeps it, and may scale it [size].

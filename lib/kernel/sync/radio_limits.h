@@ -2,10 +2,23 @@
 // How far the trackers expect a cheap radio's carrier and clock to be off, and to wander.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 namespace gr::mud::kernel {
 
 //! A sample clock's relative error: its usual size, and the most that is followed.
 constexpr double usual_clock_error = 6e-5, most_clock_error = 3e-4;
+
+//! The fastest that a carrier may slide, in Hz a second. A low satellite at 437 MHz gives 180.
+constexpr double most_doppler_rate_hz = 500;
+
+//! The standard deviation of that slide that a tracker allows for, in radians a segment squared. It
+//! is half the fastest, and at most what one measurement of the phase a segment can follow.
+inline double usual_slide(double chip_rate, double segment_chips)
+{
+    return std::min(M_PI * most_doppler_rate_hz * std::pow(segment_chips / chip_rate, 2), 1.);
+}
 
 //! The variances that random walks gain in a chip. Over 1024 chips, the phase wanders by 0.04 rad
 //! and the frequency by 0.002 rad in 1024 chips; the timing by 0.002 chips and the clock by 0.1

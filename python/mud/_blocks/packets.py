@@ -43,14 +43,14 @@ def modulate(link: Link, user: int, payload: bytes) -> NDArray[np.complex64]:
 class _with_packets(gr.hier_block2):
     """A hierarchical block with a message port holds itself, so GNU Radio never frees it."""
 
-    def _connect_packets(self, sender: Any, recipient: Any) -> None:
-        self._route = sender, "packets", recipient, "packets"
-        self.msg_connect(*self._route)
+    def _connect_port(self, port: str, sender: Any, recipient: Any) -> None:
+        self.__dict__.setdefault("_routes", []).append((sender, port, recipient, port))
+        self.msg_connect(sender, port, recipient, port)
 
     def disconnect_all(self) -> None:
         """Also lets this block and its buffers be freed, which a program that makes thousands
         of them needs."""
-        if route := self.__dict__.pop("_route", None):
+        for route in self.__dict__.pop("_routes", []):
             # GNU Radio removes the connection, and then fails to unsubscribe from an input port.
             with contextlib.suppress(*[RuntimeError] if route[0] is self else []):
                 self.msg_disconnect(*route)
@@ -82,7 +82,7 @@ class transmitter(_with_packets):
         self.set_level(level)
         framer = _native.packet_framer(link, user)
         self.message_port_register_hier_in("packets")
-        self._connect_packets(self, framer)
+        self._connect_port("packets", self, framer)
         self.connect(
             framer,
             _native.encoder(link),
@@ -100,12 +100,16 @@ class transmitter(_with_packets):
 
 
 class receiver(_with_packets):
-    """The whole receiver: front end, slot synchronizer, turbo or Viterbi DF receiver, and packet
-    deframer. The arguments are those of mud.decode and mud.slot_synchronizer. Without
-    `front_end`, only DC is removed.
+    """The whole receiver of bursts, which may start at any time and overlap in any way.
+
+    Bursts that start together are detected jointly, with the arguments of mud.decode and
+    mud.slot_synchronizer. Others are separated by soft cancellation, unless `detector` is
+    "matched-filter". Without `front_end`, only DC is removed from the samples first.
 
     In: complex samples at link.sample_rate. Out: PDUs on port "packets", with user, time, snr_db
-    and frequency_offset_hz in their metadata.
+    and frequency_offset_hz in their metadata. Each comes as soon as its CRC passes, so they need
+    not be in the order of time. Port "failures" has the same for each burst whose CRC never passed,
+    with the decoder's best guess as its data.
     """
 
     def __init__(
@@ -126,51 +130,46 @@ class receiver(_with_packets):
             gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex),
             gr.io_signature(0, 0, 0),
         )
-        self._deframer = _native.packet_deframer(link)
-        self.message_port_register_hier_out("packets")
-        self._connect_packets(self._deframer, self)
-        options = {"branches": branches, "arbitration": arbitration}
-        if values.choice("decoder", decoder, OPTIONS["decoder"].choices) == "turbo":
-            stages = [_native.turbo_receiver(link, detector, iterations=iterations, **options)]
-        else:
-            stages = [
-                _native.mmse_feedforward(link, decisions=detector),
-                _native.viterbi_receiver(link, detector, **options),
-            ]
-        self._synchronizer = _native.slot_synchronizer(link, false_alarm_rate)
+        self._core = _native.packet_receiver(
+            link,
+            false_alarm_rate,
+            detector=detector,
+            decoder=values.choice("decoder", decoder, OPTIONS["decoder"].choices),
+            iterations=iterations,
+            branches=branches,
+            arbitration=arbitration,
+        )
+        for port in "packets", "failures":
+            self.message_port_register_hier_out(port)
+            self._connect_port(port, self._core, self)
         self._front_ends = [_native.front_end(link) for _ in range(link.antennas) if front_end]
-        for antenna in range(link.antennas):
-            first = self._front_ends[antenna] if front_end else _native.dc_remover(link)
-            self.connect((self, antenna), first, (self._synchronizer, antenna))
-        for port in range(link.chip_ports):
-            self.connect((self._synchronizer, port), (stages[0], port))
-        self.connect(*stages, self._deframer)
-        self._decoder = stages[-1]
-
-    def _tap(self, peaks: Any, chips: Any, detector: Any, soft: Any) -> None:
-        """Shows sinks the search's peaks, the slots' chips, and a detector's soft symbols."""
-        self.msg_connect(self._synchronizer, "search", peaks, "in")
-        self.connect(self._synchronizer, chips)
-        for port in range(detector.input_signature().min_streams()):
-            self.connect((self._synchronizer, port), (detector, port))
-        self.connect(detector, soft)
-
-    def _tap_bits(self, sink: Any) -> None:
-        """Shows a sink the decoded bits, also of packets that fail their CRC."""
-        self.connect(self._decoder, sink)
+        self._cleaners = self._front_ends or [
+            _native.dc_remover(link) for _ in range(link.antennas)
+        ]
+        for antenna, cleaner in enumerate(self._cleaners):
+            self.connect((self, antenna), cleaner, (self._core, antenna))
 
     def removed(self) -> list[dict[str, Any]]:
         """For each antenna, what mud.front_end.removed gives; empty without a front end."""
         return [front_end.removed() for front_end in self._front_ends]
 
     def slots(self) -> int:
-        """How many slots were found."""
-        return self._deframer.slots()
+        """How many slots were found. A burst that starts with no other is a slot by itself."""
+        return self._core.counts()["slots"]
 
     def passed(self) -> list[int]:
         """For each user, how many packets passed their CRC."""
-        return self._deframer.passed()
+        return self._core.counts()["passed"]
 
     def failed(self) -> list[int]:
         """For each user, how many bursts were seen whose CRC failed."""
-        return self._deframer.failed()
+        return self._core.counts()["failed"]
+
+    def overload(self) -> dict[str, float]:
+        """The seconds of input in which the traffic was too much for the receiver.
+
+        In "overloaded_seconds", so many bursts failed that others may be missing from failed().
+        In "hurried_seconds", bursts got fewer passes so that a live input would not be dropped.
+        """
+        counts = self._core.counts()
+        return {key: counts[key] for key in ("overloaded_seconds", "hurried_seconds")}

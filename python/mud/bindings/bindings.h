@@ -23,6 +23,7 @@ void bind_coding(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_despreading(py::module_& module);
+void bind_packet_receiver(py::module_& module);
 void bind_mailbox(py::module_& module);
 
 template <typename T>

@@ -20,12 +20,14 @@ py::dict removed_by(const Block& block)
                                  "seconds"_a = carrier.seconds));
     return py::dict("samples"_a = report.samples, "dc_power"_a = report.dc_power,
                     "impulses"_a = report.impulses, "blanked_samples"_a = report.blanked_samples,
-                    "carriers"_a = carriers);
+                    "impulse_power"_a = report.impulse_power,
+                    "remaining_power"_a = report.remaining_power, "carriers"_a = carriers);
 }
 
 constexpr auto removed_doc =
-    "What the front end has taken out: samples, dc_power, impulses, blanked_samples, and carriers, "
-    "each with frequency_hz, power and seconds.";
+    "What the front end has taken out: samples, dc_power, impulses, blanked_samples, "
+    "impulse_power, and carriers, "
+    "each with frequency_hz, power and seconds. remaining_power is that of what is left.";
 
 void bind_front_end(py::module_& module)
 {

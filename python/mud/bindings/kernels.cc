@@ -105,4 +105,5 @@ PYBIND11_MODULE(_native, module)
     gr::mud::bindings::bind_simulation(module);
     gr::mud::bindings::bind_despreading(module);
     gr::mud::bindings::bind_mailbox(module);
+    gr::mud::bindings::bind_packet_receiver(module);
 }

@@ -19,8 +19,6 @@ from ..despreading import Track, despread
 from ._draw import link_of
 from ._scenario import Scenario
 
-# A packet's length comes before its payload.
-_FIRST_PAYLOAD_BIT = 16
 # The most silence before a slot, and all that follows it.
 _GAP_SAMPLES = 2048
 # Burst lengths of traffic that do not count, before and after those that do. The air is emptier at
@@ -54,18 +52,20 @@ class SampledRun:
         raise NotImplementedError
 
 
-def _received_packets(chain: receiver, samples: air.Samples) -> list[tuple[int, bytes]]:
-    """The users and payloads that `chain` finds. It cannot be used again."""
-    graph, packets = gr.top_block(), _native.mailbox()
+def _received(chain: receiver, samples: air.Samples, *ports: str) -> list[list[tuple[int, bytes]]]:
+    """The users and payloads that `chain` puts out on each port. It cannot be used again."""
+    graph, boxes = gr.top_block(), [_native.mailbox() for _ in ports]
+    chain._core.set_live(False)
     for antenna, column in enumerate(samples.T):
         graph.connect(blocks.vector_source_c(column), (chain, antenna))
-    graph.msg_connect(chain, "packets", packets, "in")
+    for port, box in zip(ports, boxes, strict=True):
+        graph.msg_connect(chain, port, box, "in")
     graph.run()
     error = failure(graph)
     chain.disconnect_all()
     if error:
         raise error
-    return [(metadata["user"], payload) for metadata, payload in packets.take(ended=True)]
+    return [[(metadata["user"], data) for metadata, data in box.take(ended=True)] for box in boxes]
 
 
 class Slot(SampledRun):
@@ -76,7 +76,6 @@ class Slot(SampledRun):
         link, rng = self._link, np.random.default_rng(self._seed)
         self._payloads = [rng.bytes(link.payload_bytes) for _ in range(link.users)]
         burst = _native.burst_format(link)
-        self._bits = np.transpose([burst.pack(*packet) for packet in enumerate(self._payloads)])
         source = _native.burst_source(link, link._interleavers)
         bursts = (source.chips(*packet) for packet in enumerate(self._payloads))
         length = air.slot_length(link, burst.chips, self._arrivals)
@@ -102,17 +101,14 @@ class Slot(SampledRun):
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         link, chain = self._link, self._receiver(self._link, point)
-        decoded = blocks.vector_sink_b(link.users)
-        chain._tap_bits(decoded)
         received = air.with_noise(self._signal, self._noise, point.ebn0_db, self._bit_energy)
-        packets = _received_packets(chain, received)
-
-        # A slot that is not found stays zero, and so is wrong in half of its whitened bits.
-        bits = np.zeros_like(self._bits)
-        found = np.reshape(decoded.data(), (-1, link.users))[: len(bits)]
-        bits[: len(found)] = found
-        wrong = (bits != self._bits)[_FIRST_PAYLOAD_BIT:][: 8 * link.payload_bytes]
-        errors = np.maximum(wrong.sum(axis=0), 1)
+        packets, failures = _received(chain, received, "packets", "failures")
+        errors = np.full(
+            link.users, 4 * link.payload_bytes
+        )  # A burst that is not found is guessed.
+        for user, guess in failures:
+            wrong = np.frombuffer(guess, np.uint8) ^ np.frombuffer(self._payloads[user], np.uint8)
+            errors[user] = max(np.unpackbits(wrong).sum(), 1)
         for user, payload in packets:
             if payload == self._payloads[user]:
                 errors[user] = 0
@@ -162,7 +158,7 @@ class OfferedLoad(SampledRun):
         link = self._link
         bit_energy = air.burst_bit_energy(link)
         received = air.with_noise(self._signal, self._noise, point.ebn0_db, bit_energy)
-        unmatched = Counter(_received_packets(Slot._receiver(link, point), received))
+        unmatched = Counter(*_received(Slot._receiver(link, point), received, "packets"))
         errors = np.zeros(len(self._counted), np.int64)
         for index, packet in enumerate(self._counted):
             unmatched[packet] -= 1  # Short payloads can repeat, and each must then arrive.

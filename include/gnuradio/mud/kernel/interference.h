@@ -17,6 +17,8 @@ struct interference_report {
     double dc_power = 0;       //!< the mean over those
     std::uint64_t impulses = 0, blanked_samples = 0;
     std::vector<removed_carrier> carriers{}; //!< with the most energy first
+    double impulse_power = 0;                //!< the mean of the blanked samples
+    double remaining_power = 0;              //!< the mean of what has come out
 };
 
 } // namespace gr::mud::kernel

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The block inside mud.receiver that turns clean samples into packets.
+#include "blocks/overlap/packet_receiver_block.h"
+#include "blocks/burst/pdus.h"
+#include "blocks/overlap/pace_meter.h"
+#include "blocks/support/queued_block.h"
+#include "kernel/math/finite.h"
+#include "kernel/overlap/packet_receiver.h"
+
+namespace gr::mud {
+namespace {
+
+//! A live input is read ahead of the work by up to this much, and by no more samples than this.
+constexpr double most_backlog_seconds = 4, most_backlog_samples = 1 << 24;
+//! The receiver hurries from this share of that backlog up, until it is under the second.
+constexpr double hurry_from = 0.125, hurry_until = 0.03;
+
+class packet_receiver_impl : public packet_receiver_block, public queued_block<gr_complex>
+{
+public:
+    packet_receiver_impl(const link_spec& link, kernel::packet_receiver::options options)
+        : block("packet_receiver", ports<gr_complex>(1, link.antennas), no_ports()),
+          d_sample_rate(link.sample_rate()),
+          d_most_backlog(
+              std::min(most_backlog_seconds * d_sample_rate, most_backlog_samples / link.antennas)),
+          d_pace(d_sample_rate),
+          d_kernel(
+              link,
+              std::move(options),
+              [this](const auto& burst, bool opens_slot) { note(burst, opens_slot); },
+              [this](double seconds) { note_overload(seconds); })
+    {
+        d_counts.passed.resize(link.users());
+        d_counts.failed.resize(link.users());
+        message_port_register_out(d_packets);
+        message_port_register_out(d_failures);
+    }
+
+    tally counts() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_counts;
+    }
+
+    void set_live(bool live) override { d_stated = live ? input::live : input::recording; }
+
+private:
+    enum class input { unstated, live, recording };
+
+    void restart() override
+    {
+        d_kernel.restart();
+        d_pace.restart();
+        d_cleaned = 0;
+        d_hurried = false;
+    }
+
+    void process(bool ended) override
+    {
+        const auto fresh = (d_in.end() - std::exchange(d_cleaned, d_in.end())) * d_in.width();
+        kernel::zero_non_finite(d_in.data() + d_in.size() * d_in.width() - fresh, fresh);
+        d_in.tags.clear();
+        const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
+                                       static_cast<std::int64_t>(d_in.end())};
+        d_pace.note(d_in.end() + waiting(), input_is_full());
+        // A slot's decoding overlaps the next call's search, unless no such call is due.
+        while (advance(span, ended) || ((ended || !waiting()) && d_kernel.finish_slot())) {
+            publish();
+            if (!ended && reads_ahead())
+                break;
+        }
+        publish();
+        d_in.drop(std::clamp(d_kernel.needed_from(), span.first, span.end) - span.first);
+    }
+
+    bool advance(const kernel::sample_span& samples, bool ended)
+    {
+        const bool was_hurried =
+            std::exchange(d_hurried, is_live() && d_kernel.is_busy() &&
+                                         backlog() > (d_hurried ? hurry_until : hurry_from));
+        if (d_hurried && !was_hurried && !std::exchange(d_warned_of_hurry, true))
+            d_logger->warn("the processor cannot keep up with this much traffic, so overlapping "
+                           "bursts get fewer passes and more of them may fail");
+        const auto before = d_kernel.reached();
+        const bool advanced = d_kernel.advance(samples, ended, d_hurried);
+        if (const std::lock_guard lock(d_mutex); d_hurried)
+            d_counts.hurried_seconds += std::max(d_kernel.reached() - before, {}) / d_sample_rate;
+        return advanced;
+    }
+
+    bool is_live() const
+    {
+        return d_stated == input::unstated ? d_pace.is_live() : d_stated == input::live;
+    }
+
+    //! The samples that the work has yet to reach, as a share of the most.
+    double backlog() const { return (double(d_in.end()) - d_kernel.reached()) / d_most_backlog; }
+
+    //! Whether to take more input before more work, so that a radio's buffers do not overflow.
+    bool reads_ahead()
+    {
+        const bool may_be_live =
+            is_live() || (d_stated == input::unstated && d_pace.is_undecided());
+        return may_be_live && d_kernel.is_busy() && backlog() < 1 && waiting();
+    }
+
+    //! The items in the input buffers that have not been taken.
+    int waiting()
+    {
+        int least = std::numeric_limits<int>::max();
+        for (int port = 0; port < detail()->ninputs(); port++) {
+            const auto reader = detail()->input(port);
+            const thread::scoped_lock lock(*reader->mutex());
+            least = std::min(least, reader->items_available());
+        }
+        return std::max(least - 1, 0); // a queued sink leaves one item there
+    }
+
+    bool input_is_full()
+    {
+        return 2 * waiting() > detail()->input(0)->max_possible_items_available();
+    }
+
+    void note(const kernel::burst_report& burst, bool opens_slot)
+    {
+        const std::lock_guard lock(d_mutex);
+        d_counts.slots += opens_slot;
+        (burst.contents.passed ? d_counts.passed : d_counts.failed)[burst.arrival.user]++;
+        d_unpublished.push_back(burst);
+        d_unpublished.back().arrival.time += origin() / d_sample_rate;
+    }
+
+    void note_overload(double seconds)
+    {
+        const std::lock_guard lock(d_mutex);
+        if (std::exchange(d_counts.overloaded_seconds, d_counts.overloaded_seconds + seconds) == 0)
+            d_logger->warn("more bursts overlap than can be separated, so some are lost uncounted");
+    }
+
+    //! Only the block's own thread may publish, since a full mailbox makes that wait.
+    void publish()
+    {
+        std::unique_lock lock(d_mutex);
+        const auto bursts = std::exchange(d_unpublished, {});
+        lock.unlock();
+        for (const auto& [arrival, contents] : bursts)
+            message_port_pub(contents.passed ? d_packets : d_failures,
+                             tags::write_pdu(arrival, contents.payload));
+    }
+
+    const pmt::pmt_t d_packets = pmt::intern("packets"), d_failures = pmt::intern("failures");
+    const double d_sample_rate, d_most_backlog;
+    std::atomic<input> d_stated = input::unstated;
+    pace_meter d_pace;
+    bool d_hurried = false, d_warned_of_hurry = false;
+    std::uint64_t d_cleaned = 0;
+
+    mutable std::mutex d_mutex;
+    tally d_counts;
+    std::vector<kernel::burst_report> d_unpublished;
+    kernel::packet_receiver d_kernel; // last, since its second thread uses the members above
+};
+
+} // namespace
+
+std::shared_ptr<packet_receiver_block>
+packet_receiver_block::make(const link_spec& link,
+                            const kernel::receiver_options& decoding,
+                            double false_alarm_rate,
+                            const kernel::overlap::cancellation_options& cancellation)
+{
+    return gnuradio::make_block_sptr<packet_receiver_impl>(
+        link.checked(), kernel::packet_receiver::options{decoding, false_alarm_rate, cancellation});
+}
+
+} // namespace gr::mud

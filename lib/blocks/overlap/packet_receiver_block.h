@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The block inside mud.receiver that turns clean samples into packets.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/mud/kernel/options.h>
+#include <gnuradio/mud/link_spec.h>
+
+#include "kernel/overlap/cancellation_options.h"
+
+namespace gr::mud {
+
+//! In: each antenna's samples. Out: a PDU for each burst, on port "packets" or "failures".
+class MUD_API packet_receiver_block : virtual public block
+{
+public:
+    struct tally {
+        std::uint64_t slots = 0;                       //!< groups of bursts that started together
+        std::vector<std::uint64_t> passed{}, failed{}; //!< for each user
+        double overloaded_seconds = 0; //!< in which too many bursts failed for all to be counted
+        double hurried_seconds = 0;    //!< that got fewer passes, to keep up with a live input
+    };
+
+    static std::shared_ptr<packet_receiver_block>
+    make(const link_spec& link,
+         const kernel::receiver_options& decoding,
+         double false_alarm_rate,
+         const kernel::overlap::cancellation_options& cancellation);
+
+    virtual tally counts() const = 0;
+    //! Says whether the input is live. Until then, the block judges that by the input's pace.
+    virtual void set_live(bool live) = 0;
+};
+
+} // namespace gr::mud

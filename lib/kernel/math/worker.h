@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A second thread, for a kernel that has more work than one core can do.
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <future>
+#include <mutex>
+#include <thread>
+
+namespace gr::mud::kernel {
+
+//! Runs one task at a time, beside its owner's thread. The thread starts with the first task.
+class worker
+{
+public:
+    ~worker()
+    {
+        if (!d_thread.joinable())
+            return;
+        hand_over([this] { d_stopping = true; });
+        d_thread.join();
+    }
+
+    //! Starts `task`. The one before must have been waited for.
+    template <typename Task>
+    std::future<void> start(Task task)
+    {
+        if (!d_thread.joinable())
+            d_thread = std::thread([this] { serve(); });
+        std::packaged_task<void()> packaged(std::move(task));
+        auto done = packaged.get_future();
+        hand_over([&] { d_task = std::move(packaged); });
+        return done;
+    }
+
+    //! Calls job(n, thread) for each n under `count`, shared between thread 0, which is the
+    //! caller's, and thread 1. It returns when all are done, and passes on an exception.
+    template <typename Job>
+    void share(std::size_t count, const Job& job)
+    {
+        std::atomic<std::size_t> next = 0;
+        const auto take_jobs = [&](int thread) {
+            for (std::size_t n; (n = next++) < count;)
+                job(n, thread);
+        };
+        if (count < 2)
+            return take_jobs(0);
+        auto other = start([&] { take_jobs(1); });
+        try {
+            take_jobs(0);
+        } catch (...) {
+            other.wait();
+            throw;
+        }
+        other.get();
+    }
+
+private:
+    template <typename Change>
+    void hand_over(const Change& change)
+    {
+        if (const std::lock_guard lock(d_mutex); true)
+            change();
+        d_wake.notify_one();
+    }
+
+    void serve()
+    {
+        for (;;) {
+            std::unique_lock lock(d_mutex);
+            d_wake.wait(lock, [this] { return d_task.valid() || d_stopping; });
+            if (!d_task.valid())
+                return;
+            auto task = std::move(d_task);
+            lock.unlock();
+            task();
+        }
+    }
+
+    std::mutex d_mutex;
+    std::condition_variable d_wake;
+    std::packaged_task<void()> d_task;
+    bool d_stopping = false;
+    std::thread d_thread;
+};
+
+} // namespace gr::mud::kernel

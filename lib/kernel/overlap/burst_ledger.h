@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Reports each burst once, as a packet or as a failure, however often it is seen.
+#pragma once
+
+#include "kernel/burst/burst_report.h"
+#include <deque>
+#include <functional>
+
+namespace gr::mud::kernel::overlap {
+
+//! A burst may be decoded with its slot and again by the canceller, or once for each of two echoes
+//! that lie further apart than the link's paths.
+class burst_ledger
+{
+public:
+    using arrival = burst_arrival;
+    //! Echoes are looked for within this many chips.
+    static constexpr int longest_echo = 64;
+
+    //! Hears of each burst, and whether it is the first of those that start together.
+    using burst_sink = std::function<void(const burst_report& burst, bool opens_slot)>;
+
+    //! \param on_overload hears of seconds in which too many bursts failed for all to be counted
+    burst_ledger(const link_spec& link,
+                 const burst_format& format,
+                 burst_sink on_burst,
+                 std::function<void(double seconds)> on_overload);
+
+    void restart();
+    //! Lets go of the bursts that started before `time`.
+    void forget(double time);
+
+    //! Passes `burst` on, unless it has been reported.
+    void report(burst_report burst);
+
+    //! The payload of this burst, if it has been decoded.
+    std::optional<bytes> payload_of(const arrival& burst) const;
+
+    //! Notes that the count is short during this burst. Bursts must come in the order of time.
+    void note_overload(const arrival& burst);
+
+private:
+    bool is_same(const arrival& one, const arrival& other, double within_chips) const;
+
+    const double d_chip_rate, d_resolution_hz, d_burst_seconds;
+    const double d_slot_chips; // by which the starts in a slot may differ
+    const int d_paths;
+    const bool d_shared_users;
+    const burst_sink d_on_burst;
+    const std::function<void(double)> d_on_overload;
+    std::deque<burst_report> d_recent;
+    double d_overloaded_until = 0;
+};
+
+} // namespace gr::mud::kernel::overlap

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What all of a link's bursts have in common: their layout, their chips and their pulse.
+#include "kernel/overlap/burst_model.h"
+#include "kernel/link/seeded.h"
+#include "kernel/simd/rake.h"
+#include "kernel/sync/radio_limits.h"
+
+namespace gr::mud::kernel::overlap {
+namespace {
+
+//! A clock that is 50 ppm off slips by 0.025 chips in a segment, which leaves -37 dB of a burst.
+constexpr int segment_chips = 512;
+//! In half chips. The root raised cosine is cut to 11 chips, and little of its square lies beyond.
+constexpr int pulse_table_reach = 14;
+//! In half chips. The signal fills only two thirds of the band, so six taps interpolate it well.
+constexpr int interpolator_reach = 3;
+
+//! Delays are resolved to this many steps a half chip.
+constexpr int delay_steps = 128;
+
+int rounded_up(int count, int unit) { return (count + unit - 1) / unit; }
+
+//! One chip, sent and then read through the receiver's own filter at each delay.
+delay_table filtered_pulse(link_spec link)
+{
+    link.antennas = link.oversampling = 1;
+    const auto taps = pulse_taps(link);
+    const std::vector<sample> sent(taps.begin(), taps.end());
+    const chip_sampler sampler(link);
+    return {1 - pulse_table_reach, pulse_table_reach, delay_steps, [&](double delay) {
+                sample value;
+                sampler.take({sent.data(), 0, std::int64_t(sent.size())},
+                             {delay * link.samples_per_chip / 2}, 1, &value);
+                return value.real();
+            }};
+}
+
+} // namespace
+
+burst_model::burst_model(const link_spec& given)
+    : link(given),
+      format(link),
+      code(link.fec),
+      interleavers(std::make_shared<interleaver_bank>(link)),
+      is_qpsk(format.modulation().is_complex()),
+      length(link.chips_per_symbol()),
+      sync_symbols(rounded_up(format.sync_chips(), length)),
+      padding(sync_symbols * length - format.sync_chips()),
+      known_symbols(sync_symbols + format.pilots()),
+      symbols(known_symbols + format.data_symbols()),
+      segment_symbols(std::max(segment_chips / length, 1)),
+      known_segments(rounded_up(known_symbols, segment_symbols)),
+      segments(rounded_up(symbols, segment_symbols)),
+      // The strongest path may be the first or the last.
+      side_taps(2 * link.paths - 1),
+      taps(2 * side_taps + 1),
+      lags(rounded_up(taps + 2 * interpolator_reach - 1, simd::lags_at_once) * simd::lags_at_once),
+      pulse(filtered_pulse(link)),
+      interpolator(1 - interpolator_reach,
+                   interpolator_reach,
+                   delay_steps,
+                   [](double delay) { return lanczos(delay, interpolator_reach); }),
+      margin(std::lround(most_clock_error * span(symbols)) + 2 * lags + 2 * pulse_table_reach +
+             2 * link.users() + simd::lags_at_once)
+{
+}
+
+burst_model::chip_signs burst_model::chips_of(int user, int count) const
+{
+    chip_signs chips(std::size_t(count) * length);
+    const auto sync = format.sync_sequence().segment(format.sync_shift * user, format.sync_chips());
+    auto next = std::copy(sync.begin(), sync.end(), chips.begin() + padding);
+    const chip_signs own(link.codes.row(user).begin(), link.codes.row(user).end());
+    seeded scrambling(link.seed, purpose::scrambling, user);
+    for (int symbol = sync_symbols; symbol < count; symbol++) {
+        const bool is_pilot = symbol < known_symbols;
+        const int sign = is_pilot ? format.pilot_symbols()(symbol - sync_symbols, user) : 1;
+        for (const int chip : own)
+            *next++ = chip * (link.long_codes && !is_pilot ? int(scrambling.sign()) : sign);
+    }
+    return chips;
+}
+
+Eigen::ArrayXcf burst_model::symbols_of(int user, const bytes& payload) const
+{
+    bytes bits(format.information_bits());
+    format.pack(user, payload, bits.data(), 1);
+    Eigen::ArrayXXf code_bits(code.block_size(), format.code_bits() / code.block_size());
+    code.encode(bits.data(), code_bits.cols(), 1, code_bits.data());
+    code_bits = code_bits(interleavers->permutation(user), Eigen::all).eval();
+    return mapped(code_bits.data(), format.data_symbols());
+}
+
+Eigen::ArrayXcf burst_model::mapped(const float* bits, int count) const
+{
+    if (!is_qpsk)
+        return Eigen::ArrayXf::Map(bits, count).cast<sample>();
+    return Eigen::ArrayXcf::Map(reinterpret_cast<const sample*>(bits), count) *
+           format.modulation().level();
+}
+
+int burst_model::pulse_reach(double share) const
+{
+    int reach = pulse_table_reach;
+    for (double outside = 0; reach > 1; reach--)
+        if (outside += std::pow(pulse(reach - 0.25), 2) + std::pow(pulse(reach - 0.75), 2);
+            outside > 2 * share)
+            break;
+    return reach;
+}
+
+} // namespace gr::mud::kernel::overlap

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// How much interference is left along the window, and how uncertain the bursts that cause it are.
+#include "kernel/overlap/interference_map.h"
+#include "kernel/burst/sync_search.h"
+
+namespace gr::mud::kernel::overlap {
+namespace {
+
+//! Of the received power. Cancellation gets little deeper, so levels under this do not count.
+constexpr float deepest_cancellation = 1e-4f;
+//! The pulse's excess bandwidth lessens the overlap of two symbols at a random delay by about this.
+constexpr float mean_overlap = 0.9f;
+//! The MMSE term feeds back on itself by the absorption, which must therefore stay under 1.
+constexpr float most_absorption = 0.9f;
+
+} // namespace
+
+interference_map::interference_map(const burst_model& model)
+    : d_span(model.span(model.segment_symbols)),
+      d_preamble_cells(model.known_segments),
+      d_weakest_share(weakest_share(model.link)),
+      // A BPSK symbol fills one of the real dimensions that its interval has.
+      d_share_of_space(mean_overlap / (2 * model.length * model.link.antennas))
+{
+}
+
+void interference_map::restart(position from)
+{
+    d_first = d_measured_to = from;
+    d_cells.clear();
+}
+
+void interference_map::cover(position to)
+{
+    d_cells.resize(std::max<std::size_t>(d_cells.size(), (to - d_first) / d_span + 1));
+}
+
+void interference_map::forget(position from)
+{
+    for (; d_cells.size() > 1 && d_first + d_span <= from; d_first += d_span)
+        d_cells.pop_front();
+}
+
+std::size_t interference_map::cell_at(double where) const
+{
+    return std::clamp<position>((position(where) - d_first) / d_span, 0, d_cells.size() - 1);
+}
+
+void interference_map::note_received(const residual& signal, position from)
+{
+    for (auto n = cell_at(from); n <= cell_at(signal.end()); n++) {
+        const position start = d_first + n * d_span;
+        d_cells[n].received =
+            std::max<float>(d_cells[n].received, signal.power(start, start + d_span));
+    }
+}
+
+double interference_map::weakest_burst(double start) const
+{
+    return d_weakest_share * d_cells[cell_at(start + d_preamble_cells * d_span / 2)].received;
+}
+
+void interference_map::measure(const residual& signal)
+{
+    d_measured_to = signal.end();
+    for (std::size_t n = 0; n <= cell_at(d_measured_to); n++) {
+        const position start = d_first + n * d_span;
+        d_cells[n].level = std::log(signal.power(start, start + d_span) +
+                                    deepest_cancellation * d_cells[n].received + 1e-37);
+    }
+}
+
+double interference_map::level(double from, double to) const
+{
+    // The last cell has not been received whole.
+    const auto first = cell_at(from),
+               last = std::max(first, cell_at(std::min<double>(to, d_measured_to - d_span)));
+    double sum = 0;
+    for (auto n = first; n <= last; n++)
+        sum += d_cells[n].level;
+    return sum / (last - first + 1);
+}
+
+void interference_map::add_sensitivity(double start, const Eigen::ArrayXf& own, float sign)
+{
+    auto cell = d_cells.begin() + cell_at(start + d_span / 2);
+    for (const float value : own)
+        cell++->sensitivity += sign * value;
+}
+
+Eigen::ArrayXf
+interference_map::absorption(double start, int count, const Eigen::ArrayXf& own) const
+{
+    Eigen::ArrayXf others(count);
+    auto cell = d_cells.begin() + cell_at(start + d_span / 2);
+    for (float& value : others)
+        value = cell++->sensitivity;
+    others.head(own.size()) -= own;
+    return (d_share_of_space * others).max(0).min(most_absorption);
+}
+
+} // namespace gr::mud::kernel::overlap

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The inner loops of a RAKE receiver and of its inverse, on samples at twice the chip rate.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+
+namespace gr::mud::simd {
+
+//! despread() takes its lags in groups of this many.
+constexpr int lags_at_once = 8;
+
+//! Consecutive symbols of one burst. Chip n lies at sample 2 n.
+struct spread_symbols {
+    const std::int8_t* chips; //!< ±1 or 0 [symbols x chips_per_symbol]
+    int symbols, chips_per_symbol;
+    double phase;     //!< of the carrier at sample 0, in radians
+    double frequency; //!< in radians a sample
+};
+
+//! Takes the carrier off, and correlates each symbol's chips with the samples at each lag.
+//! \param samples      [2 * chips + lags + lags_at_once]
+//! \param weights      of the RAKE's fingers [lags]
+//! \param correlations the means over each symbol's chips [symbols x lags]
+//! \param combined     gains the sum of conj(weights) * correlations [symbols]
+void despread(const spread_symbols& burst,
+              const std::complex<float>* samples,
+              int lags,
+              const std::complex<float>* weights,
+              std::complex<float>* correlations,
+              std::complex<float>* combined);
+
+//! Spreads `values`, filters them with `response`, and adds them to `samples` on the carrier.
+//! \param response [2 * response_chips]
+//! \param samples  [2 * (chips + response_chips) + lags_at_once]
+void respread(const spread_symbols& burst,
+              const float* values,
+              const std::complex<float>* response,
+              int response_chips,
+              std::complex<float>* samples);
+
+//! Where values[n] + ... + values[n + width - 1] exceeds greatest[n], it takes its place, and
+//! labels[n] becomes `label`. A search over carriers keeps its best at each delay so.
+void keep_greatest_windows(
+    const float* values, std::size_t count, int width, float label, float* greatest, float* labels);
+
+} // namespace gr::mud::simd

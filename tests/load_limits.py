@@ -1,0 +1,36 @@
+"""Prints the losses of docs/overlap.md: where each case breaks, and what each part gains."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from support.traffic import SHARED, Outcome, record
+
+BURSTS = 2000
+THREE_PATHS = SHARED.replace(paths=3)
+# A case's link, its traffic, the receiver's options, and the loads to try.
+CASES = {
+    "equal": (SHARED, {}, {}, (1.0, 1.5, 1.7, 1.8, 1.9)),
+    "spread": (SHARED, {"power_spread_db": 10}, {}, (1.6, 2.2, 2.5, 2.8)),
+    "paths": (THREE_PATHS, {"profile": "complex"}, {}, (0.8, 1.3, 1.5, 1.7)),
+    "antennas": (SHARED.replace(antennas=2), {"profile": "complex"}, {}, (3.1, 3.5, 3.9)),
+    "qpsk": (SHARED.replace(modulation="qpsk"), {}, {}, (1.0, 1.3, 1.6)),
+    "no-cancelling": (SHARED, {}, {"detector": "matched-filter"}, (0.2, 0.3, 0.4)),
+    "no-mmse": (SHARED, {}, {"parts": {"mmse": False}}, (1.1, 1.2, 1.3, 1.4)),
+    "strongest-first": (SHARED, {}, {"parts": {"sweep": "strongest"}}, (1.7, 1.8)),
+    "alternating": (SHARED, {}, {"parts": {"sweep": "alternating"}}, (1.7, 1.8)),
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or CASES:
+        link, traffic, options, loads = CASES[name]
+        for load in loads:
+            with tempfile.TemporaryDirectory() as folder:
+                got = Outcome(link, *record(link, load, BURSTS, **traffic), Path(folder), **options)
+            print(
+                f"{name:16}{load:4} bit/chip: {len(got.lost):4} of {BURSTS} lost, "
+                f"{len(got.failures):4} failed, {1e3 * got.cpu_seconds / BURSTS:.1f} ms of CPU each",
+                flush=True,
+            )
+            if len(got.lost) > 0.1 * BURSTS:
+                break

@@ -1,0 +1,203 @@
+"""mud.receiver on bursts that start whenever they like."""
+
+import time
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr, mud
+from gnuradio.mud import _native
+from gnuradio.mud._simulation.traffic import Traffic
+from support import air, gaussian
+from support.packet_losses import LINK
+from support.traffic import RADIOS, SHARED, Outcome, record
+
+
+def scene(link, rng, starts, ebn0_db, users=None, gains_db=0, offset_hz=10e3, slope=0):
+    """Bursts at those chips, each through its own radio, by NumPy and SciPy alone."""
+    users = users if users is not None else [0] * len(starts)
+    rate, pieces, sent = link.samples_per_chip, [], []
+    for start, user, gain_db in zip(*np.broadcast_arrays(starts, users, gains_db), strict=True):
+        made = air.slot(link, rng, [user], gain_db, offset_hz, 20)
+        seconds = np.arange(len(made.samples)) / link.sample_rate
+        pieces.append((int(start * rate), made.samples * np.exp(1j * np.pi * slope * seconds**2)))
+        sent.append(Sent(*made.packets.pop()))
+    samples = np.zeros(max(first + len(piece) for first, piece in pieces) + 3000, complex)
+    for first, piece in pieces:
+        samples[first : first + len(piece)] += piece
+    return samples + gaussian(rng, len(samples), air.noise_variance(link, ebn0_db)), sent
+
+
+class Sent:
+    def __init__(self, user, payload):
+        self.user, self.payload = user, payload
+
+
+@pytest.mark.parametrize(
+    "paths, load, options",
+    [(1, 1.5, {}), (1, 1.6, {"power_spread_db": 10}), (3, 0.8, {"profile": "complex"})],
+)
+def test_one_shared_code_carries_its_load(tmp_path, paths, load, options):
+    link = SHARED.replace(paths=paths)
+    got = Outcome(link, *record(link, load, 1000, **options), tmp_path)
+    assert len(got.lost) <= 10 and len(got.failures) <= len(got.lost)
+
+
+def test_two_antennas_carry_twice_what_one_must(tmp_path):
+    link = SHARED.replace(antennas=2)
+    assert len(Outcome(link, *record(link, 3.0, 1000, profile="complex"), tmp_path).lost) <= 10
+
+
+def test_qpsk_bursts_overlap_too(tmp_path):
+    link = SHARED.replace(modulation="qpsk")
+    got = Outcome(link, *record(link, 0.8, 400), tmp_path)
+    assert len(got.lost) <= 4 and len(got.failures) <= len(got.lost)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sixteen_radios_start_within_a_burst_length(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    starts = rng.uniform(0, 26624, 16)
+    got = Outcome(LINK, *scene(LINK, rng, starts, 15, range(16), offset_hz=15e3), tmp_path)
+    assert not got.lost and not got.failures
+    for metadata, _ in got.packets:
+        late = metadata["time"] * LINK.chip_rate - starts[metadata["user"]]
+        assert -1 < late < LINK.paths + LINK.max_delay
+
+
+def test_each_instruction_set_separates_bursts_and_measures_them(tmp_path, instruction_set):
+    samples, sent = record(SHARED, 0.2, 20, ebn0_db=15)
+    got = Outcome(SHARED, samples, sent, tmp_path)
+    said = {payload: metadata for metadata, payload in got.packets}
+    for burst in sent:
+        metadata, arrival = said[burst.payload], burst.arrival
+        assert metadata["time"] * SHARED.sample_rate == pytest.approx(arrival.start, abs=1)
+        assert metadata["frequency_offset_hz"] == pytest.approx(arrival.frequency_offset_hz, abs=5)
+
+
+@pytest.mark.parametrize("gain_db", [-20, 0, 20])
+@pytest.mark.parametrize("late", [40, 700, 1500, 5000, 25000, 26000, 26500])
+def test_a_second_burst_may_start_anywhere_in_the_first(tmp_path, late, gain_db):
+    rng = np.random.default_rng(late)
+    ebn0_db = 12 - min(gain_db, 0)
+    made = scene(LINK, rng, [5000, 5000 + late], ebn0_db, [2, 9], [0, gain_db])
+    got = Outcome(LINK, *made, tmp_path)
+    assert not got.lost and not got.failures
+
+
+def test_a_slot_is_detected_jointly_under_other_bursts(tmp_path):
+    """Twenty-four users on one carrier are too many for cancellation by matched filters."""
+    link, rng = LINK.replace(codes={"users": 26, "length": 32}), np.random.default_rng(1)
+    samples, sent = scene(link, rng, [1000, 20000], 14, [24, 25])
+    slot = air.slot(link, rng, range(24))
+    samples[20000 : 20000 + len(slot.samples)] += slot.samples
+    got = Outcome(link, samples, sent + [Sent(*packet) for packet in slot.packets], tmp_path)
+    assert not got.lost and not got.failures
+
+
+@pytest.mark.parametrize("ebn0_db", [10, 30, None])
+@pytest.mark.parametrize("link", [SHARED, LINK], ids=["long codes", "short codes"])
+def test_each_burst_is_one_packet_or_one_failure(tmp_path, link, ebn0_db):
+    """Every third burst comes from a link with shorter payloads, and so must fail."""
+    other = link.replace(payload_bytes=link.payload_bytes - 1)
+    assert _native.burst_format(other).chips == _native.burst_format(link).chips
+    traffic = Traffic(link, 0.06, **RADIOS | {"ebn0_db": ebn0_db})
+    bursts = list(traffic.bursts(30, start=3000))
+    sound = [burst for n, burst in enumerate(bursts) if n % 3]
+    samples, _ = traffic.record(sound, tail=3000)
+    foreign = Traffic(other, 0.06)
+    wrong = [type(b)(b.user, b.payload[1:], b.arrival, 0) for b in bursts[::3]]
+    more, _ = foreign.record(wrong)
+    samples[: len(more)] += more
+    got = Outcome(link, samples, sound, tmp_path)
+    assert not got.lost and got.counts["overloaded_seconds"] == 0
+    starts = sorted(metadata["time"] * link.sample_rate for metadata, _ in got.failures)
+    np.testing.assert_allclose(starts, [burst.arrival.start for burst in wrong], atol=8)
+
+
+@pytest.mark.parametrize("starts", [[0, 60000, 120000], [0, 9000, 14000, 30000]])
+@pytest.mark.parametrize("slope", [-500, 500])
+def test_the_carrier_may_slide_as_a_satellites_does(tmp_path, starts, slope):
+    link = LINK.replace(chip_rate=1e5, max_frequency_offset=2000)
+    made = scene(link, np.random.default_rng(2), starts, 12, range(len(starts)), 0, 1500, slope)
+    got = Outcome(link, *made, tmp_path)
+    assert not got.lost and not got.failures
+
+
+def test_a_clean_signal_has_no_slot_that_was_not_sent(tmp_path):
+    rng = np.random.default_rng(3)
+    sent = [Sent(user, rng.bytes(64)) for _ in range(40) for user in (3, 7)]
+    bursts = np.array([mud.modulate(LINK, burst.user, burst.payload) for burst in sent])
+    samples = np.pad(bursts[::2] + bursts[1::2], [(0, 0), (0, 2000)]).ravel()
+    got = Outcome(LINK, samples, sent, tmp_path)
+    assert not got.lost and not got.failures and got.counts["slots"] == 40
+
+
+def test_overload_is_named_and_passes(tmp_path):
+    heavy, light = Traffic(SHARED, 3.6, **RADIOS), Traffic(SHARED, 1.0, **RADIOS, seed=2)
+    crowd = list(heavy.bursts(1200, start=3000))
+    eased = crowd[-1].arrival.start
+    after = list(light.bursts(900, start=eased))
+    got = Outcome(SHARED, *heavy.record(crowd + after), tmp_path)
+    assert len(got.lost) > 600 and got.counts["overloaded_seconds"] > 0.1
+    assert len(got.failures) <= len(got.lost)
+    recovered = eased + 5 * heavy.burst_samples
+    counted = sum(burst.arrival.start > recovered for burst in after)
+    assert counted > 400
+    assert sum(burst.arrival.start > recovered for burst in got.lost) <= 0.01 * counted
+
+
+def test_cancellation_and_the_mmse_term_each_add_load(tmp_path):
+    light, heavy = record(SHARED, 0.7, 300), record(SHARED, 1.7, 900)
+    assert len(Outcome(SHARED, *light, tmp_path, detector="matched-filter").lost) > 100
+    assert len(Outcome(SHARED, *light, tmp_path, parts={"mmse": False}).lost) <= 3
+    assert len(Outcome(SHARED, *heavy, tmp_path, parts={"mmse": False}).lost) > 200
+    assert len(Outcome(SHARED, *heavy, tmp_path, parts={}).lost) <= 9
+
+
+def test_gain_and_stream_cuts_change_nothing(tmp_path):
+    samples, sent = record(SHARED, 0.04, 25)
+    plain = Outcome(SHARED, samples, sent, tmp_path)
+    assert not plain.lost
+    assert Outcome(SHARED, samples, sent, tmp_path, cut=777).packets == plain.packets
+    for gain in (1e-4, 1e4):
+        assert not Outcome(SHARED, gain * samples, sent, tmp_path).lost
+
+
+@pytest.mark.parametrize("poison", [0, np.nan, 1e38])
+def test_bad_samples_in_a_crowd_cost_only_the_bursts_on_them(tmp_path, poison):
+    samples, sent = record(SHARED, 0.3, 150)
+    first = len(samples) // 3
+    samples[first : first + 30000] = poison
+    lost = Outcome(SHARED, samples, sent, tmp_path).lost
+    assert all(first - 90000 < burst.arrival.start < first + 30000 for burst in lost)
+
+
+def test_packets_come_out_while_the_air_is_still_busy():
+    samples, sent = record(SHARED, 0.3, 100)
+    cut = len(samples) * 2 // 3
+    due = {burst.payload for burst in sent if burst.arrival.start < cut - 1.5 * 86016}
+    graph, receiver, box = gr.top_block(), mud.receiver(SHARED), _native.mailbox()
+    # The second source never sends, so the stream pauses and does not end.
+    never = blocks.stream_mux(8, [cut, 1])
+    graph.connect(blocks.vector_source_c(np.tile(samples[:cut, 0], 2)), (never, 0))
+    graph.connect(mud.transmitter(SHARED), (never, 1))
+    graph.connect(never, receiver)
+    graph.msg_connect(receiver, "packets", box, "in")
+    graph.start()
+    got, deadline = set(), time.monotonic() + 60
+    while not due <= got and time.monotonic() < deadline:
+        got |= {payload for _, payload in box.take()}
+        time.sleep(0.02)
+    graph.stop()
+    graph.wait()
+    assert len(due) > 30 and due <= got
+
+
+def test_a_live_input_that_outruns_the_processor_gets_fewer_passes(tmp_path, capfd):
+    """A file that is called live comes far faster than real time, and so makes a backlog."""
+    link = SHARED.replace(chip_rate=1e4, max_frequency_offset=100)
+    made = record(link, 0.5, 150, frequency_offset_hz=100)
+    assert Outcome(link, *made, tmp_path).counts["hurried_seconds"] == 0
+    got = Outcome(link, *made, tmp_path, live=True)
+    assert got.counts["hurried_seconds"] > 0 and len(got.lost) < 15
+    assert "fewer passes" in "".join(capfd.readouterr())
