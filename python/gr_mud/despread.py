@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gr_mud despread: a line for each user found in a continuous signal with no pilots."""
+"""gr_mud despread: a line for each user found in a continuous signal."""
 
 import argparse
 import math
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, mud
-from gnuradio.mud._native import mailbox
+from gnuradio.mud._native import mailbox, most_symbol_samples
 from gnuradio.mud._recordings import open_recording
 from tqdm import tqdm
 
@@ -39,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--min-snr",
         type=float,
-        default=7.5,
         metavar="DB",
-        help="of a symbol, from which a user is printed (default: %(default)s)",
+        help="of a symbol, from which a user is printed (default: any that noise would give in "
+        "under one search in a million)",
     )
     add(
         "--interval",
@@ -86,54 +86,79 @@ def _working_rate(args: argparse.Namespace, link: mud.Link) -> float:
             stacklevel=1,
         )
         return 2 * link.chip_rate
-    return rate if rate <= 32 * link.chip_rate else 8 * link.chip_rate
+    # Long codes allow fewer samples a chip. Under two, the despreader's own refusal says why.
+    most = max(most_symbol_samples // (link.chips_per_symbol * link.antennas), 2)
+    return rate if rate <= min(32, most) * link.chip_rate else min(8, most) * link.chip_rate
 
 
-def _piece(metadata: dict[str, Any], symbols: bytes) -> dict[str, Any]:
-    return metadata | {"symbols": np.frombuffer(symbols, np.float32)}
+def _symbol_seconds(link: mud.Link) -> list[float]:
+    """For each channel."""
+    chips = (
+        len(channel["code"]) if "code" in channel else channel.get("length", link.chips_per_symbol)
+        for channel in link.channels or [{}]
+    )
+    return [each / link.chip_rate for each in chips]
+
+
+def _extra_keys(link: mud.Link) -> list[str]:
+    """Of a line, which only some links need."""
+    keys = ["channel", "power_db"] if link.channels else []
+    return keys + (["code_phase"] if link.code_period > link.chips_per_symbol else [])
+
+
+def _name(user: int, transmitter: int) -> str:
+    return f"user {user}" + (f"/{transmitter}" if transmitter else "")
 
 
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     write = Line.write_json if args.json else Line.write_readable
-    interval, symbol_seconds = _interval(args), link.chips_per_symbol / link.chip_rate
+    interval, symbol_seconds, extra_keys = _interval(args), _symbol_seconds(link), _extra_keys(link)
+    dtype = np.complex64 if link.channels or link.modulation != "bpsk" else np.float32
     may_stall = _is_live(args) and interval < math.inf
-    joiner, users, losses = LineJoiner(interval / symbol_seconds), set(), 0
+    joiner, users, losses = LineJoiner(*(interval / each for each in symbol_seconds)), set(), 0
     with results_only() as results:
         rate = _working_rate(args, link)
         despreader = mud.despreader(
             link, rate, args.detector, min_snr_db=args.min_snr, front_end=args.front_end
         )
-        graph, source, pieces = gr.top_block(), open_input(args, rate), mailbox()
+        graph, source = gr.top_block(), open_input(args, rate)
+        pieces, notices = mailbox(), mailbox()
         connect_antennas(graph, source, despreader)
         graph.connect(despreader, blocks.null_sink(gr.sizeof_gr_complex))
         graph.msg_connect(despreader, "symbols", pieces, "in")
+        graph.msg_connect(despreader, "notices", notices, "in")
 
         last_activity, seconds_read = time.monotonic(), 0.0
 
-        def remark(user: int, event: str, seconds: float) -> None:
-            tqdm.write(f"user {user} {event} at {seconds:.6f} s", sys.stderr)
+        def remark(name: str, event: str, seconds: float) -> None:
+            tqdm.write(f"{name} {event} at {seconds:.6f} s", sys.stderr)
 
         def show(line: Line) -> None:
             nonlocal losses
-            end_seconds = line.start_sample / rate + line.length * symbol_seconds
+            end_seconds = line.start_sample / rate + line.length * symbol_seconds[line.channel]
             line.start_sample = round(line.start_sample * source.block.input_rate / rate)
             if line.length:
                 with tqdm.external_write_mode(sys.stderr):
-                    write(line, results)
-            if line.lost:
+                    write(line, results, extra_keys)
+            if line.lost and line.channel == 0:
                 losses += 1
-                remark(line.user, "lost", end_seconds)
+                remark(_name(line.user, line.transmitter), "lost", end_seconds)
 
         def report(ended: bool = False) -> None:
             nonlocal last_activity, seconds_read
-            fresh = [_piece(*pdu) for pdu in pieces.take(ended)]
+            fresh = [
+                about | {"symbols": np.frombuffer(data, dtype)} for about, data in pieces.take(ended)
+            ]
             for piece in fresh:
-                if piece["found"]:
+                if piece["found"] and piece["channel"] == 0:
                     users.add(piece["user"])
-                    remark(piece["user"], "found", piece["start_sample"] / rate)
+                    name = _name(piece["user"], piece["transmitter"])
+                    remark(name, "found", piece["start_sample"] / rate)
                 for line in joiner.add([piece]):
                     show(line)
+            for _, text in notices.take(ended):
+                tqdm.write(text.decode(), sys.stderr)
             if fresh or source.seconds_read() > seconds_read:
                 last_activity, seconds_read = time.monotonic(), source.seconds_read()
             if ended or (may_stall and time.monotonic() - last_activity > _STALL_SECONDS):

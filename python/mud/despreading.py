@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Continuous users with no pilots, on arrays."""
+"""Continuous users, such as GPS satellites and 3G cells, on arrays."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -48,28 +49,39 @@ def despread(
     detector: str = DEFAULTS["detector"],
     branches: int | str = DEFAULTS["branches"],
     arbitration: str = DEFAULTS["arbitration"],
-    min_snr_db: float = 7.5,
+    min_snr_db: float | None = None,
     front_end: bool = True,
+    on_notice: Callable[[str], object] | None = None,
 ) -> list[Track]:
     """Searches `samples` for the link's codes, and tracks and jointly detects the users found.
 
-    The model is r(t) = Σ_k g_k(t) Σ_i b_k(i) s_k(t − τ_k − i T_k) + noise, with b = ±1, s_k the
-    code's waveform, and g_k a carrier. The tracks come by user, and each user's in order of time.
+    The model is r(t) = Σ_k g_k(t) Σ_i b_k(i) s_k(t − τ_k − i T_k) + noise, with b a symbol, s_k the
+    code's waveform, and g_k a carrier. Where the link has channels, each transmitter k sends such a
+    sum for each. The tracks come by user, transmitter and channel, and then in order of time.
 
     Args:
-        samples: complex, (n,); NaN and infinity count as missing
+        samples: complex, (n,) or (n, antennas); NaN and infinity count as missing
         sample_rate: Hz, from 1 to 64 times the chip rate; by default the link's
         detector: one of mud.DETECTORS; "matched-filter" cancels nothing, in the search either
-        min_snr_db: of a symbol; weaker users are tracked and cancelled, but not returned
+        min_snr_db: of a symbol; weaker users are tracked and cancelled, but not returned. By
+            default all are returned that pass the test against false alarms.
         front_end: removes impulses and narrowband carriers first; DC goes in any case
+        on_notice: takes each remark on signal that gives no track; by default it is a warning
     """
-    check_link(link)
+    check_link(link, for_despreader=True)
     values = numbers("samples", samples, "iufc")
-    if values.ndim != 1:
-        raise ValueError(f"samples has shape {values.shape}, but must have one dimension")
+    if values.shape[1:] != (link.antennas,) and (values.ndim != 1 or link.antennas > 1):
+        wanted = "have one dimension" if link.antennas == 1 else f"be (n, {link.antennas})"
+        raise ValueError(f"samples has shape {values.shape}, but must {wanted}")
     rate = link.sample_rate if sample_rate is None else real("sample_rate", sample_rate)
     stages = native_options(detector=detector, branches=branches, arbitration=arbitration).recipe()
-    least = real("min_snr_db", min_snr_db)
+    least = None if min_snr_db is None else real("min_snr_db", min_snr_db)
+    pieces, notices = _native.despread(link, rate, stages, least, front_end, values)
+    for notice in notices:
+        if on_notice:
+            on_notice(notice)
+        else:
+            warnings.warn(notice, stacklevel=2)
     joiner = Joiner()
-    lost = list(joiner.add(_native.despread(link, rate, stages, least, front_end, values)))
-    return sorted(lost + joiner.unfinished(), key=lambda track: track.user)
+    tracks = list(joiner.add(pieces)) + joiner.unfinished()
+    return sorted(tracks, key=lambda track: (track.user, track.transmitter, track.channel))

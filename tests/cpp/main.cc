@@ -73,7 +73,7 @@ despread(kernel::despreader& receiver, const std::vector<sample>& stream, std::i
         end = std::min(end + step, size);
         const auto first = std::clamp<std::int64_t>(receiver.needed_from(), 0, end);
         const std::vector<sample> held(stream.begin() + first, stream.begin() + end);
-        while (const auto stretch = receiver.next({held.data(), first, end}, end == size)) {
+        while (const auto stretch = receiver.next({{held.data(), first, end}}, end == size)) {
             pieces.insert(pieces.end(), stretch->pieces.begin(), stretch->pieces.end());
             put_out += stretch->residual.size();
             BOOST_TEST(stretch->residual.allFinite());
@@ -267,8 +267,8 @@ BOOST_AUTO_TEST_CASE(despreader_follows_a_user_through_nan_until_it_ends)
         for (int n = 0; n < count; n++)
             BOOST_TEST(soft[n] * sent(n) * soft[0] * sent(0) > 0, "symbol " << n);
 
-        // Under six symbols are too few to find a user in; a stream of NaN holds none.
-        for (const int size : {0, 1, period - 1, 2 * period, 4 * period + 1})
+        // Under two symbols are too few to find a user in; a stream of NaN holds none.
+        for (const int size : {0, 1, period - 1, 2 * period - 1})
             BOOST_TEST(despread(receiver, {stream.begin(), stream.begin() + size}, 97).empty());
         const auto few = despread(receiver, {stream.begin(), stream.begin() + 30 * period}, 97);
         BOOST_TEST((few.size() == 1 && few[0].found && !few[0].lost));

@@ -4,13 +4,29 @@
 
 #include <gnuradio/mud/kernel/code.h>
 
+#include <memory>
+
 namespace gr::mud {
+
+//! One of the code channels that a transmitter sends at once, with one timing and over one path.
+struct code_channel {
+    kernel::real_vector code;    //!< ±1, for one of its symbols; its length divides the link's
+    std::complex<double> pilot{}; //!< the symbol that a pilot channel always sends; zero for data
+};
+
+//! Complex chips of any scale, with I and Q in turn [2 * period x users].
+using chip_table = Eigen::Matrix<std::int8_t, Eigen::Dynamic, Eigen::Dynamic>;
 
 //! The air interface, which transmitter and receiver share. docs/link.md describes each field;
 //! Python's mud.Link fills one in from a link file.
 struct MUD_API link_spec {
     static constexpr int most_users = 512;
     static constexpr int most_chips = 4096;
+    //! The despreader takes longer codes, and scrambling codes. The totals are over all users, and
+    //! bound a link's memory at 32 MB for the codes and 64 MB for the scrambling codes.
+    static constexpr int most_despread_chips = 1 << 17, most_total_chips = 1 << 22;
+    static constexpr int most_scrambling_chips = 1 << 19, most_total_scrambling_chips = 1 << 25;
+    static constexpr int most_channels = 64;
     static constexpr int most_paths = 64;
     static constexpr int most_pilots = 8192;
     //! Taps on either side of a path that hold its pulse, when it falls between chip instants.
@@ -30,16 +46,32 @@ struct MUD_API link_spec {
     double max_delay = 1;               //!< chips
     int antennas = 1;
     bool long_codes = false;
-    int oversampling = 1; //!< values that the receiver keeps of each chip and antenna
+    int oversampling = 1;            //!< values that the receiver keeps of each chip and antenna
+    std::string modulation = "bpsk"; //!< or "qpsk" or "16qam"
+
+    //! For the despreader: chips that multiply each user's code, over a period of whole symbols.
+    //! A code that is complex or has silent chips is given here too, with ones in `codes`.
+    std::shared_ptr<const chip_table> scrambling{};
+    //! For the despreader: what each user sends at once. If there are none, it is one data channel.
+    std::vector<code_channel> channels{};
 
     //! Throws std::invalid_argument, naming the first field that is out of range.
     const link_spec& checked() const;
+    //! The same, but it allows what only the despreader takes.
+    const link_spec& checked_for_despreader() const;
+    //! What this link has that only the despreader takes, in words; empty if there is nothing.
+    std::string despreader_feature() const;
     //! Throws unless `channels` is finite and [users x paths * chip_ports()].
     //! \param delayed where max_delay is over a chip, up to most_taps() may stand for the paths
     void check_channels(const kernel::complex_matrix& channels, bool delayed = true) const;
 
     int users() const { return static_cast<int>(codes.rows()); }
     int chips_per_symbol() const { return static_cast<int>(codes.cols()); }
+    //! The chips after which a user's code, with its scrambling, repeats.
+    int code_period() const
+    {
+        return scrambling ? static_cast<int>(scrambling->rows() / 2) : chips_per_symbol();
+    }
     //! Values a chip. To everything after the chip filters, each is an antenna.
     int chip_ports() const { return antennas * oversampling; }
     //! This link, with one value for each chip and antenna.

@@ -2,7 +2,7 @@
 // The block that despreads continuous users, and publishes their symbols.
 #include "blocks/support/queued_block.h"
 #include "blocks/support/tags.h"
-#include "kernel/front_end/front_end.h"
+#include "kernel/continuous/input.h"
 
 #include "kernel/continuous/despreader.h"
 #include <gnuradio/mud/despreader.h>
@@ -18,20 +18,21 @@ public:
     despreader_impl(const link_spec& link,
                     double sample_rate,
                     const kernel::detector_recipe& recipe,
-                    double min_snr_db,
+                    std::optional<double> min_snr_db,
                     bool front_end)
-        : block("despreader", ports<gr_complex>(), ports<gr_complex>()),
+        : block("despreader", ports<gr_complex>(1, link.antennas), ports<gr_complex>(1, 1, link.antennas - 1)),
           d_kernel(link, sample_rate, recipe, min_snr_db),
-          d_front_end(kernel::front_end::for_despreader(link, sample_rate, front_end))
+          d_input(link, sample_rate, front_end)
     {
         reserve_output(*this, 1 << 16);
         message_port_register_out(d_port);
+        message_port_register_out(d_notice_port);
     }
 
     kernel::interference_report removed() const override
     {
         const std::lock_guard lock(d_report_mutex);
-        return d_front_end->removed();
+        return d_input.removed();
     }
 
 private:
@@ -39,48 +40,65 @@ private:
     {
         const std::lock_guard lock(d_report_mutex);
         d_kernel.restart();
-        d_front_end->restart();
-        d_cleaned = 0;
+        d_input.restart();
     }
 
     void clean(bool ended)
     {
         const std::lock_guard lock(d_report_mutex);
-        d_cleaned += d_front_end->apply(d_in.data() + (d_cleaned - d_in.position()),
-                                        d_in.end() - d_cleaned, ended);
+        d_input.push(d_in.data(), d_in.size(), ended);
+        d_in.drop(d_in.size());
     }
 
     void process(bool ended) override
     {
         clean(ended);
-        const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
-                                       static_cast<std::int64_t>(d_cleaned)};
-        while (const auto hop = d_kernel.next(span, ended)) {
+        while (const auto hop = d_kernel.next(d_input.cleaned(), ended)) {
             for (const auto& piece : hop->pieces)
                 publish(piece);
-            const auto& residual = hop->residual;
-            std::copy(residual.begin(), residual.end(), d_out.append(residual.size()));
+            for (const auto& notice : hop->notices)
+                publish(notice);
+            for (Eigen::Index port = 0; port < hop->residual.cols(); port++)
+                std::copy_n(hop->residual.col(port).data(), hop->residual.rows(),
+                            d_outputs[port].append(hop->residual.rows()));
         }
         d_in.take_tags(d_out.end(), [&](const tag_t& tag) { d_out.tags.push_back(tag); });
-        d_in.drop(std::clamp(d_kernel.needed_from(), span.first, span.end) - span.first);
+        d_input.drop_before(d_kernel.needed_from());
     }
 
     void publish(const kernel::despread_piece& piece)
     {
-        auto about = tags::write_reals(
-            {{"frequency_offset_hz", piece.frequency_offset_hz}, {"snr_db", piece.snr_db}});
+        auto about = tags::write_reals({{"frequency_offset_hz", piece.frequency_offset_hz},
+                                        {"snr_db", piece.snr_db},
+                                        {"power_db", piece.power_db}});
         about = tags::with_entry(about, "user", piece.user);
+        about = tags::with_entry(about, "transmitter", piece.transmitter);
+        about = tags::with_entry(about, "channel", piece.channel);
         about = tags::with_entry(about, "start_sample", origin() + piece.start_sample);
+        about = tags::with_entry(about, "code_phase", piece.code_phase);
         about = pmt::dict_add(about, pmt::intern("found"), pmt::from_bool(piece.found));
         about = pmt::dict_add(about, pmt::intern("lost"), pmt::from_bool(piece.lost));
+        const auto& soft = piece.symbols;
         message_port_pub(
-            d_port, pmt::cons(about, pmt::init_f32vector(piece.symbols.size(), piece.symbols)));
+            d_port,
+            pmt::cons(about, piece.is_complex
+                                 ? pmt::init_c32vector(soft.size() / 2, reinterpret_cast<const gr_complex*>(soft.data()))
+                                 : pmt::init_f32vector(soft.size(), soft)));
     }
 
-    const pmt::pmt_t d_port = pmt::intern("symbols");
+    void publish(const kernel::despread_notice& notice)
+    {
+        if (pmt::is_null(message_subscribers(d_notice_port)))
+            return d_logger->warn("{}", notice.text);
+        auto about = tags::with_entry(pmt::make_dict(), "user", notice.user);
+        about = tags::with_entry(about, "start_sample", origin() + notice.start_sample);
+        const std::vector<std::uint8_t> text(notice.text.begin(), notice.text.end());
+        message_port_pub(d_notice_port, pmt::cons(about, pmt::init_u8vector(text.size(), text)));
+    }
+
+    const pmt::pmt_t d_port = pmt::intern("symbols"), d_notice_port = pmt::intern("notices");
     kernel::despreader d_kernel;
-    const std::unique_ptr<kernel::front_end> d_front_end;
-    std::uint64_t d_cleaned = 0; // samples that have passed the front end
+    kernel::despreader_input d_input;
     mutable std::mutex d_report_mutex;
 };
 
@@ -91,9 +109,10 @@ despreader::sptr despreader::make(const link_spec& link,
                                   const std::string& detector,
                                   int branches,
                                   const std::string& arbitration,
-                                  double min_snr_db,
+                                  std::optional<double> min_snr_db,
                                   bool front_end)
 {
+    link.checked_for_despreader();
     return gnuradio::make_block_sptr<despreader_impl>(
         link, sample_rate, kernel::detector_recipe(detector, branches, arbitration), min_snr_db,
         front_end);

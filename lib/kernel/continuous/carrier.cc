@@ -1,82 +1,143 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Estimates a user's carrier, and when it is present, from despread BPSK symbols.
+// Estimates a user's carrier, and when it is present, from despread BPSK or QPSK symbols.
 #include "kernel/continuous/carrier.h"
 #include "kernel/math/algebra.h"
+
+#include <cfloat>
 
 namespace gr::mud::kernel::despreading {
 namespace {
 
 using Eigen::Index;
 
-//! For each place, the sum of the other values within `reach` of it.
-template <typename Array>
-Array neighbour_sums(const Array& values, Index reach)
+//! A periodogram is searched at this many points to a bin. Then the best is refined this many
+//! times, each on a grid that many times finer, to a thousandth of a bin.
+constexpr int tone_oversampling = 4, tone_refinements = 4;
+//! Symbols on either side that a wandering phase may be averaged over.
+constexpr Index phase_reaches[] = {16, 6, 2};
+//! A short average can slip by a symbol's phase, so it must leave under this share of the error.
+constexpr double clearly_better = 0.85;
+//! Of all the weights. It keeps a symbol whose neighbours are missing from dividing by zero.
+constexpr double least_weight_share = 1e-12;
+
+//! The values without their symbols, weighted: a tone at `phases` times the carrier's phase.
+Eigen::ArrayXcd
+unmodulated(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, int phases)
 {
-    const Index size = values.size();
-    Array before = Array::Zero(size + 1), sums(size);
-    for (Index n = 0; n < size; n++)
-        before[n + 1] = before[n] + values[n];
-    for (Index n = 0; n < size; n++)
-        sums[n] = (before[std::min(n + reach + 1, size)] - before[n + 1]) +
-                  (before[n] - before[std::max<Index>(n - reach, 0)]);
-    return sums;
+    if (phases == 2)
+        return weights * values.square();
+    // A plain fourth power would let the noisiest values count most.
+    return values.square().square() * (-weights / values.abs2().max(DBL_MIN));
 }
 
-carrier smoothed(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, Index reach)
+//! A positive multiple of one of the square roots.
+std::complex<double> half_angle(std::complex<double> z)
 {
-    const Eigen::ArrayXcd squares = weights * values.square();
-    const Eigen::ArrayXcd doubled = neighbour_sums(squares, reach) + squares;
-    Eigen::ArrayXd decisions(values.size());
+    const double length = std::sqrt(z.real() * z.real() + z.imag() * z.imag());
+    return z.real() >= 0 ? std::complex(length + z.real(), z.imag())
+                         : std::complex(z.imag(), length - z.real());
+}
+
+Eigen::ArrayXcd
+decide(const Eigen::ArrayXcd& values, const Eigen::ArrayXcd& raised, int phases, Index reach)
+{
+    const Eigen::ArrayXcd sums = neighbour_sums(raised, reach) + raised;
+    Eigen::ArrayXcd decisions(values.size());
     std::complex<double> direction = 1;
     for (Index n = 0; n < values.size(); n++) {
-        if (const auto root = std::sqrt(doubled[n]); root != 0.)
-            direction = (root * std::conj(direction)).real() < 0 ? -root : root;
-        decisions[n] = (values[n] * std::conj(direction)).real() < 0 ? -1 : 1;
+        if (sums[n] != 0.) {
+            const auto root = half_angle(phases == 2 ? sums[n] : half_angle(sums[n]));
+            direction = root * nearest_turn(direction * std::conj(root), phases);
+        }
+        decisions[n] = nearest_symbol(values[n] * std::conj(direction), phases);
     }
-    const Eigen::ArrayXcd gains =
-        neighbour_sums<Eigen::ArrayXcd>(weights * decisions * values, reach) /
-        (neighbour_sums(weights, reach) + 1e-12 * weights.sum());
-    return {gains, decisions, (weights * gains.abs2()).sum() / weights.sum(),
-            (weights * (values - decisions * gains).abs2()).sum() / weights.sum()};
+    return decisions;
+}
+
+carrier smoothed(const Eigen::ArrayXcd& values,
+                 const Eigen::ArrayXd& weights,
+                 Eigen::ArrayXcd decisions,
+                 Index reach)
+{
+    const double total = weights.sum();
+    Eigen::ArrayXcd gains =
+        neighbour_sums<Eigen::ArrayXcd>(weights * (decisions.conjugate() * values), reach) *
+        (neighbour_sums(weights, reach) + least_weight_share * total).inverse();
+    const double power = (weights * gains.abs2()).sum() / total;
+    const double error = (weights * (values - decisions * gains).abs2()).sum() / total;
+    return {std::move(gains), std::move(decisions), power, error};
 }
 
 //! ln I₀(x), within 0.15.
-double log_bessel(double x) { return std::hypot(x, 2) - 2 - std::log1p(x * x / 40) / 4; }
+double log_bessel(double x) { return std::sqrt(x * x + 4) - 2 - std::log(1 + x * x / 40) / 4; }
 
 } // namespace
 
-double estimate_offset(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double most)
+tone strongest_tone(const Eigen::ArrayXcd& values, double most)
 {
-    const Eigen::ArrayXcd squares = weights * values.square();
-    double best = 0, step = M_PI / 4 / values.size();
-    // A grid over the periodogram of the squares, then finer grids around its best point.
-    for (int level = 0; level < 6; level++, most = step, step /= 4) {
-        const double middle = best;
-        double highest = 0;
-        for (int n = -std::lround(most / step); n * step < most + step / 2; n++) {
-            Eigen::ArrayXcd derotated = squares;
-            turn(derotated.data(), derotated.size(), 1, -2 * (middle + n * step));
-            if (const double height = std::norm(derotated.sum()); height > highest) {
-                highest = height;
-                best = middle + n * step;
-            }
+    tone best{0, 0};
+    double step = 2 * M_PI / tone_oversampling / values.size();
+    for (int level = 0; level <= tone_refinements; level++, most = step, step /= tone_oversampling) {
+        const Index reach = std::lround(most / step), count = 2 * reach + 1;
+        // Goertzel's recurrence, at all the frequencies at once.
+        const Eigen::ArrayXd angles =
+            best.frequency + Eigen::ArrayXd::LinSpaced(count, -reach, reach) * step;
+        const Eigen::ArrayXd twice_cosines = 2 * angles.cos();
+        Eigen::ArrayXcd last = Eigen::ArrayXcd::Zero(count), before = last;
+        for (const auto value : values) {
+            for (Index k = 0; k < count; k++)
+                before[k] = value - before[k] + twice_cosines[k] * last[k];
+            last.swap(before);
         }
+        best.power = 0;
+        for (Index k = 0; k < count; k++)
+            if (const double power = std::norm(last[k] - std::polar(1., -angles[k]) * before[k]);
+                power > best.power)
+                best = {angles[k], power};
     }
     return best;
 }
 
-carrier
-estimate_carrier(const Eigen::ArrayXcd& values, const Eigen::ArrayXd& weights, double offset)
+double estimate_offset(const Eigen::ArrayXcd& values,
+                       const Eigen::ArrayXd& weights,
+                       int phases,
+                       double most)
+{
+    return strongest_tone(unmodulated(values, weights, phases), phases * most).frequency / phases;
+}
+
+carrier estimate_carrier(const Eigen::ArrayXcd& values,
+                         const Eigen::ArrayXd& weights,
+                         int phases,
+                         double offset)
 {
     Eigen::ArrayXcd steady = values;
     turn(steady.data(), steady.size(), 1, -offset);
-    auto best = smoothed(steady, weights, values.size());
-    // A short average can slip by half a cycle, so it must be clearly better.
-    for (const Index reach : {16, 6, 2})
-        if (auto shorter = smoothed(steady, weights, reach); shorter.error < 0.85 * best.error)
+    const auto raised = unmodulated(steady, weights, phases);
+    const auto over = [&](Index reach) {
+        return smoothed(steady, weights, decide(steady, raised, phases, reach), reach);
+    };
+    auto best = over(values.size());
+    for (const Index reach : phase_reaches)
+        if (auto shorter = over(reach); shorter.error < clearly_better * best.error)
             best = std::move(shorter);
     turn(best.gains.data(), best.gains.size(), 1, offset);
     return best;
+}
+
+carrier estimate_steady_carrier(const Eigen::ArrayXcd& values,
+                                const Eigen::ArrayXd& weights,
+                                int phases,
+                                double offset)
+{
+    Eigen::ArrayXcd steady = values;
+    turn(steady.data(), steady.size(), 1, -offset);
+    const auto decisions =
+        decide(steady, unmodulated(steady, weights, phases), phases, values.size());
+    const auto gain = (weights * decisions.conjugate() * steady).sum() / weights.sum();
+    Eigen::ArrayXcd gains = Eigen::ArrayXcd::Constant(values.size(), gain);
+    turn(gains.data(), gains.size(), 1, offset);
+    return {gains, decisions, std::norm(gain), 1 / weights.maxCoeff()};
 }
 
 std::pair<Index, Index> present_run(const Eigen::ArrayXcd& values,

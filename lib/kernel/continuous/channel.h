@@ -4,8 +4,6 @@
 
 #include "kernel/continuous/waveform.h"
 
-#include <optional>
-
 namespace gr::mud::kernel::despreading {
 
 //! The waveform that arrives: a multiple of that drawn with the link's pulse, plus the same
@@ -19,22 +17,25 @@ struct pulse_correction {
     void apply(const waveforms& shapes, const sample* smooth, sample* response) const;
 };
 
-//! What fits best is `gain` times the corrected waveform. That split leaves the corrected
-//! waveform correlating with the plain one as the plain one does with itself, so a user's carrier
-//! means the same with any correction or none.
+//! The least-squares fit at each antenna. `gain` times the corrected waveform fits best, and its
+//! part along the plain waveform is `steering` at each antenna. So a user's carrier means the same
+//! with any correction or none.
 struct pulse_fit {
-    pulse_correction correction;
+    //! For each antenna; none if they explain no more than they would of noise.
+    std::vector<pulse_correction> corrections;
+    Eigen::VectorXcf steering; //!< at unit norm
     complex gain;
 };
 
-//! The least-squares fit to a residual that holds the user; nothing if it explains no more than it
-//! would of noise.
+//! Fits a residual that holds the user.
+//! \param steering      as it was until now
 //! \param plain, smooth all of a user's symbols with either pulse, zero outside first ... end - 1
-std::optional<pulse_fit> estimate_pulse(const waveforms& shapes,
-                                        const window& signal,
-                                        const Eigen::VectorXcf& plain,
-                                        const Eigen::VectorXcf& smooth,
-                                        Index first,
-                                        Index end);
+pulse_fit estimate_pulse(const waveforms& shapes,
+                         const window& signal,
+                         const Eigen::VectorXcf& steering,
+                         const Eigen::VectorXcf& plain,
+                         const Eigen::VectorXcf& smooth,
+                         Index first,
+                         Index end);
 
 } // namespace gr::mud::kernel::despreading

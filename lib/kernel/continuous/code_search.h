@@ -1,50 +1,91 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Searches a window for a user's code, over delay and carrier offset.
+// Searches a window for users' codes, over delay and carrier offset.
 #pragma once
 
 #include "kernel/continuous/window.h"
-#include "kernel/sync/fft_correlator.h"
 
 #include <optional>
 
 namespace gr::mud::kernel::despreading {
 
-//! Looks for codes at every delay and frequency, by FFT correlation with one period of the code and
-//! a sum of the powers over the symbols.
+//! The probability that white noise gives any peak, in one search of all of a link's codes at
+//! every delay and frequency. Every threshold against noise follows from it.
+constexpr double false_alarms_a_search = 1e-6;
+
+//! A code is correlated at every delay by FFT, over a grid of carrier offsets, and the powers of
+//! several such correlations are summed.
 class code_search
 {
 public:
     struct peak {
         int user;
-        double start;     //!< of one of its symbols, in the window
+        double start;     //!< of one period of its code, in the window
+        double period;    //!< samples a symbol, as the search took it to be
         double frequency; //!< radians a sample
+        double time;      //!< the middle of the samples that it was found in
         double height;    //!< over the mean of the other delays
         //! The height over what other signals' cross-correlations might reach. Noise does not reach
         //! it in any case. Below 1 the peak is unconfirmed.
         double margin;
+        bool clock_known = false; //!< `period` is another transmitter's, and so near the truth
+    };
+    struct request {
+        int user;
+        //! Where periods of its code start that are known, but are still in the residual.
+        std::vector<double> known_starts{};
+    };
+    //! A transmitter's, which tell how far the receiver's own oscillator is off.
+    struct clock {
+        double period, frequency;
     };
 
-    //! \param period samples a symbol
-    code_search(const link_spec& link, double period);
+    virtual ~code_search() = default;
 
-    int frequencies() const { return 2 * d_most_bins + 1; }
+    //! Each code's best delay and frequency, unless noise could have caused them.
+    //! \param from the place in the residual at which to begin
+    virtual std::vector<peak> find(const window& signal,
+                                   double from,
+                                   const std::vector<request>& requests,
+                                   const std::optional<clock>& reference) = 0;
+    //! How many codes each window can afford to search in turn.
+    virtual int routine_users(bool has_reference) const = 0;
+    //! The probability that noise passes at one code, delay and frequency.
+    double false_alarms_a_cell() const { return false_alarms_a_search / d_all_cells; }
 
-    //! Takes the residual from place `from` on.
-    void load(const window& signal, double from);
-    //! The code's best delay and frequency, unless noise could have caused them.
-    std::optional<peak> find(int user);
+protected:
+    struct judged {
+        double cell; //!< between two, by interpolation
+        double height, margin;
+    };
+
+    //! Sums `values`, each of unit width, over `count` cells of any width, from place `from` on.
+    static void
+    sum_cells(const sample* values, double from, double width, Index count, sample* cells);
+    //! Replaces the powers within `reach` of `cell` by their mean over all cells.
+    static void mask(Eigen::ArrayXf& powers, double cell, Index reach);
+    //! The height that a peak needs to stand out from noise.
+    double noise_threshold(int terms) const;
+    //! The highest of `powers`, each a sum of `terms`, if it stands out.
+    //! \param reach cells on either side of a peak that its own paths may raise
+    std::optional<judged> judge(const Eigen::ArrayXf& powers, int terms, Index reach) const;
+
+    double d_all_cells = 1; //!< codes times delays times frequencies
 
 private:
-    //! The height that a peak needs. \param unevenness the powers' variance over their mean squared
-    double threshold(double unevenness) const;
+    double threshold(int terms, double unevenness) const;
 
-    const int d_cells; // delays tried in a symbol
-    const double d_period;
-    const int d_most_bins, d_peak_cells;
-    fft_correlator d_correlator;   // Its signals are two periods long, and start a period apart.
-    Eigen::MatrixXcf d_references; // [2 * cells x users]
-    double d_from = 0;
-    Eigen::ArrayXf d_powers; // summed over symbols [cells]
+    mutable std::pair<int, double> d_last_noise_threshold{0, 0};
 };
+
+//! For codes that are one symbol of up to link_spec::most_chips. Each correlation takes in one
+//! whole symbol, wherever it starts.
+//! \param period samples a symbol
+std::unique_ptr<code_search>
+make_short_code_search(const link_spec& link, const code_book& codes, double period);
+
+//! For longer and scrambled codes, and for pilots. Each correlation is of one segment of the
+//! samples with the code's whole period.
+std::unique_ptr<code_search>
+make_long_code_search(const link_spec& link, const code_book& codes, double period);
 
 } // namespace gr::mud::kernel::despreading

@@ -1,309 +1,212 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Finds, tracks and detects continuous users, one window of the stream at a time.
-#include "kernel/continuous/code_search.h"
-#include "kernel/continuous/detection.h"
+#include "kernel/continuous/regridder.h"
+#include "kernel/continuous/reporter.h"
 #include "kernel/math/require.h"
 
-#include "kernel/continuous/despreader.h"
-
 namespace gr::mud::kernel {
+namespace despreading {
+namespace {
+
+//! Without a pilot, a hop is about this many chips, but within these many symbols: enough to
+//! average the carrier over, and few enough for one frequency to hold.
+constexpr Index blind_hop_chips = 32768, least_blind_hop = 32, most_blind_hop = 128;
+//! With a pilot, it is this many chips, from which the paths of a pilot 30 dB under the total can
+//! still be estimated.
+constexpr Index pilot_hop_chips = 131072;
+//! Long codes get fewer symbols, so that a hop has about this many samples at most, but never
+//! fewer than the second figure, which can still show a loss.
+constexpr double most_hop_samples = 1 << 21;
+constexpr Index most_blind_hop_chips = 1 << 18, least_hop = 8;
+//! A window holds this many symbols of the hop before, so that its first has a whole neighbour.
+constexpr double symbols_before = 1.5;
+//! The share of the next hop that it holds. Without a pilot, a loss takes some symbols to show.
+constexpr double blind_look_ahead = 1. / 4, pilot_look_ahead = 1. / 16;
+//! Any less of a stream need not hold one whole symbol.
+constexpr int least_stream_symbols = 2;
+//! Of a code without a pilot. Shorter ones have too few delays to tell a peak from the rest.
+constexpr int least_code_chips = 7;
+
+Index hop_symbols(const link_spec& link, double period)
+{
+    const Index chips = link.chips_per_symbol();
+    const Index wanted =
+        link.channels.empty()
+            ? std::min(std::clamp(blind_hop_chips / chips, least_blind_hop, most_blind_hop),
+                       most_blind_hop_chips / chips)
+            : pilot_hop_chips / chips;
+    return std::max(std::min<Index>(wanted, most_hop_samples / period), least_hop);
+}
+
+} // namespace
+} // namespace despreading
 
 using namespace despreading;
 
-//! A window is a hop, with a little of the hop before and a quarter of the next. Only the hop's
-//! symbols are put out; the rest gives its last symbols neighbours, and a loss time to show.
+//! A window is a hop, with a little of the hop before and of the next. Only the hop's symbols are
+//! put out; the rest gives its last symbols neighbours, and a loss time to show.
+//! Windows are at the input's rate, or at two samples a chip for a link with pilots.
 class despreader::state
 {
 public:
     state(const link_spec& link,
           double sample_rate,
           const detector_recipe& recipe,
-          double min_snr_db)
-        : d_recipe(recipe),
-          d_cancels(recipe.filter != filter_kind::matched),
-          d_sample_rate(sample_rate),
-          d_least_snr(std::pow(10, min_snr_db / 10)),
-          d_waveforms(link, sample_rate),
-          d_crowded(d_cancels &&
-                    (d_waveforms.short_codes || 10 * link.users() > d_waveforms.chips)),
-          d_hop(std::lround(std::clamp(32768 / d_waveforms.chips, 32, 128) * d_waveforms.period)),
-          d_before(std::lround(1.5 * d_waveforms.period)),
-          d_size(d_before + d_hop + d_hop / 4 + std::lround(d_waveforms.period)),
-          d_padding(3 * d_waveforms.length),
-          d_signal(d_size, d_padding, d_waveforms.samples_per_chip),
-          d_search(link, d_waveforms.period),
-          d_searches_due(link.users()),
-          d_reported(link.users())
+          std::optional<double> min_snr_db)
+        : d_rate(link.channels.empty() ? sample_rate : 2 * link.chip_rate),
+          d_step(sample_rate / d_rate),
+          d_period(link.chips_per_symbol() * d_rate / link.chip_rate),
+          d_hop(std::lround(hop_symbols(link, d_period) * d_period)),
+          d_before(std::lround(symbols_before * d_period) +
+                   (link.channels.empty() ? 0 : 2 * chip_blocks::guard_chips)),
+          d_size(d_before + d_hop + std::lround(d_period) +
+                 Index(d_hop * (link.channels.empty() ? blind_look_ahead : pilot_look_ahead))),
+          d_scene(link, d_rate, recipe),
+          d_signal(d_size, d_scene.padding(), link.antennas, d_rate / link.chip_rate),
+          d_reporter(link, d_rate, sample_rate, min_snr_db)
     {
+        if (d_step != 1) {
+            d_inward.emplace(d_step);
+            d_outward.emplace(1 / d_step);
+        }
     }
 
     void restart()
     {
-        d_position = d_next_routine = d_last_power = 0;
+        d_position = 0;
+        d_finished = false;
         d_known.clear();
-        std::fill(d_searches_due.begin(), d_searches_due.end(), 0);
-        std::fill(d_reported.begin(), d_reported.end(), false);
+        d_scene.restart();
+        d_reporter.restart();
     }
 
-    std::int64_t needed_from() const { return d_position - d_before; }
+    std::int64_t needed_from() const { return input_sample(d_position - d_before) - reach(); }
 
-    std::optional<hop_output> next(const sample_span& samples, bool ended)
+    std::optional<hop_output> next(const std::vector<sample_span>& antennas, bool ended)
     {
-        const bool last = samples.end <= needed_from() + d_size;
-        if ((last && !ended) || samples.end <= d_position)
+        require(Index(antennas.size()) == d_signal.antennas(), "there are samples of ",
+                antennas.size(), " antennas, but the link has ", d_signal.antennas());
+        const std::int64_t input_end = antennas[0].end, end = std::ceil(input_end / d_step);
+        const bool last = input_end <= input_sample(d_position - d_before + d_size) + reach();
+        if ((last && !ended) || d_finished)
             return {};
-        const double last_scale = d_signal.scale;
-        d_signal.load(samples, needed_from());
-        d_tracks.clear();
-        for (auto& user : d_known) {
-            user.amplitude *= last_scale / std::max(d_signal.scale, 1e-30);
-            d_tracks.emplace_back(d_waveforms, user);
-        }
-        settle();
-        search();
+        d_finished = last;
+        hop_output out;
+        if (end < least_stream_symbols * d_period)
+            out.notices.push_back(too_short(input_end));
+        if (end <= d_position)
+            return out;
 
-        const Index count = last ? samples.end - d_position : d_hop;
-        auto pieces = finish_hop(last);
-        d_position += count;
-        auto residual = d_signal.residual.segment(d_padding + d_before, count);
-        residual *= static_cast<float>(d_signal.scale);
-        return hop_output{std::move(pieces), {residual.data(), count}};
+        const double last_scale = d_signal.scale;
+        load(antennas, end);
+        for (auto& each : d_known)
+            each.amplitude *= d_signal.scale > 0 ? last_scale / d_signal.scale : 1;
+        d_scene.explain(d_signal, d_known);
+        d_known = d_reporter.report(d_scene, d_signal,
+                                    {d_scene.padding() + d_before, d_hop, d_position, last}, out);
+        out.residual = residual(antennas, last ? input_end : input_sample(d_position + d_hop));
+        d_position += d_hop;
+        return out;
     }
 
 private:
-    //! Cancelling that leaves less than this share of the power changes what else can be seen. In a
-    //! crowd less will do, since despreading hardly weakens the residual of another user.
-    static constexpr double notable = 0.8, notable_in_crowd = 0.98;
-    //! Short codes have too few delays to tell closely how high a cross-correlation may go.
-    static constexpr double safe_margin = 1.5;
-    static constexpr int most_rounds = 12, most_cycles = 6;
-    //! Pairs of a code and a frequency that each window searches in turn.
-    static constexpr int routine_searches = 48;
-    //! Windows in each of which a lost user is searched for.
-    static constexpr int windows_after_loss = 8;
+    //! The first input sample from that one of the windows' on.
+    std::int64_t input_sample(std::int64_t position) const { return std::ceil(position * d_step); }
+    Index reach() const { return d_inward ? d_inward->reach() : 0; }
 
-    //! Where the user's tracks before number `before` leave room for another.
-    double free_from(int user, std::size_t before) const
+    despread_notice too_short(std::int64_t samples) const
     {
-        double from = 0;
-        for (std::size_t n = 0; n < before; n++)
-            if (const auto& earlier = d_tracks[n]; earlier.user() == user && earlier.symbols.size())
-                from = std::max(from, earlier.start_of(earlier.symbols.back().number) +
-                                          d_waveforms.period / 2);
-        return from;
+        return {-1, 0,
+                "the input is too short to find a user in: it has " + std::to_string(samples) +
+                    " samples, and " + std::to_string(least_stream_symbols) + " symbols take " +
+                    std::to_string(input_sample(std::ceil(least_stream_symbols * d_period)))};
     }
 
-    void detect()
+    //! \param end of the stream so far, in the windows' samples
+    void load(const std::vector<sample_span>& antennas, std::int64_t end)
     {
-        d_signal.measure();
-        detect_jointly(d_recipe, d_signal, d_waveforms.length, d_tracks);
-        for (auto& user : d_tracks)
-            for (auto& symbol : user.symbols)
-                user.cancel(d_signal, symbol, !d_cancels ? 0 : symbol.soft < 0 ? -1 : 1);
-    }
-
-    //! Fits each user with the others cancelled, strongest first, and detects them jointly, for as
-    //! long as that lowers the residual.
-    void settle()
-    {
-        d_signal.reset();
-        d_signal.measure();
-        std::vector<std::size_t> order;
-        for (auto& user : d_tracks) {
-            user.reset();
-            order.push_back(order.size());
+        const std::int64_t from = d_position - d_before;
+        if (!d_inward)
+            return d_signal.load(antennas, from);
+        const std::int64_t first = std::max<std::int64_t>(from, 0);
+        Eigen::MatrixXcf regridded(std::min(from + d_size, end) - first, antennas.size());
+        std::vector<sample_span> spans;
+        for (auto samples : regridded.colwise()) {
+            d_inward->apply(antennas[spans.size()], first, samples.size(), samples.data());
+            spans.push_back({samples.data(), first, first + samples.size()});
         }
-        std::stable_sort(order.begin(), order.end(), [&](auto a, auto b) {
-            return d_tracks[a].amplitude() > d_tracks[b].amplitude();
-        });
-        for (int cycle = 0; cycle < most_cycles && !d_tracks.empty(); cycle++) {
-            const double before = d_signal.power;
-            for (const auto n : order)
-                d_tracks[n].fit(d_signal, free_from(d_tracks[n].user(), n), d_cancels);
-            detect();
-            if (d_tracks.size() == 1 ||
-                d_signal.power >= (d_crowded ? notable_in_crowd : notable) * before)
-                break;
+        d_signal.load(spans, from);
+    }
+
+    //! The input from the hop's start up to `end`, less what was cancelled.
+    Eigen::MatrixXcf residual(const std::vector<sample_span>& antennas, std::int64_t end) const
+    {
+        const std::int64_t first = input_sample(d_position), count = end - first;
+        const Index hop_start = d_scene.padding() + d_before;
+        const float scale = d_signal.scale;
+        if (!d_outward)
+            return d_signal.residual.middleRows(hop_start, count) * scale;
+        const Eigen::MatrixXcf cancelled = (d_signal.received() - d_signal.residual) * scale;
+        const std::int64_t origin = d_position - hop_start;
+        Eigen::MatrixXcf out(count, antennas.size());
+        for (Index n = 0; n < out.cols(); n++) {
+            d_outward->apply({&cancelled(0, n), origin, origin + cancelled.rows()}, first, count,
+                             out.col(n).data());
+            out.col(n) =
+                Eigen::VectorXcf::Map(antennas[n].data + (first - antennas[n].first), count) -
+                out.col(n);
         }
+        return out;
     }
 
-    //! The peaks of those users that are wanted and not being tracked, highest first.
-    //! Unconfirmed ones come only in a crowd, and when none is much higher.
-    std::vector<code_search::peak> peaks(const std::vector<bool>& wanted)
-    {
-        std::vector<code_search::peak> found;
-        double loaded = -1;
-        for (int user = 0; user < static_cast<int>(wanted.size()); user++) {
-            const double from = std::max<double>(free_from(user, d_tracks.size()), d_signal.first);
-            if (!wanted[user] || from + 4 * d_waveforms.period > d_signal.end)
-                continue;
-            if (std::exchange(loaded, from) != from)
-                d_search.load(d_signal, from);
-            if (const auto peak = d_search.find(user))
-                found.push_back(*peak);
-        }
-        std::stable_sort(found.begin(), found.end(),
-                         [](auto& a, auto& b) { return a.height > b.height; });
-        const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
-            return peak.margin < 1 && (!d_crowded || peak.height < highest / 2);
-        };
-        found.erase(std::remove_if(found.begin(), found.end(), suspect), found.end());
-        return found;
-    }
-
-    //! Starts a track at the peak, and keeps it if the user is there. An unsafe one is tested now,
-    //! since several false tracks together would cancel the signal that gives them away.
-    void start_track(const code_search::peak& peak)
-    {
-        track user(d_waveforms, {peak.user, peak.start, d_waveforms.period, peak.frequency});
-        user.fit(d_signal, free_from(peak.user, d_tracks.size()), d_cancels);
-        if (d_crowded && peak.margin < safe_margin && user.is_cross_correlation(d_signal))
-            user.put_back(d_signal);
-        if (!user.symbols.empty())
-            d_tracks.push_back(std::move(user));
-    }
-
-    //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
-    std::vector<bool> due()
-    {
-        const int users = static_cast<int>(d_searches_due.size());
-        const double power = d_signal.power * d_signal.scale * d_signal.scale;
-        std::vector<bool> wanted(users, power * notable > d_last_power);
-        for (const auto& user : d_tracks)
-            d_searches_due[user.user()] = windows_after_loss;
-        int left = std::max(routine_searches / d_search.frequencies(), 1);
-        for (int step = 0; step < users && left > 0;
-             step++, d_next_routine = (d_next_routine + 1) % users)
-            if (d_searches_due[d_next_routine] == 0) {
-                wanted[d_next_routine] = true;
-                left--;
-            }
-        for (int user = 0; user < users; user++)
-            if (d_searches_due[user] > 0) {
-                wanted[user] = true;
-                d_searches_due[user]--;
-            }
-        return wanted;
-    }
-
-    void search()
-    {
-        auto wanted = due(), searched = wanted;
-        for (int round = 0; round < most_rounds && d_signal.power > 1e-7; round++) {
-            const double before = d_signal.power;
-            const auto known = d_tracks.size();
-            for (const auto& peak : peaks(wanted))
-                start_track(peak);
-            if (d_tracks.size() == known)
-                break;
-            detect();
-            // Users tend to come together, and one that has ended may come again.
-            const auto fresh = d_tracks.begin() + known;
-            const bool more = std::any_of(
-                fresh, d_tracks.end(), [&](const auto& user) { return user.snr() >= d_least_snr; });
-            for (std::size_t user = 0; user < wanted.size(); user++) {
-                wanted[user] = more && !searched[user];
-                searched[user] = more || searched[user];
-            }
-            for (auto user = fresh; user != d_tracks.end(); ++user)
-                wanted[user->user()] = true;
-            if (d_signal.power < notable * before || d_crowded) {
-                settle();
-                wanted.assign(wanted.size(), true);
-                searched = wanted;
-            }
-        }
-        d_signal.measure();
-        d_last_power = d_signal.power * d_signal.scale * d_signal.scale;
-    }
-
-    //! The hop's symbols. Users that outlast it are known to the next window.
-    std::vector<despread_piece> finish_hop(bool last)
-    {
-        // A symbol counts as whole if the stream lacks no more of it than the timing may be off.
-        const double slack = std::max(d_waveforms.samples_per_chip / 8, 1.);
-        const Index hop_start = d_padding + d_before;
-        const double limit = last ? d_signal.end - d_waveforms.period + slack : hop_start + d_hop;
-        std::vector<despread_piece> pieces;
-        d_known.clear();
-        for (const auto& user : d_tracks) {
-            // A track that seemed to end, and so made room for this one, may have been mended.
-            if (std::any_of(d_known.begin(), d_known.end(),
-                            [&](const auto& other) { return other.user == user.user(); }))
-                continue;
-            const auto& symbols = user.symbols;
-            auto symbol = std::find_if(symbols.begin(), symbols.end(), [&](const auto& each) {
-                return user.is_new() ? user.start_of(each.number) > hop_start - slack
-                                     : each.number >= 0;
-            });
-            Index number = symbol == symbols.end() ? 0 : symbol->number;
-            const std::int64_t start = d_position + std::lround(user.start_of(number) - hop_start);
-            std::vector<float> soft;
-            for (; symbol != symbols.end() && user.start_of(number) < limit; ++symbol, number++)
-                soft.push_back(symbol->soft);
-            if (user.is_new() && !symbols.empty())
-                d_searches_due[user.user()] = windows_after_loss;
-            if (user.is_new() && soft.empty())
-                continue;
-            const bool lost = symbol == symbols.end() && (!last || user.start_of(number) < limit);
-            if (!lost)
-                d_known.push_back(user.next_state(std::min(number, symbols.back().number), d_hop));
-            const bool found =
-                !d_reported[user.user()] && !soft.empty() && user.lasting_snr() >= d_least_snr;
-            if (!found && !d_reported[user.user()])
-                continue;
-            d_reported[user.user()] = !lost;
-            pieces.push_back({user.user(), std::max<std::int64_t>(start, 0),
-                              user.frequency() * d_sample_rate / (2 * M_PI),
-                              10 * std::log10(std::max(user.snr(), 1e-3)), found, lost,
-                              std::move(soft)});
-        }
-        return pieces;
-    }
-
-    const detector_recipe d_recipe;
-    const bool d_cancels;
-    const double d_sample_rate, d_least_snr;
-    const waveforms d_waveforms;
-    const bool d_crowded; // users may hide each other, until they are cancelled
-    const Index d_hop, d_before, d_size, d_padding;
+    const double d_rate;   // of the windows, in Hz
+    const double d_step;   // input samples for each of theirs
+    const double d_period; // their samples a symbol
+    const Index d_hop, d_before, d_size;
+    std::optional<regridder> d_inward, d_outward; // if the step is not 1
+    scene d_scene;
     window d_signal;
-    code_search d_search;
-    std::vector<track> d_tracks;
+    reporter d_reporter;
 
-    std::int64_t d_position = 0; // of the next hop in the stream
+    std::int64_t d_position = 0; // of the next hop, in the windows' samples
+    bool d_finished = false;
     std::vector<track_state> d_known;
-    std::vector<int> d_searches_due; // for each user, windows in which it will be searched for
-    std::vector<bool> d_reported;    // for each user, whether its symbols are being put out
-    int d_next_routine = 0;          // the user whose routine search is next
-    double d_last_power = 0;         // of the residual, at the stream's scale
 };
 
 despreader::despreader(const link_spec& link,
                        double sample_rate,
                        const detector_recipe& recipe,
-                       double min_snr_db)
+                       std::optional<double> min_snr_db)
 {
-    link.checked();
-    require(link.chips_per_symbol() >= 7, "the code length is ", link.chips_per_symbol(),
-            ", but finding a user without pilots needs at least 7 chips");
-    require(link.antennas == 1, "antennas is ", link.antennas, ", but the despreader takes one");
-    require(
-        !link.long_codes,
-        "the link has long codes, which the despreader cannot search for; set long_codes to false");
+    link.checked_for_despreader();
+    const int chips = link.chips_per_symbol();
+    require((link.channels.empty() ? chips : link.code_period()) >= least_code_chips,
+            "the code length is ", chips, ", but finding a user needs at least ", least_code_chips,
+            " chips");
+    require(!link.long_codes, "the link has long codes, which start anew with each frame; the "
+                              "despreader needs them given as 'scrambling'");
+    require(!link.channels.empty() || link.modulation == "bpsk" || link.modulation == "qpsk",
+            "modulation is '", link.modulation,
+            "', but without a pilot channel the despreader takes only 'bpsk' and 'qpsk'");
     require(recipe.branches != all_orders, "branches is 'all', but the despreader needs a number");
     require(sample_rate >= link.chip_rate && sample_rate <= most_samples_per_chip * link.chip_rate,
             "sample_rate is ", sample_rate, ", but must be from 1 to ", most_samples_per_chip,
             " times the link's chip_rate of ", link.chip_rate);
-    require_range("min_snr_db", min_snr_db, 0, 60);
+    const double symbol_samples = chips * sample_rate / link.chip_rate * link.antennas;
+    require(symbol_samples <= most_symbol_samples, "a symbol has ", std::ceil(symbol_samples),
+            " samples over all antennas, but may have ", most_symbol_samples,
+            "; lower the sample rate");
+    if (min_snr_db)
+        require_range("min_snr_db", *min_snr_db, 0, 60);
     d_state = std::make_unique<state>(link, sample_rate, recipe, min_snr_db);
 }
 
 despreader::~despreader() = default;
 
-std::optional<despreader::hop_output> despreader::next(const sample_span& samples, bool ended)
+std::optional<despreader::hop_output> despreader::next(const std::vector<sample_span>& antennas,
+                                                       bool ended)
 {
-    return d_state->next(samples, ended);
+    return d_state->next(antennas, ended);
 }
 
 std::int64_t despreader::needed_from() const { return d_state->needed_from(); }

@@ -9,43 +9,63 @@
 
 namespace gr::mud::kernel {
 
-//! Consecutive symbols of one user. They follow that user's last piece, unless `found` is set.
+//! Consecutive symbols of one channel of one transmitter. They follow its last piece, unless
+//! `found` is set.
 struct despread_piece {
     int user;
-    std::int64_t start_sample; //!< where the first of them starts
+    int transmitter;           //!< counts those that use the user's code at the same time
+    int channel;               //!< among the link's channels; 0 if it lists none
+    std::int64_t start_sample; //!< where the first symbol starts
+    int code_phase;            //!< the chip of the scrambling code that it starts with
     double frequency_offset_hz;
-    double snr_db; //!< of a symbol, against the noise and whatever was not cancelled
-    bool found;    //!< these are the first since the user was found
-    bool lost;     //!< the user was lost after these, which may be none
+    double snr_db;   //!< of a symbol, against the noise and whatever was not cancelled
+    double power_db; //!< over all that was received
+    bool found;      //!< these are the first since the transmitter was found
+    bool lost;       //!< the transmitter was lost after these, which may be none
+    bool is_complex; //!< `symbols` holds I and Q in turn
     std::vector<float> symbols;
 };
 
-//! Finds, tracks and jointly detects users who send BPSK continuously, with no pilots, each at its
-//! own delay, clock and carrier. It goes through the stream in windows of a fixed size.
-//! The samples must be free of DC, as front_end leaves them.
+//! Something that the pieces do not show, and a user would want to know.
+struct despread_notice {
+    int user; //!< or -1, if it is about the whole input
+    std::int64_t start_sample;
+    std::string text;
+};
+
+//! Finds, tracks and jointly detects transmitters that send continuously, each at its own delay,
+//! clock and carrier. It goes through the stream in windows of a fixed size.
+//! The samples must be free of DC, as despreader_input leaves them.
 //! With the matched filter as the detector nothing is cancelled, in search and tracking either.
 class MUD_API despreader
 {
 public:
     static constexpr int most_samples_per_chip = 64;
+    //! Over all antennas, which is five a chip on the longest codes. A window holds a dozen symbols
+    //! at least, so this bounds its memory.
+    static constexpr int most_symbol_samples = 5 * link_spec::most_despread_chips;
 
     //! \param sample_rate Hz; need not be a multiple of the chip rate
-    //! \param min_snr_db  weaker users are tracked and cancelled, but not put out
+    //! \param min_snr_db  weaker users are tracked and cancelled, but not put out. Without it, all
+    //!                    are put out that pass the test against false alarms.
     despreader(const link_spec& link,
                double sample_rate,
                const detector_recipe& recipe,
-               double min_snr_db);
+               std::optional<double> min_snr_db);
     ~despreader();
 
     //! What one window puts out.
     struct hop_output {
         std::vector<despread_piece> pieces;
-        //! The next samples, less the users cancelled. Valid until the next call.
-        Eigen::Map<const Eigen::VectorXcf> residual;
+        std::vector<despread_notice> notices;
+        //! The next samples, less the users cancelled [samples x antennas].
+        Eigen::MatrixXcf residual;
     };
 
-    //! The next hop, if `samples` reach far enough. \param ended no more will come
-    std::optional<hop_output> next(const sample_span& samples, bool ended);
+    //! The next hop, if the samples reach far enough.
+    //! \param antennas each one's samples, over the same span
+    //! \param ended    no more will come
+    std::optional<hop_output> next(const std::vector<sample_span>& antennas, bool ended);
     //! The first sample that next() will still read.
     std::int64_t needed_from() const;
     void restart();

@@ -2,7 +2,7 @@
 // Detects the symbols of asynchronous users jointly.
 #pragma once
 
-#include "kernel/continuous/track.h"
+#include "kernel/continuous/blind_track.h"
 
 #include "kernel/detect/detector.h"
 
@@ -14,10 +14,11 @@ namespace gr::mud::kernel::despreading {
 //! detector in overlapping groups, in order of time. With P the group's signatures and
 //! Re(PᴴP) = L Lᵀ, the values L⁻¹ Re(Pᴴr) hold all that the samples r say about the group, in white
 //! noise, and their signatures are Lᵀ: as many dimensions as symbols, however long the codes are.
-//! \param length of a response
+//! A QPSK symbol counts as two, its I and Q.
+//! \param phases of a symbol
 void detect_jointly(const detector_recipe& recipe,
                     const window& signal,
-                    Index length,
-                    std::vector<track>& tracks);
+                    int phases,
+                    const std::vector<blind_track*>& tracks);
 
 } // namespace gr::mud::kernel::despreading

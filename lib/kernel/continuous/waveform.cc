@@ -7,6 +7,18 @@
 namespace gr::mud::kernel::despreading {
 namespace {
 
+//! Chips. Up to this length, despreading weakens another user by under 24 dB.
+constexpr int most_short_chips = 256;
+//! A channel's taps hold the main lobe of a rectangular chip and half of the next.
+constexpr double least_taps_a_chip = 3;
+//! Paths are fitted up to this many chips either way, and no further than this share of a symbol,
+//! past which they would be the next symbol's.
+constexpr double most_path_chips = 24, most_path_share = 1. / 3;
+//! A response has room for a symbol that is longer by this share, twice what a track allows.
+constexpr double stretch = 1e-3;
+//! The width of the smoothing filter's edge, as a share of the taps' rate.
+constexpr double smoothing_transition = 0.3;
+
 //! A rectangular chip through a filter that has chip_shape::steps taps a chip.
 std::vector<float> filtered_rectangle(const std::vector<float>& filter)
 {
@@ -35,7 +47,7 @@ std::vector<float> fine_pulse(link_spec link, double rate)
 //! A rectangular chip through a low-pass filter for `rate` samples a chip.
 std::vector<float> smooth_rectangle(double rate)
 {
-    return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, 0.3 * rate));
+    return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, smoothing_transition * rate));
 }
 
 //! Centres the taps in an odd number of chips, and tabulates them backwards at unit power.
@@ -54,7 +66,8 @@ delay_table reversed_table(const std::vector<float>& taps)
 
 chip_shape::chip_shape(const std::vector<float>& taps) : d_table(reversed_table(taps)) {}
 
-void chip_shape::draw(const float* code,
+template <typename Chip>
+void chip_shape::draw(const Chip* code,
                       double first,
                       double step,
                       const Eigen::VectorXcf& carrier,
@@ -77,29 +90,41 @@ void chip_shape::draw(const float* code,
     for (Index n = 0; n < count; n++, time += stride)
         out[n] =
             phasors[n] * d_table.delayed(time % one / (one / steps))
-                             .dot(Eigen::Map<const Eigen::VectorXf>(code + (time >> point), span));
+                             .dot(Eigen::Map<const Eigen::VectorX<Chip>>(code + (time >> point), span));
 }
 
-waveforms::waveforms(const link_spec& link, double sample_rate)
-    : chips(link.chips_per_symbol()),
+template void
+chip_shape::draw(const float*, double, double, const Eigen::VectorXcf&, sample*) const;
+template void
+chip_shape::draw(const sample*, double, double, const Eigen::VectorXcf&, sample*) const;
+
+waveforms::waveforms(const link_spec& link, const code_book& book, double sample_rate)
+    : codes(book),
+      phases(link.modulation == "qpsk" ? 4 : 2),
+      chips(link.chips_per_symbol()),
       samples_per_chip(sample_rate / link.chip_rate),
       period(chips * samples_per_chip),
       rectangular(link.pulse == "rectangular"),
-      short_codes(chips <= 256),
-      tap_spacing(std::max(1, static_cast<int>(samples_per_chip / 3))),
+      short_codes(chips <= most_short_chips),
+      tap_spacing(std::max(1, static_cast<int>(samples_per_chip / least_taps_a_chip))),
       // The timing may settle on any path, so the others may lie on either side.
-      side_taps(std::ceil(std::min({std::max(link.paths - 0.5, 1.5), chips / 3., 8.}) *
+      side_taps(std::ceil(std::min({path_reach(link), chips * most_path_share, most_path_chips}) *
                           samples_per_chip / tap_spacing)),
       pulse(fine_pulse(link, samples_per_chip)),
       smooth_pulse(rectangular ? chip_shape(smooth_rectangle(samples_per_chip / tap_spacing))
                                : pulse),
       margin(std::ceil(smooth_pulse.overhang() * samples_per_chip) + side_taps * tap_spacing + 1),
-      length(std::ceil(period * 1.001) + 2 * margin),
-      d_zeros(std::ceil((margin + 2) / samples_per_chip + 0.003 * chips) + smooth_pulse.overhang() +
-              2),
-      d_codes(Eigen::MatrixXf::Zero(chips + 2 * d_zeros, link.users()))
+      length(std::ceil(period * (1 + stretch)) + 2 * margin),
+      zeros(std::ceil((margin + 2) / samples_per_chip + 3 * stretch * chips) +
+            smooth_pulse.overhang() + 2)
 {
-    d_codes.middleRows(d_zeros, chips) = link.codes.transpose().cast<float>();
+}
+
+Eigen::VectorXcf waveforms::padded_code(int user, Index frame_symbol) const
+{
+    Eigen::VectorXcf padded = Eigen::VectorXcf::Zero(chips + 2 * zeros);
+    padded.segment(zeros, chips) = codes.chips(user, frame_symbol * chips, chips);
+    return padded;
 }
 
 } // namespace gr::mud::kernel::despreading

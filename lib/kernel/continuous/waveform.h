@@ -24,7 +24,8 @@ public:
 
     //! One symbol on a carrier: out[n] = carrier[n] Σ_k code[k] pulse(first + n * step - k).
     //! \param code with enough zeros before and after it for all of those instants
-    void draw(const float* code,
+    template <typename Chip>
+    void draw(const Chip* code,
               double first,
               double step,
               const Eigen::VectorXcf& carrier,
@@ -38,10 +39,14 @@ private:
 class waveforms
 {
 public:
-    waveforms(const link_spec& link, double sample_rate);
+    waveforms(const link_spec& link, const code_book& book, double sample_rate);
 
-    const float* code(int user) const { return &d_codes(d_zeros, user); }
+    //! One symbol's chips, with `zeros` on either side, which is what chip_shape::draw() needs.
+    //! \param frame_symbol its place in the scrambling code's period
+    Eigen::VectorXcf padded_code(int user, Index frame_symbol) const;
 
+    const code_book& codes;
+    const int phases; //!< of a symbol: 2 or 4
     const int chips;
     const double samples_per_chip, period; //!< nominal; the period is a symbol's, in samples
     const bool rectangular;
@@ -55,10 +60,7 @@ public:
     const chip_shape smooth_pulse;
     const Index margin; //!< samples of a symbol's response before the symbol starts
     const Index length; //!< of a response
-
-private:
-    int d_zeros;
-    Eigen::MatrixXf d_codes; // [zeros + chips + zeros x users]
+    const Index zeros;
 };
 
 } // namespace gr::mud::kernel::despreading

@@ -6,61 +6,87 @@
 #include "kernel/sync/colouring.h"
 
 namespace gr::mud::kernel::despreading {
+namespace {
 
-window::window(Index size, Index padding, double samples_per_chip)
+//! Samples. Coarse samples are zero now and then; only a run of this many zeros is a gap.
+constexpr Index least_gap = 16;
+//! A window whose RMS is lower cannot be scaled up in single precision, and counts as silent.
+constexpr double least_scale = 1e-30;
+//! The weights divide by the colouring, so a band that is nearly empty must not bring it to zero.
+constexpr double least_colouring = 0.1;
+
+} // namespace
+
+window::window(Index size, Index padding, int antennas, double samples_per_chip)
     : d_padding(padding),
       d_samples_per_chip(std::lround(samples_per_chip)),
-      d_received(size + 2 * padding)
+      d_received(size + 2 * padding, antennas)
 {
 }
 
-void window::load(const sample_span& samples, std::int64_t from)
+void window::load(const std::vector<sample_span>& antennas, std::int64_t from)
 {
     const auto origin = from - d_padding;
-    first = std::max(samples.first - origin, d_padding);
-    end = std::min(samples.end - origin, d_received.size() - d_padding);
-    auto inside = d_received.segment(first, end - first);
-    d_received.head(first).setZero();
-    d_received.tail(d_received.size() - end).setZero();
-    std::copy_n(samples.data + (origin + first - samples.first), inside.size(), inside.data());
-    zero_non_finite(inside.data(), inside.size());
+    opens_stream = from <= 0;
+    first = std::max(antennas[0].first - origin, d_padding);
+    end = std::min(antennas[0].end - origin, d_received.rows() - d_padding);
+    d_received.topRows(first).setZero();
+    d_received.bottomRows(d_received.rows() - end).setZero();
+    for (Index antenna = 0; antenna < d_received.cols(); antenna++) {
+        const auto& samples = antennas[antenna];
+        std::copy_n(samples.data + (origin + first - samples.first), end - first,
+                    &d_received(first, antenna));
+        zero_non_finite(&d_received(first, antenna), end - first);
+    }
 
-    // Coarse samples are zero now and then; only a run of zeros is a gap.
-    constexpr Index least_gap = 16;
     double energy = 0;
     Index zeros_from = 0;
     d_gaps.clear();
     for (Index n = first; n < end; n++) {
-        const complex value = d_received[n];
-        if (value == 0.)
+        double here = 0;
+        for (const complex value : d_received.row(n))
+            here += value.real() * value.real() + value.imag() * value.imag();
+        if (here == 0)
             continue;
         if (n - zeros_from >= least_gap)
             d_gaps.emplace_back(zeros_from, n);
         zeros_from = n + 1;
-        energy += value.real() * value.real() + value.imag() * value.imag();
+        energy += here;
     }
-    d_gaps.emplace_back(zeros_from, d_received.size());
+    d_gaps.emplace_back(zeros_from, d_received.rows());
+    auto inside = d_received.middleRows(first, end - first);
     scale = std::sqrt(energy / inside.size());
-    inside *= scale > 1e-30 ? static_cast<float>(1 / scale) : 0;
+    inside *= scale > least_scale ? static_cast<float>(1 / scale) : 0;
 }
 
 void window::measure()
 {
-    // The weights divide by the colouring, so a band that is nearly empty must not bring it to
-    // zero.
-    constexpr double least_colouring = 0.1;
-    const double energy = energy_of(residual.segment(first, end - first));
-    power = energy / (end - first);
-    colouring = std::max(density_colouring(residual.tail(residual.size() - first), end - first,
-                                           energy, d_samples_per_chip),
-                         least_colouring);
+    double total = 0, coloured = 0;
+    for (const auto& samples : residual.colwise()) {
+        const double energy = energy_of(samples.segment(first, end - first));
+        total += energy;
+        coloured += energy * density_colouring(samples.tail(samples.size() - first), end - first,
+                                               energy, d_samples_per_chip);
+    }
+    power = total / (end - first) / antennas();
+    colouring = total > 0 ? std::max(coloured / total, least_colouring) : 1;
+}
+
+window::gap_list::const_iterator window::first_gap_after(Index at) const
+{
+    return std::partition_point(d_gaps.begin(), d_gaps.end(),
+                                [&](const auto& earlier) { return earlier.second <= at; });
+}
+
+bool window::has_gap(Index at, Index count) const
+{
+    const auto gap = first_gap_after(at);
+    return gap != d_gaps.end() && gap->first < at + count;
 }
 
 void window::blank_gaps(sample* values, Index at, Index count) const
 {
-    auto gap = std::partition_point(d_gaps.begin(), d_gaps.end(),
-                                    [&](const auto& earlier) { return earlier.second <= at; });
-    for (; gap != d_gaps.end() && gap->first < at + count; ++gap)
+    for (auto gap = first_gap_after(at); gap != d_gaps.end() && gap->first < at + count; ++gap)
         std::fill(values + std::max<Index>(gap->first - at, 0),
                   values + std::min(gap->second - at, count), 0.f);
 }

@@ -2,14 +2,12 @@
 // Holds the despreader's samples, and their residual as users are cancelled.
 #pragma once
 
+#include "kernel/continuous/code_book.h"
 #include "kernel/math/algebra.h"
 
 #include "kernel/sync/chip_sampler.h"
 
 namespace gr::mud::kernel::despreading {
-
-using complex = std::complex<double>;
-using Eigen::Index;
 
 //! A part of the stream at unit power, between zeros. Users are taken out of it as
 //! they are estimated.
@@ -17,27 +15,37 @@ class window
 {
 public:
     //! \param padding zeros on either side
-    window(Index size, Index padding, double samples_per_chip);
+    window(Index size, Index padding, int antennas, double samples_per_chip);
 
-    //! \param from the sample of the stream that comes after the padding
-    void load(const sample_span& samples, std::int64_t from);
+    //! \param antennas each one's samples, over the same span
+    //! \param from     the sample of the stream that comes after the padding
+    void load(const std::vector<sample_span>& antennas, std::int64_t from);
     //! Puts back all that was taken out.
     void reset() { residual = d_received; }
     //! Updates `power` and `colouring`.
     void measure();
     //! Zeroes those of `count` values, from place `at` on, for which the stream has no signal.
     void blank_gaps(sample* values, Index at, Index count) const;
+    //! Whether blank_gaps() would zero any.
+    bool has_gap(Index at, Index count) const;
 
-    Eigen::VectorXcf residual;
-    Index first = 0, end = 0; //!< of the places that lie within the stream
-    double scale = 0;         //!< the RMS that the samples had
-    double power = 0;         //!< of a sample of the residual
-    double colouring = 1;     //!< its density in the chips' band, over that of white noise
+    Index antennas() const { return d_received.cols(); }
+    const Eigen::MatrixXcf& received() const { return d_received; }
+
+    Eigen::MatrixXcf residual; //!< [places x antennas]
+    Index first = 0, end = 0;  //!< of the places that lie within the stream
+    bool opens_stream = false; //!< no sample came before `first`
+    double scale = 0;          //!< the RMS that the samples had
+    double power = 0;          //!< of a sample of the residual
+    double colouring = 1;      //!< its density in the chips' band, over that of white noise
 
 private:
+    using gap_list = std::vector<std::pair<Index, Index>>; // first and end, in order
+    gap_list::const_iterator first_gap_after(Index at) const;
+
     Index d_padding, d_samples_per_chip; // samples
-    Eigen::VectorXcf d_received;
-    std::vector<std::pair<Index, Index>> d_gaps; // first and end, in order
+    Eigen::MatrixXcf d_received;
+    gap_list d_gaps;
 };
 
 } // namespace gr::mud::kernel::despreading

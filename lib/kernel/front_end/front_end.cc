@@ -2,6 +2,7 @@
 // Chains the front end's stages over one buffer.
 #include "kernel/front_end/impulse_blanker.h"
 #include "kernel/front_end/interferer_canceller.h"
+#include "kernel/link/seeded.h"
 #include "kernel/math/require.h"
 
 #include "kernel/front_end/dc.h"
@@ -45,6 +46,13 @@ front_end::front_end(std::size_t interval) : d_dc_interval(interval) { restart()
 std::unique_ptr<front_end>
 front_end::for_despreader(const link_spec& link, double sample_rate, bool whole)
 {
+    if (!link.checked_for_despreader().despreader_feature().empty()) {
+        // The front end needs a link's codes only for their spectrum, and these are as white as a
+        // random one.
+        link_spec white{random_signs(1, purpose::codes, link_spec::most_chips, 1).transpose().cast<double>()};
+        white.chip_rate = link.chip_rate;
+        return for_despreader(white, sample_rate, whole);
+    }
     return whole ? std::make_unique<front_end>(link, sample_rate, true)
                  : std::make_unique<front_end>(dc_averaging_samples(link, sample_rate));
 }

@@ -10,11 +10,85 @@
 
 namespace gr::mud {
 
+namespace {
+
+void check_scrambling(const link_spec& link)
+{
+    using namespace kernel;
+    const auto& chips = *link.scrambling;
+    require(chips.cols() == link.users(), "there are ", chips.cols(), " scrambling codes for ",
+            link.users(), " users");
+    require_range("the scrambling codes' length", link.code_period(), 1,
+                  link_spec::most_scrambling_chips);
+    require_range("the number of users times the scrambling codes' length", chips.size() / 2, 1,
+                  link_spec::most_total_scrambling_chips);
+    require(chips.rows() % (2 * link.chips_per_symbol()) == 0, "the scrambling codes' length is ",
+            link.code_period(), ", but must be a multiple of the code length, ",
+            link.chips_per_symbol());
+    for (int user = 0; user < link.users(); user++)
+        require(chips.col(user).any(), "all the chips of user ", user, " are 0");
+}
+
+//! Whether each symbol of the shorter code is orthogonal to the part of the longer that it meets.
+bool are_orthogonal(const kernel::real_vector& a, const kernel::real_vector& b)
+{
+    if (a.size() > b.size())
+        return are_orthogonal(b, a);
+    return b.size() % a.size() == 0 &&
+           (a.transpose() * b.reshaped(a.size(), b.size() / a.size())).isZero();
+}
+
+void check_code_channels(const link_spec& link)
+{
+    using namespace kernel;
+    const auto& channels = link.channels;
+    require_range("the number of channels", channels.size(), 1, link_spec::most_channels);
+    int pilots = 0;
+    for (std::size_t n = 0; n < channels.size(); n++) {
+        const auto& [code, pilot] = channels[n];
+        require(code.size() > 0 && link.chips_per_symbol() % code.size() == 0 &&
+                    (code.array().abs() == 1).all(),
+                "the code of channel ", n, " must hold only +1 and -1, and its length must divide ",
+                link.chips_per_symbol());
+        require(std::isfinite(std::abs(pilot)), "the pilot of channel ", n, " is not finite");
+        pilots += pilot != 0.;
+        for (std::size_t other = 0; other < n; other++)
+            require(are_orthogonal(code, channels[other].code), "the codes of channels ", other,
+                    " and ", n, " are not orthogonal");
+    }
+    require(pilots > 0, "no channel is a pilot; give one its symbol, as in {walsh: 0, pilot: 1}");
+}
+
+} // namespace
+
+std::string link_spec::despreader_feature() const
+{
+    if (!channels.empty())
+        return "channels";
+    if (scrambling)
+        return "codes that are scrambled, complex or partly silent";
+    if (chips_per_symbol() > most_chips)
+        return "codes of over " + std::to_string(most_chips) + " chips";
+    return "";
+}
+
 const link_spec& link_spec::checked() const
+{
+    const auto feature = despreader_feature();
+    kernel::require(feature.empty(), "the link has ", feature, ", which only the despreader takes");
+    return checked_for_despreader();
+}
+
+const link_spec& link_spec::checked_for_despreader() const
 {
     using namespace kernel;
     require_range("the number of users", users(), 1, most_users);
-    require_range("the code length", chips_per_symbol(), 1, most_chips);
+    require_range("the code length", chips_per_symbol(), 1, most_despread_chips);
+    require_range("the number of users times the code length", codes.size(), 1, most_total_chips);
+    if (scrambling)
+        check_scrambling(*this);
+    if (!channels.empty())
+        check_code_channels(*this);
     for (int user = 0; user < users(); user++)
         for (int chip = 0; chip < chips_per_symbol(); chip++)
             if (std::abs(codes(user, chip)) != 1)

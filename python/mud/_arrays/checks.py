@@ -12,9 +12,11 @@ from .._parsing.values import real, shown
 _SAMPLE = np.dtype(np.complex64)
 
 
-def check_link(link: object) -> None:
+def check_link(link: object, for_despreader: bool = False) -> None:
     if not isinstance(link, Link):
         raise TypeError(f"link is {shown(link)}, but must be a mud.Link")
+    if not for_despreader and (feature := link._despreader_feature()):
+        raise ValueError(f"the link has {feature}, which only the despreader takes")
 
 
 def numbers(name: str, values: ArrayLike, kinds: str = "biuf") -> NDArray[Any]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._parsing import values
+from .registers import galois_bits, register_bits
 
 Bits = NDArray[np.uint8]
 Chips = NDArray[np.float64]
@@ -41,19 +42,24 @@ _GPS_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
+# The L2 CM code's register, in Galois form, and its first states for PRN 1 to 32 (IS-GPS-200).
+_L2C_FEEDBACK = 0o445112474
+_L2C_STATES = """
+742417664 756014035 002747144 066265724 601403471 703232733 124510070 617316361
+047541621 733031046 713512145 024437606 021264003 230655351 001314400 222021506
+540264026 205521705 064022144 120161274 044023533 724744327 045743577 741201660
+700274134 010247261 713433445 737324162 311627434 710452007 722462133 050172213
+"""
 _DEFAULT_SIZES = {
     "barker": {"users": 1, "length": 11},
     "gps-ca": {"users": len(_GPS_DELAYS), "length": 1023},
+    "gps-l2cm": {"users": len(_L2C_STATES.split()), "length": 10230},
 }
 
 
 def _shift_register(delays: Sequence[int]) -> Bits:
     """One period of a maximal-length sequence that starts with all ones."""
-    degree = max(delays)
-    bits = [1] * degree
-    while len(bits) < 2**degree - 1:
-        bits.append(sum(bits[-delay] for delay in delays) % 2)
-    return np.array(bits, np.uint8)
+    return register_bits(delays, [1] * max(delays), 2 ** max(delays) - 1)
 
 
 def _decimated(bits: Bits, factor: int) -> Bits:
@@ -102,7 +108,7 @@ def _kasami(users: int, length: int) -> Chips:
 
 
 def _walsh(users: int, length: int) -> Chips:
-    _check_length("walsh", length, [2**power for power in range(13)])
+    _check_length("walsh", length, [2**power for power in range(18)])
     _check_users("walsh", users, length, length)
     rows: Chips = np.ones((1, 1))
     while rows.shape[1] < length:
@@ -124,59 +130,41 @@ def _gps_ca(users: int, length: int) -> Chips:
     return 1.0 - 2.0 * np.array([first ^ np.roll(second, delay) for delay in _GPS_DELAYS[:users]])
 
 
+def _gps_l2cm(users: int, length: int) -> Chips:
+    states = [int(state, 8) for state in _L2C_STATES.split()]
+    _check_length("gps-l2cm", length, [10230])
+    _check_users("gps-l2cm", users, length, len(states))
+    return 1.0 - 2.0 * np.array([galois_bits(_L2C_FEEDBACK, s, length) for s in states[:users]])
+
+
 _FAMILIES: dict[str, Callable[[int, int], Chips]] = {
     "gold": _gold,
     "kasami": _kasami,
     "walsh": _walsh,
     "barker": _barker,
     "gps-ca": _gps_ca,
+    "gps-l2cm": _gps_l2cm,
 }
 
 
-def describe_codes(codes: Mapping[str, Any]) -> dict[str, Any]:
+def describe_family(name: str, codes: Mapping[str, Any]) -> dict[str, Any]:
     """A family's description, checked and with its defaults filled in."""
-    values.known_keys("codes", codes, ["family", "users", "length", "seed"])
+    values.known_keys(name, codes, ["family", "users", "length", "seed", "file", "registers", "subchips"])
     family = values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
     given = _DEFAULT_SIZES.get(family, {}) | dict(codes)
     for key in ("users", "length"):
         if key not in given:
-            raise ValueError(f"codes needs '{key}', as in {{family: gold, users: 8, length: 31}}")
+            raise ValueError(f"{name} needs '{key}', as in {{family: gold, users: 8, length: 31}}")
     return {
         "family": family,
         "users": values.whole("users", given["users"], 1, _native.link_spec._most_users),
-        "length": values.whole("length", given["length"], 1, _native.link_spec._most_chips),
+        "length": values.whole("length", given["length"], 1),
         "seed": values.seed("the codes' seed", given.get("seed", 1)),
     }
 
 
-def generate_codes(family: str, users: int, length: int, seed: int) -> Chips:
-    """±1, (users, length), from what describe_codes() gave."""
+def family_codes(family: str, users: int, length: int, seed: int) -> Chips:
+    """±1, (users, length), from what describe_family() gave."""
     if family == "random":
         return _native.random_codes(seed, users, length)
     return _FAMILIES[family](users, length)
-
-
-def listed_codes(codes: Any) -> Chips:
-    """A user's own codes as (users, length). The link checks that they are ±1."""
-    wrong = ValueError(
-        f"codes is {values.shown(codes)}, but must be a family, as in {{family: random, "
-        "users: 24, length: 32}, or a list with a list of +1 and -1 for each user"
-    )
-    if isinstance(codes, list | tuple) and codes:
-        values.whole("the number of users", len(codes), 1, _native.link_spec._most_users)
-        for user, code in enumerate(codes):
-            if not isinstance(code, list | tuple | np.ndarray):
-                raise wrong
-            values.whole("the code length", len(code), 1, _native.link_spec._most_chips)
-            if len(code) != len(codes[0]):
-                raise ValueError(
-                    f"code {user} has {len(code)} chips, but code 0 has {len(codes[0])}"
-                )
-        return np.array(
-            [[values.real(f"a chip of code {k}", c) for c in code] for k, code in enumerate(codes)]
-        )
-    if not isinstance(codes, np.ndarray) or codes.dtype.kind not in "iuf":
-        raise wrong
-    if codes.ndim != 2:
-        raise ValueError(f"codes has shape {codes.shape}, but must be (users, chips)")
-    return codes.astype(np.float64)

@@ -4,18 +4,18 @@
 import copy
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._parsing import values
 from . import link_file
-from .codes import describe_codes, generate_codes, listed_codes
+from .code_channels import describe_channels, native_channels
+from .code_sets import CodeSet, native_codes
 from .fec import describe_fec, native_fec
 
 
@@ -44,6 +44,10 @@ class Link(_native.link_spec):
         antennas: at the receiver
         long_codes: scramble each user's chips, so that its code is new at every symbol
         oversampling: 2 keeps a second value of each chip, for users that arrive between chips
+        modulation: "bpsk", "qpsk" or "16qam"; the last two have complex symbols
+        scrambling: for the despreader: codes that span many symbols, given as `codes` are
+        channels: for the despreader: what each user sends at once, with a pilot among them:
+            [{"walsh": 0, "pilot": 1 + 1j}, {"walsh": 128}]
     """
 
     def __init__(
@@ -64,9 +68,14 @@ class Link(_native.link_spec):
         antennas: int = 1,
         long_codes: bool = False,
         oversampling: int = 1,
+        modulation: str = "bpsk",
+        scrambling: ArrayLike | Mapping[str, Any] | None = None,
+        channels: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
-        family = describe_codes(codes) if isinstance(codes, Mapping) else None
-        chips = generate_codes(**family) if family else listed_codes(codes)
+        sets = {"codes": CodeSet.of("codes", codes)}
+        if scrambling is not None:
+            sets["scrambling"] = CodeSet.of("scrambling", scrambling)
+        chips, table = native_codes(**sets)
         keys = {
             "paths": min(3, chips.shape[1] + 1) if paths is None else values.whole("paths", paths),
             "pilots": values.whole("pilots", pilots),
@@ -82,9 +91,30 @@ class Link(_native.link_spec):
             "antennas": values.whole("antennas", antennas),
             "long_codes": values.flag("long_codes", long_codes),
             "oversampling": values.whole("oversampling", oversampling),
+            "modulation": values.word("modulation", modulation),
         }
-        super().__init__(chips, **keys | {"fec": native_fec(keys["fec"])})
-        self._keys: dict[str, Any] = {"codes": family or chips, **keys}
+        plain = _native.link_spec(chips, **keys | {"fec": native_fec(keys["fec"])})
+        described = describe_channels(channels, chips.shape[1])
+        native = native_channels(described, chips.shape[1])
+        super().__init__(plain, scrambling=table, channels=native)
+        # Keys that are not used are left out, so that such a link's file opens in any release.
+        self._keys: dict[str, Any] = sets | keys | ({"channels": described} if described else {})
+
+    @property
+    def codes(self) -> NDArray[Any]:
+        """(users, chips_per_symbol): ±1, unless they were given with complex or silent chips."""
+        given = self._keys["codes"]
+        return super().codes if given.is_binary else given.for_users(self.users)
+
+    @property
+    def scrambling(self) -> NDArray[Any] | None:
+        """(users, code_period), if the link has scrambling codes."""
+        given = self._keys.get("scrambling")
+        return given and given.for_users(self.users)
+
+    @property
+    def channels(self) -> list[dict[str, Any]] | None:
+        return copy.deepcopy(self._keys.get("channels"))
 
     @property
     def fec(self) -> str | dict[str, Any]:
@@ -109,13 +139,20 @@ class Link(_native.link_spec):
     def load(cls, path: str | os.PathLike[str]) -> "Link":
         """Reads a link file. A fault in it raises ValueError, which names the file."""
         try:
-            return cls._from_keys(link_file.read(Path(path)))
+            keys = link_file.read(Path(path))
+            for name in keys.keys() & {"codes", "scrambling"}:
+                keys[name] = CodeSet.of(name, keys[name], Path(path).parent)
+            return cls._from_keys(keys)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a link file with every key."""
-        Path(path).write_text(link_file.dumps(self._plain_keys()), encoding="utf-8")
+        """Writes a link file with every key. Codes too long to list go in a file beside it."""
+        keys = {
+            name: value.saved(Path(path)) if isinstance(value, CodeSet) else value
+            for name, value in self._keys.items()
+        }
+        Path(path).write_text(link_file.dumps(keys), encoding="utf-8")
 
     def replace(self, **changes: Any) -> "Link":
         """This link with some keys changed."""
@@ -125,12 +162,11 @@ class Link(_native.link_spec):
         """With that seed for everything, random codes included. It skips the checks, as a study
         makes a link for each run."""
         link, codes = Link.__new__(Link), self._keys["codes"]
-        redrawn = isinstance(codes, dict) and codes["family"] == "random"
+        redrawn = codes.description is not None and codes.description.get("family") == "random"
         _native.link_spec.__init__(link, self, seed, redrawn)
-        link._keys = self._keys | {
-            "seed": seed,
-            "codes": codes | {"seed": seed} if redrawn else codes,
-        }
+        if redrawn:
+            codes = CodeSet("codes", codes.description | {"seed": seed}, super(Link, link).codes)
+        link._keys = self._keys | {"seed": seed, "codes": codes}
         return link
 
     @classmethod
@@ -146,9 +182,8 @@ class Link(_native.link_spec):
         return cls(**keys)
 
     def _plain_keys(self) -> dict[str, Any]:
-        codes = self._keys["codes"]
-        listed = isinstance(codes, np.ndarray)
-        return self._keys | {"codes": codes.astype(int).tolist() if listed else codes}
+        sets = {name: each for name, each in self._keys.items() if isinstance(each, CodeSet)}
+        return self._keys | {name: each.plain() for name, each in sets.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_keys, (self._keys,)
@@ -160,7 +195,10 @@ class Link(_native.link_spec):
         return hash(self._identity())
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.codes.shape, self.codes.tobytes(), repr(self._keys | {"codes": None})
+        return tuple(
+            (name, value.digest if isinstance(value, CodeSet) else repr(value))
+            for name, value in self._keys.items()
+        )
 
     def __repr__(self) -> str:
         return f"<Link: {self.users} users, {self.chips_per_symbol} chips, {self.paths} paths>"

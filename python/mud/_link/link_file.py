@@ -12,6 +12,7 @@ from .._parsing.text import read_text
 
 VERSION = 1
 _MOST_BYTES = 16 * 2**20
+_MOST_DEPTH = 5  # the link, its codes, their registers, one of those, and its taps
 # Every scalar stays a string, because YAML 1.1 misreads numbers as people write them: 1e6, 053.
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -22,7 +23,7 @@ def _check_nesting(text: str) -> None:
     for event in yaml.parse(text, Loader=_Loader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > 4 and event.start_mark:
+        if depth > _MOST_DEPTH and event.start_mark:
             raise ValueError(f"line {event.start_mark.line + 1} is nested too deeply")
 
 

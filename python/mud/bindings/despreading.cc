@@ -3,7 +3,7 @@
 #include "bindings.h"
 
 #include "kernel/continuous/despreader.h"
-#include "kernel/front_end/front_end.h"
+#include "kernel/continuous/input.h"
 #include <gnuradio/mud/despreader.h>
 #include <gnuradio/mud/front_end.h>
 
@@ -40,56 +40,69 @@ void bind_front_end(py::module_& module)
     module.def("front_end_for_dc", &front_end::make_for_dc, "segment_samples"_a);
 }
 
+py::dict to_dict(const kernel::despread_piece& piece)
+{
+    py::object symbols = array<float>(piece.symbols.size(), piece.symbols.data());
+    return py::dict("user"_a = piece.user, "transmitter"_a = piece.transmitter,
+                    "channel"_a = piece.channel, "start_sample"_a = piece.start_sample,
+                    "code_phase"_a = piece.code_phase,
+                    "frequency_offset_hz"_a = piece.frequency_offset_hz, "snr_db"_a = piece.snr_db,
+                    "power_db"_a = piece.power_db, "found"_a = piece.found, "lost"_a = piece.lost,
+                    "symbols"_a = piece.is_complex ? symbols.attr("view")("complex64") : symbols);
+}
+
+//! \param samples antennas in turn
+//! \return the pieces, and the notices' texts
+py::tuple despread(const link_spec& link,
+                   double sample_rate,
+                   const kernel::detector_recipe& recipe,
+                   std::optional<double> min_snr_db,
+                   bool whole_front_end,
+                   const array<kernel::sample>& samples)
+{
+    kernel::despreader receiver(link, sample_rate, recipe, min_snr_db);
+    kernel::despreader_input input(link, sample_rate, whole_front_end);
+    // The samples are copied a part at a time, since the front end works in place.
+    constexpr std::int64_t part = 1 << 16;
+    const std::int64_t size = samples.size() / link.antennas;
+    py::list pieces, notices;
+    for (std::int64_t read = 0; read == 0 || read < size; read += part) {
+        const bool ended = read + part >= size;
+        input.push(samples.data() + read * link.antennas, std::min(part, size - read), ended);
+        while (const auto hop = receiver.next(input.cleaned(), ended)) {
+            for (const auto& piece : hop->pieces)
+                pieces.append(to_dict(piece));
+            for (const auto& notice : hop->notices)
+                notices.append(notice.text);
+        }
+        input.drop_before(receiver.needed_from());
+        if (PyErr_CheckSignals() != 0)
+            throw py::error_already_set();
+    }
+    return py::make_tuple(pieces, notices);
+}
+
 } // namespace
 
 void bind_despreading(py::module_& module)
 {
     bind_front_end(module);
     py::class_<despreader, block, basic_block, std::shared_ptr<despreader>>(
-        module, "despreader", "Finds, tracks and jointly detects users that send no pilots.")
+        module, "despreader", "Finds, tracks and jointly detects continuous users.")
         .def(py::init([](const link_spec& link, double sample_rate, const std::string& detector,
                          const py::object& branches, const std::string& arbitration,
-                         double min_snr_db, bool front_end) {
+                         std::optional<double> min_snr_db, bool front_end) {
                  return despreader::make(link, sample_rate, detector, to_branches(branches),
                                          arbitration, min_snr_db, front_end);
              }),
              "link"_a, "sample_rate"_a, "detector"_a = kernel::defaults::detector, py::kw_only(),
              "branches"_a = kernel::defaults::branches,
-             "arbitration"_a = kernel::defaults::arbitration, "min_snr_db"_a = 7.5,
+             "arbitration"_a = kernel::defaults::arbitration, "min_snr_db"_a = py::none(),
              "front_end"_a = true)
         .def("removed", &removed_by<despreader>, removed_doc);
 
-    module.def("despread", [](const link_spec& link, double sample_rate,
-                              const kernel::detector_recipe& recipe, double min_snr_db,
-                              bool whole_front_end, const array<kernel::sample>& samples) {
-        kernel::despreader receiver(link, sample_rate, recipe, min_snr_db);
-        const auto front = kernel::front_end::for_despreader(link, sample_rate, whole_front_end);
-        // The samples are copied a part at a time, since the front end works in place.
-        constexpr std::int64_t part = 1 << 16;
-        std::vector<kernel::sample> held;
-        std::int64_t first = 0, cleaned = 0;
-        py::list pieces;
-        for (std::int64_t read = 0; read < samples.size();) {
-            const auto count = std::min<std::int64_t>(part, samples.size() - read);
-            held.insert(held.end(), samples.data() + read, samples.data() + read + count);
-            read += count;
-            const bool ended = read == samples.size();
-            cleaned += front->apply(held.data() + (cleaned - first), read - cleaned, ended);
-            while (const auto batch = receiver.next({held.data(), first, cleaned}, ended))
-                for (const auto& piece : batch->pieces)
-                    pieces.append(py::dict(
-                        "user"_a = piece.user, "start_sample"_a = piece.start_sample,
-                        "frequency_offset_hz"_a = piece.frequency_offset_hz,
-                        "snr_db"_a = piece.snr_db, "found"_a = piece.found, "lost"_a = piece.lost,
-                        "symbols"_a = array<float>(piece.symbols.size(), piece.symbols.data())));
-            const auto needed = std::clamp(receiver.needed_from(), first, cleaned);
-            held.erase(held.begin(), held.begin() + (needed - first));
-            first = needed;
-            if (PyErr_CheckSignals() != 0)
-                throw py::error_already_set();
-        }
-        return pieces;
-    });
+    module.def("despread", &despread);
+    module.attr("most_symbol_samples") = kernel::despreader::most_symbol_samples;
 }
 
 } // namespace gr::mud::bindings

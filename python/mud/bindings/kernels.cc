@@ -21,7 +21,7 @@ void bind_link(py::module_& m)
                          double chip_rate, int samples_per_chip, const std::string& pulse,
                          double rolloff, const code_spec& fec, int payload_bytes,
                          double max_frequency_offset, double max_delay, int antennas,
-                         bool long_codes, int oversampling) {
+                         bool long_codes, int oversampling, const std::string& modulation) {
                  return link_spec{codes,
                                   paths,
                                   pilots,
@@ -36,20 +36,35 @@ void bind_link(py::module_& m)
                                   max_delay,
                                   antennas,
                                   long_codes,
-                                  oversampling}
-                     .checked();
+                                  oversampling,
+                                  modulation}
+                     .checked_for_despreader();
              }),
              "codes"_a, "paths"_a, "pilots"_a, "seed"_a, "chip_rate"_a, "samples_per_chip"_a,
              "pulse"_a, "rolloff"_a, "fec"_a, "payload_bytes"_a, "max_frequency_offset"_a,
-             "max_delay"_a, "antennas"_a, "long_codes"_a, "oversampling"_a)
+             "max_delay"_a, "antennas"_a, "long_codes"_a, "oversampling"_a, "modulation"_a)
         .def(py::init([](link_spec link, std::uint64_t seed, bool new_codes) {
             link.seed = seed;
             if (new_codes)
                 link.codes = random_codes(seed, link.users(), link.chips_per_symbol());
             return link;
         }))
+        .def(py::init([](link_spec link, const std::optional<chip_table>& scrambling,
+                         const std::vector<std::pair<kernel::real_vector, std::complex<double>>>& channels) {
+            if (scrambling)
+                link.scrambling = std::make_shared<const chip_table>(*scrambling);
+            for (const auto& [code, pilot] : channels)
+                link.channels.push_back({code, pilot});
+            return link.checked_for_despreader();
+        }), "link"_a, py::kw_only(), "scrambling"_a, "channels"_a)
+        .def("_despreader_feature", &link_spec::despreader_feature)
+        .def_property_readonly("code_period", &link_spec::code_period)
+        .def_readonly_static("_most_total_chips", &link_spec::most_total_chips)
+        .def_readonly_static("_most_scrambling_chips", &link_spec::most_scrambling_chips)
+        .def_readonly_static("_most_total_scrambling_chips", &link_spec::most_total_scrambling_chips)
+        .def_readonly_static("_most_channels", &link_spec::most_channels)
         .def_readonly_static("_most_users", &link_spec::most_users)
-        .def_readonly_static("_most_chips", &link_spec::most_chips)
+        .def_readonly_static("_most_chips", &link_spec::most_despread_chips)
         .def_readonly("codes", &link_spec::codes, "±1, (users, chips_per_symbol)")
         .def_readonly("paths", &link_spec::paths)
         .def_readonly("pilots", &link_spec::pilots)
@@ -64,6 +79,7 @@ void bind_link(py::module_& m)
         .def_readonly("antennas", &link_spec::antennas)
         .def_readonly("long_codes", &link_spec::long_codes)
         .def_readonly("oversampling", &link_spec::oversampling)
+        .def_readonly("modulation", &link_spec::modulation)
         .def_property_readonly("chip_ports", &link_spec::chip_ports)
         .def_property_readonly("block_size",
                                [](const link_spec& link) { return link.fec.block_size; })
