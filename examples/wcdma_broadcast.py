@@ -33,7 +33,6 @@ class Cell:
     frame_start: float  # seconds from the first sample to a frame's start, under one frame
     frequency_offset_hz: float
     pilot_db: float  # Ec/Io: the pilot's power over all that was received
-    pilot_snr_db: float  # of a despread symbol
     # For each block that passed its CRC: its first frame, counted from frame_start, and that
     # frame's number.
     blocks: dict[int, int] = field(default_factory=dict)
@@ -109,7 +108,7 @@ def find_cells(tracks: Iterable[Track], sample_rate: float) -> list[Cell]:
             if track.channel != PILOT:
                 continue
             timing = start % FRAME_SECONDS
-            cell = Cell(track.user, timing, track.frequency_offset_hz, track.power_db, track.snr_db)
+            cell = Cell(track.user, timing, track.frequency_offset_hz, track.power_db)
             cells.append(cell)
         if track.channel == BROADCAST:
             cell.blocks |= {round(frames) + frame: number for frame, number in blocks_in(track)}

@@ -61,7 +61,6 @@ def json_line(cell: Cell) -> str:
             "frame_start": round(cell.frame_start, 8),
             "frequency_offset_hz": round(cell.frequency_offset_hz, 1),
             "pilot_db": round(cell.pilot_db, 1),
-            "pilot_snr_db": round(cell.pilot_snr_db, 1),
         }
     )
 
@@ -74,17 +73,17 @@ def draw(found: dict[str, list[Cell]], path: Path) -> None:
     codes = list(dict.fromkeys(cell.scrambling_code for cell in everyone))
     figure = Figure(figsize=(10, 1.8 + 0.17 * len(codes)), layout="constrained")
     panels = figure.subplots(1, len(found), sharex=True, sharey=True)
-    floor = min((cell.pilot_snr_db for cell in everyone), default=0) - 2
+    floor = min((cell.pilot_db for cell in everyone), default=0) - 2
     for axes, (detector, cells) in zip(panels, found.items(), strict=True):
         for cell in cells:
             count = len(cell.frame_numbers)
             row, colour = codes.index(cell.scrambling_code), "tab:blue" if count else "silver"
-            bars = axes.barh(row, cell.pilot_snr_db - floor, left=floor, color=colour)
+            bars = axes.barh(row, cell.pilot_db - floor, left=floor, color=colour)
             label = f"{count} block{'s' * (count > 1)}" if count else ""
             axes.bar_label(bars, [label], padding=3, fontsize=8)
         name = "Matched filter" if detector == PLAIN else "With cancellation"
         axes.set_title(f"{name}: {summary(cells)}", fontsize=10)
-        axes.set_xlabel("SNR of a pilot symbol (dB)")
+        axes.set_xlabel("pilot power over all that was received (dB)")
         axes.margins(x=0.15)
     panels[0].set_yticks(range(len(codes)), map(str, codes), fontsize=8)
     panels[0].set(ylabel="scrambling code, strongest pilot first", ylim=(len(codes), -1))

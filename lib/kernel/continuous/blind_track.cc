@@ -44,8 +44,8 @@ constexpr double rectangular_slope = 2, rounded_slope = 2.6, slope_per_sharpness
 constexpr double rectangular_misfit = 2, rounded_misfit = 4;
 //! Alignment ends once the misfit is under the first share of the user's power, which costs half a
 //! decibel, and under the second share of the noise, which then hides it from other users. The
-//! third is a timing error of one of chip_shape's steps, which no further pass would remove.
-constexpr double most_misfit = 0.12, most_misfit_over_noise = 0.02, least_misfit = 6e-5;
+//! third is about the rounding to chip_shape's steps, which no further pass would remove.
+constexpr double most_misfit = 0.12, most_misfit_over_noise = 0.02, least_misfit = 1.2e-4;
 //! The residual's energy along a user's symbols may be this many times its mean in noise alone.
 constexpr double chance_margin = 1.5;
 //! An echo's despread symbols correlate with the direct path's by more than this.

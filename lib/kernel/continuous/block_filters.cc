@@ -132,6 +132,27 @@ void block_filters::set_paths(const chip_blocks& layout, const Eigen::MatrixXcf&
     }
 }
 
+void block_filters::subtract(const chip_blocks& layout, const Eigen::VectorXcf& chips)
+{
+    Eigen::VectorXcf arriving(block_chips);
+    auto input = Eigen::VectorXcf::Map(d_chips_forward.get_inbuf(), block_chips);
+    for (Index n = 0; n < layout.size(); n++) {
+        // The guards hold the neighbours' chips.
+        const Index origin = layout.blocks[n].first - block_guard;
+        const Index first = std::max(origin, layout.blocks.front().first);
+        const Index end = std::min(origin + block_chips, layout.blocks.back().first + layout.blocks.back().count);
+        input.setZero();
+        input.segment(first - origin, end - first) = chips.segment(first, end - first);
+        d_chips_forward.execute();
+        for (Index column = n * d_antennas; column < (n + 1) * d_antennas; column++)
+            for (const Index half : {Index{0}, block_chips}) {
+                volk_32fc_x2_multiply_32fc(arriving.data(), &d_responses(half, column),
+                                           d_chips_forward.get_outbuf(), block_chips);
+                d_spectra.col(column).segment(half, block_chips) -= arriving;
+            }
+    }
+}
+
 //! The inverse of the residual's density [transform_samples x antennas].
 Eigen::ArrayXXf block_filters::whitening(Index blocks) const
 {

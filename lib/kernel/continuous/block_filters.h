@@ -59,8 +59,10 @@ public:
     //! What the residual holds of the chips that gave `references`.
     measured_paths correlate(const chip_blocks& layout, const Eigen::MatrixXcf& references, Index reach);
 
-    //! Takes the paths that the next two use.
+    //! Takes the paths that the next three use.
     void set_paths(const chip_blocks& layout, const Eigen::MatrixXcf& taps);
+    //! Takes `chips`, as they arrive, out of the blocks that were loaded.
+    void subtract(const chip_blocks& layout, const Eigen::VectorXcf& chips);
     //! Adds the residual's unbiased estimate of each chip to `chips`, and gives each one's relative
     //! precision. \param mmse whitens the residual first; without that this is a rake receiver
     void equalise(const chip_blocks& layout, bool mmse, Eigen::VectorXcf& chips, Eigen::ArrayXf& precisions);

@@ -14,6 +14,9 @@ namespace {
 constexpr Index steady_symbols = 30;
 //! A code, or a symbol, counts as carrying more than noise from this many standard deviations on.
 constexpr double traffic_deviations = 2.5, disturbance_deviations = 4;
+//! Times the pilot's power: what a transmitter may send beside its Walsh codes. More is another's,
+//! and to cancel that through this one's paths would make their estimate diverge.
+constexpr double most_disturbance = 3;
 //! The noise is at most the power that this share of the unlisted codes stay under.
 constexpr double idle_share = 0.25;
 //! Of the pilot's power: no symbol's noise is believed to be lower.
@@ -120,13 +123,16 @@ void channel_bank::estimate_unlisted(Eigen::Ref<Eigen::MatrixXcf> chips,
         // Each value gets its Wiener weight. A disturbance is cancelled as the traffic is.
         const Eigen::ArrayXf steadiness = raised.inverse();
         const float terms = steadiness.sum(), mean_precision = std::max(precise.mean(), FLT_MIN);
+        const Eigen::ArrayXf own_disturbance =
+            (raised - 1).min(precise * float(most_disturbance / (length * noise)));
         Eigen::MatrixXcf kept = Eigen::MatrixXcf::Zero(size, length);
         for (const Index code : d_unlisted) {
             const float excess = ((powers.col(code) * steadiness).sum() - size) / terms;
             const float traffic = excess > traffic_deviations / std::sqrt(terms) ? excess : 0;
             if (traffic > 0 || terms < size)
                 kept.col(code) = own.col(code).array() *
-                                 (1 - (raised + precise * (traffic / mean_precision)).inverse());
+                                 ((own_disturbance + precise * (traffic / mean_precision)) /
+                                  (raised + precise * (traffic / mean_precision)));
         }
         precise *= steadiness;
         walsh_transform(kept);

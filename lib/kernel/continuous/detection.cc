@@ -124,7 +124,7 @@ void detect_jointly(const detector_recipe& recipe,
         if (recipe.second &&
             ratios.segment(rails * next, rails * (end - next)).minCoeff() > settled_ratio &&
             (matched_residual.segment(rails * next, rails * (end - next)).array().square() <
-             settled_deviations * settled_deviations / 2 * noise *
+             settled_deviations * settled_deviations / 2 * std::max(noise, residual_floor) *
                  energies.segment(rails * next, rails * (end - next)).array())
                 .all())
             continue;

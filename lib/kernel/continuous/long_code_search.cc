@@ -5,6 +5,7 @@
 #include "kernel/sync/fft_correlator.h"
 
 #include <array>
+#include <future>
 
 namespace gr::mud::kernel::despreading {
 namespace {
@@ -13,7 +14,7 @@ namespace {
 //! all codes is made as sensitive as the first figure allows, and each window spends the second on
 //! a few codes in turn. A link whose least sensitive search takes over the third is refused.
 constexpr double search_work = 1.2e9, routine_work = 1e7, most_work = 1e11;
-//! Values in the spectra of all segments together, which is 270 MB.
+//! Values in the spectra of all segments together, which is 270 MB for each thread.
 constexpr double most_spectrum_values = 1 << 25;
 //! Frequencies are this many cycles a segment apart at most, and lose up to 1.7 dB between them.
 constexpr double frequency_spacing = 2. / 3;
@@ -23,11 +24,14 @@ constexpr Index least_pilot_chips = 1024, most_pilot_chips = 16384;
 //! The same at another transmitter's frequency. At 3.84 Mchip/s, 150 Hz from it then costs 1.5 dB.
 constexpr Index nearby_pilot_chips = 8192;
 //! Segments whose powers are summed. Without a pilot, a symbol's edge may spoil every other one.
-constexpr int least_blind_segments = 4, nearby_segments = 4, most_segments = 96;
+constexpr int least_blind_segments = 4, nearby_segments = 3, most_segments = 96;
 //! Chips that all segments together may span; a Doppler shift of 3 ppm moves a code by 0.6 in them.
 constexpr Index most_searched_chips = 200'000;
 //! A costly search goes outwards by this many frequencies either way at a time.
-constexpr int frequencies_a_band = 4;
+constexpr int frequencies_a_band = 2;
+//! From this many codes on, a second thread searches half of them. It needs spectra of its own, so
+//! the transforms must not be longer than the second figure.
+constexpr int least_shared_codes = 16, most_shared_size = 1 << 17;
 
 //! Whether FFTs of that size are quick.
 bool has_small_factors(Index size)
@@ -50,7 +54,7 @@ Index transform_size(Index period)
 class long_code_search : public code_search
 {
 public:
-    long_code_search(const link_spec& link, const code_book& codes, double period)
+    long_code_search(const link_spec& link, const code_book& codes, double period, bool shares)
         : d_codes(codes),
           d_period(period),
           d_size(transform_size(codes.period_chips)),
@@ -71,6 +75,8 @@ public:
         d_all_cells = 2. * codes.users * codes.period_chips * (2 * d_wide.reach + 1);
         for (auto& correlator : d_correlators)
             correlator.emplace(d_size, (d_wide.reach + 1) * d_wide.spacing + d_nearby.spacing);
+        if (shares && codes.users >= least_shared_codes && d_size <= most_shared_size)
+            d_second = std::make_unique<long_code_search>(link, codes, period, false);
     }
 
     std::vector<peak> find(const window& signal,
@@ -157,6 +163,8 @@ private:
     //! Takes chips from the residual at two timings, half a chip apart.
     void load(const window& signal, double from, plan how, const clock& assumed)
     {
+        if (d_second)
+            d_second->load(signal, from, how, assumed);
         const Index period = d_codes.period_chips;
         const double width = assumed.period / d_codes.symbol_chips;
         const Index available = (signal.end - from) / width;
@@ -224,6 +232,18 @@ private:
     //! Tries the frequencies that lie from `inner` to `outer` steps either side of the middle.
     void search(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
     {
+        if (!d_second || requests.size() < least_shared_codes)
+            return search_alone(requests, inner, outer, peaks);
+        const auto middle = requests.begin() + requests.size() / 2;
+        std::vector<peak> more;
+        auto second = std::async([&] { d_second->search_alone({middle, requests.end()}, inner, outer, more); });
+        search_alone({requests.begin(), middle}, inner, outer, peaks);
+        second.get();
+        peaks.insert(peaks.end(), more.begin(), more.end());
+    }
+
+    void search_alone(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
+    {
         const int terms = d_correlators[0]->signals(), spacing = d_loaded.spacing;
         const double width = d_loaded.assumed.period / d_codes.symbol_chips;
         for (const auto& wanted : requests) {
@@ -277,6 +297,7 @@ private:
         double middle;
         int spacing;
     } d_loaded{};
+    std::unique_ptr<long_code_search> d_second; // works in the second thread
     std::size_t d_turn = 0;                 // of the code that is searched at all frequencies
     Eigen::ArrayXf d_powers, d_half_powers; // at each half chip, and at each chip of one timing
 };
@@ -286,7 +307,7 @@ private:
 std::unique_ptr<code_search>
 make_long_code_search(const link_spec& link, const code_book& codes, double period)
 {
-    return std::make_unique<long_code_search>(link, codes, period);
+    return std::make_unique<long_code_search>(link, codes, period, true);
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -15,6 +15,8 @@ constexpr Index fading_reaches[] = {32, 12, 4, 1};
 constexpr double tap_deviations = 3;
 //! Radians a block by which a carrier may be off, once it has been found.
 constexpr double refined_offset_range = M_PI / 4;
+//! Noise reaches this at one tap and frequency once in 1e7. A weaker path corrects nothing.
+constexpr double least_tone_snr = 16;
 //! The timing stays on its tap until another has this many times the power, so that it does not
 //! hop between paths that are alike.
 constexpr double stronger_path = 1.5;
@@ -60,7 +62,7 @@ retuning find_line(const chip_blocks& layout,
                 const Index off = std::lround(line * (layout.blocks[n].middle - found_at) / furthest);
                 along[n] = paths.taps(n, antenna * count + reach + off);
             }
-            if (const auto found = strongest_tone(along, M_PI); found.power > highest) {
+            if (const auto found = strongest_tone(along, most > 0 ? M_PI : refined_offset_range); found.power > highest) {
                 highest = found.power;
                 best.drift = line / furthest;
                 best.frequency = found.frequency / block_spacing(layout);
@@ -82,8 +84,10 @@ retuning refine_line(const chip_blocks& layout,
         paths.taps.colwise().mean().cwiseAbs2() + paths.taps.cwiseAbs2().colwise().mean();
     Index strongest;
     scores.maxCoeff(&strongest);
-    const double offset =
-        strongest_tone(paths.taps.col(strongest).cast<complex>(), refined_offset_range).frequency;
+    const auto found = strongest_tone(paths.taps.col(strongest).cast<complex>(), refined_offset_range);
+    if (found.power < least_tone_snr * paths.noise * layout.size())
+        return line;
+    const double offset = found.frequency;
     line.frequency = offset / block_spacing(layout);
 
     Eigen::VectorXcd phasors = Eigen::VectorXcd::Ones(layout.size());

@@ -18,7 +18,7 @@ struct retuning {
 
 //! The clock error and carrier along which a newly found path is strongest.
 //! \param found_at the time at which that path lies on the middle tap
-//! \param most     the largest clock error to try
+//! \param most     the largest clock error to try; 0 if clock and carrier are nearly known
 retuning find_line(const chip_blocks& layout,
                    const measured_paths& paths,
                    Index antennas,

@@ -2,6 +2,9 @@
 // Tracks a transmitter that sends several channels, from its pilot.
 #include "kernel/continuous/pilot_track.h"
 
+#include "kernel/simd/complex_rows.h"
+#include "kernel/sync/colouring.h"
+
 #include <volk/volk.h>
 
 namespace gr::mud::kernel::despreading {
@@ -28,6 +31,8 @@ constexpr Index least_absent_blocks = 8;
 //! Two tracks of one code whose carriers differ by under this many radians a block would each fit
 //! their taps to the other's paths.
 constexpr double same_carrier = 1;
+//! Of a transmitter's amplitude: what its cancellation may leave at its delay, on other carriers.
+constexpr double leftover_amplitude = 0.15;
 //! A scrambling code's chips count as equally strong if their powers are this close to 1.
 constexpr float chip_power_tolerance = 0.05f;
 
@@ -155,24 +160,28 @@ void pilot_track::detect(bool cancels)
     volk_32fc_x2_multiply_conjugate_32fc(chips.data(), chips.data(), d_code.data(), chips.size());
     const bool orthogonal =
         ((d_code.head(length).array().abs2() - 1).abs() < chip_power_tolerance).all();
-    // A symbol that the window holds only a part of is no longer orthogonal to the others.
     d_channels = d_shared->bank.estimate(Eigen::MatrixXcf::Map(chips.data(), length, symbols),
-                                         precisions.reshaped(length, symbols).colwise().minCoeff(),
+                                         precisions.reshaped(length, symbols).colwise().mean(),
                                          orthogonal);
     d_snr = d_channels[d_shared->bank.first_pilot()].snr;
     if (cancels)
         volk_32fc_x2_multiply_32fc(d_sent.data(), chips.data(), d_code.data(), chips.size());
 }
 
-void pilot_track::cancel(window& signal)
+//! Returns whether that has lowered the residual, as any true transmitter's estimate does.
+bool pilot_track::cancel(window& signal)
 {
     if (d_cancelled.size() > 0)
-        signal.residual += d_cancelled;
-    d_cancelled.setZero(signal.residual.rows(), signal.antennas());
+        simd::add_multiple(1, d_cancelled.data(), d_cancelled.size(), signal.residual.data());
+    d_cancelled.resizeLike(signal.residual);
+    std::fill_n(d_cancelled.data(), d_cancelled.size(), 0.f);
     d_shared->filters.rebuild(d_layout, d_sent, d_cancelled);
     for (auto samples : d_cancelled.colwise())
         signal.blank_gaps(samples.data(), 0, samples.size());
-    signal.residual -= d_cancelled;
+    simd::add_multiple(-1, d_cancelled.data(), d_cancelled.size(), signal.residual.data());
+    const auto cancelled = Eigen::VectorXcf::Map(d_cancelled.data(), d_cancelled.size());
+    const auto left = Eigen::VectorXcf::Map(signal.residual.data(), cancelled.size());
+    return energy_of(cancelled) + 2 * correlation(cancelled, left).real() > 0;
 }
 
 void pilot_track::fit(window& signal, double from, bool cancels, effort)
@@ -187,14 +196,39 @@ void pilot_track::fit(window& signal, double from, bool cancels, effort)
     }
     if (!paths || !has_path(*paths, false_paths))
         return put_back(signal);
-    d_taps = smooth_paths(*paths);
+    const Eigen::MatrixXcf before = std::exchange(d_taps, smooth_paths(*paths));
     if (d_taps.isZero(0))
         return put_back(signal);
     find_run();
+    if (d_cancelled.size() > 0) {
+        // Otherwise the chips would make up for the old paths' error a second time.
+        d_shared->filters.set_paths(d_layout, d_taps - before);
+        d_shared->filters.subtract(d_layout, d_sent);
+    }
     d_shared->filters.set_paths(d_layout, d_taps);
     detect(cancels);
-    if (cancels)
-        cancel(signal);
+    if (cancels && !cancel(signal))
+        put_back(signal);
+}
+
+// Other tracks cancel noise along with their traffic, so the noise that is left would overstate the
+// SNR by any amount. It is stated against all that is not this transmitter's.
+void pilot_track::finish(const window& signal)
+{
+    if (d_cancelled.size() == 0)
+        return;
+    const Index count = signal.end - signal.first;
+    double density = 0;
+    for (Index antenna = 0; antenna < signal.antennas(); antenna++) {
+        const Eigen::VectorXcf rest =
+            (signal.received().col(antenna) - d_cancelled.col(antenna)).segment(signal.first, count);
+        const double energy = energy_of(rest);
+        density += energy * density_colouring(rest, count, energy, 2) / (count * signal.antennas());
+    }
+    const double share = std::min(amplitude() * amplitude() * d_now.period / (density * d_snr), 1.);
+    d_snr *= share;
+    for (auto& channel : d_channels)
+        channel.snr *= share;
 }
 
 track::output pilot_track::symbols_of(int channel, Index first, Index end) const
@@ -217,7 +251,8 @@ bool pilot_track::repeats(const track& other) const
     const double lag =
         std::remainder(period_start(*this) - period_start(other), period() * codes.period_symbols);
     return std::abs(lag) <= d_shared->reach &&
-           std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples < same_carrier;
+           (std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples < same_carrier ||
+            amplitude() < leftover_amplitude * other.amplitude());
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -31,6 +31,7 @@ public:
     void fit(window& signal, double from, bool cancels, effort how) override;
     void put_back(window& signal) override;
     void reset() override;
+    void finish(const window& signal) override;
     output symbols_of(int channel, Index first, Index end) const override;
     bool repeats(const track& other) const override;
 
@@ -41,7 +42,7 @@ private:
     std::optional<measured_paths> align(const window& signal, double from);
     void find_run();
     void detect(bool cancels);
-    void cancel(window& signal);
+    bool cancel(window& signal);
 
     shared* d_shared;
     bool d_clock_known;

@@ -16,9 +16,8 @@ constexpr double notable = 0.8, notable_in_crowd = 0.98;
 constexpr int crowded_chips_a_user = 10;
 //! A residual within this factor of the last window's shows that the predictions held.
 constexpr double steady_power = 1.1;
-//! Of a window's power. The pulses' tables leave about this much of a signal with no noise, so a
-//! lower residual is not worth another cycle or a search.
-constexpr double least_residual = 3e-5;
+//! Of a window's power. A lower residual is the rounding of single precision, and is not searched.
+constexpr double least_searched_power = 1e-7;
 //! Short codes have too few delays to tell closely how high a cross-correlation may go.
 constexpr double safe_margin = 1.5;
 //! An unconfirmed peak is tried only if it has this share of the highest one's height.
@@ -27,8 +26,12 @@ constexpr double least_relative_height = 0.5;
 constexpr double notable_echo = 0.3;
 //! Searches of one window, and fits of all its tracks after each.
 constexpr int most_rounds = 12, most_cycles = 6;
-//! Fits of all tracks with pilots between two searches. The last search is followed by more.
-constexpr int cycles_a_round = 1;
+//! Fits of all tracks with pilots: between two searches, after the last, and in a window that
+//! starts from known tracks. Each fit also cancels some noise, so the residual would go on falling
+//! long after the symbols have stopped gaining.
+constexpr int cycles_a_round = 1, cycles_after_search = 2, pilot_cycles = 4;
+//! For the same reason, all their codes are searched again only if under this share of it is left.
+constexpr double notable_with_pilots = 0.5;
 //! Windows in each of which a lost user is searched for.
 constexpr int windows_after_loss = 8;
 //! A code that has a track takes its turn in the search in one of this many windows.
@@ -99,9 +102,11 @@ int scene::free_transmitter(const window& signal, int user) const
             return transmitter;
 }
 
+//! The power whose growth tells of a new transmitter. That is the residual's, but for tracks with
+//! pilots, whose residual depends on how often they were fitted.
 double scene::stream_power(const window& signal) const
 {
-    return signal.power * signal.scale * signal.scale;
+    return (d_pilots ? 1 : signal.power) * signal.scale * signal.scale;
 }
 
 //! Decides the symbols of tracks without pilots jointly, and cancels those decisions.
@@ -142,7 +147,7 @@ void scene::iterate(window& signal, double enough, int most)
         detect(signal);
         // A pilot's paths gain from its own transmitter's cancellation too.
         if (!d_cancels || (d_tracks.size() == 1 && !d_pilots) || signal.power >= enough * before ||
-            signal.power < least_residual)
+            signal.power < residual_floor)
             break;
     }
 }
@@ -164,11 +169,11 @@ void scene::settle(window& signal, bool as_predicted)
             return each->is_present() && each->start_of(each->end_symbol()) >= signal.end;
         });
         if (all_there &&
-            (stream_power(signal) < steady_power * d_last_power || signal.power < least_residual))
+            (stream_power(signal) < steady_power * d_last_power || signal.power < residual_floor))
             return;
         return settle(signal, false);
     }
-    iterate(signal, d_crowded || d_pilots ? notable_in_crowd : notable, most_cycles);
+    iterate(signal, d_crowded || d_pilots ? notable_in_crowd : notable, d_pilots ? pilot_cycles : most_cycles);
 }
 
 //! The peaks of those users that are wanted, highest first. Unconfirmed ones come only in a crowd,
@@ -178,7 +183,7 @@ std::vector<code_search::peak> scene::peaks(const window& signal, const std::vec
     std::map<double, std::vector<code_search::request>> requests; // by where they begin
     for (int user = 0; user < d_codes.users; user++) {
         const int transmitter = wanted[user] ? free_transmitter(signal, user) : most_on_a_code;
-        if (transmitter >= most_on_a_code)
+        if (transmitter >= most_on_a_code || (transmitter > 0 && signal.power < residual_floor))
             continue;
         const double from =
             std::max<double>(free_from(user, transmitter, d_tracks.size()), signal.first);
@@ -242,7 +247,8 @@ void scene::start_track(window& signal, const code_search::peak& peak)
 std::vector<bool> scene::due(const window& signal)
 {
     const int users = d_codes.users;
-    std::vector<bool> wanted(users, stream_power(signal) * notable > d_last_power), tracked(users);
+    const bool grown = stream_power(signal) * notable > d_last_power;
+    std::vector<bool> wanted(users, grown), tracked(users);
     for (const auto& each : d_tracks)
         if (each->is_present() && each->start_of(each->end_symbol()) >= signal.end)
             tracked[each->user()] = true;
@@ -274,7 +280,7 @@ void scene::search(window& signal)
     auto wanted = due(signal), searched = wanted;
     const auto known_before = d_tracks.size();
     for (int round = 0;
-         round < most_rounds && signal.power > least_residual && d_tracks.size() < most_tracks;
+         round < most_rounds && signal.power > least_searched_power && d_tracks.size() < most_tracks;
          round++) {
         const double before = signal.power;
         const auto known = d_tracks.size();
@@ -287,7 +293,7 @@ void scene::search(window& signal)
             iterate(signal, notable_in_crowd, cycles_a_round);
         // Users tend to come together, and a code may have another transmitter. The first track
         // with a pilot also tells the search where to look more closely.
-        const bool afresh = signal.power < notable * before || d_crowded || (d_pilots && known == 0);
+        const bool afresh = signal.power < (d_pilots ? notable_with_pilots : notable) * before || d_crowded || (d_pilots && known == 0);
         for (std::size_t user = 0; user < wanted.size(); user++)
             wanted[user] = afresh || !searched[user];
         searched.assign(searched.size(), true);
@@ -297,7 +303,7 @@ void scene::search(window& signal)
             settle(signal, false);
     }
     if (d_pilots && d_cancels && d_tracks.size() > known_before)
-        iterate(signal, notable_in_crowd, most_cycles);
+        iterate(signal, notable_in_crowd, cycles_after_search);
 }
 
 void scene::explain(window& signal, const std::vector<track_state>& known)
@@ -309,6 +315,8 @@ void scene::explain(window& signal, const std::vector<track_state>& known)
     settle(signal, true);
     search(signal);
     signal.measure();
+    for (auto& each : d_tracks)
+        each->finish(signal);
     d_last_power = stream_power(signal);
     d_windows++;
 }

@@ -60,7 +60,7 @@ private:
     std::vector<int> d_searches_due; // for each user, windows in which it will be searched for
     int d_next_routine = 0;          // the user whose routine search is next
     std::int64_t d_windows = 0;
-    double d_last_power = 0; // of the residual, at the stream's scale
+    double d_last_power = 0; // the last window's stream_power()
 };
 
 } // namespace gr::mud::kernel::despreading

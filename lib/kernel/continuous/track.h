@@ -60,6 +60,8 @@ public:
     virtual void put_back(window& signal) = 0;
     //! Follows window::reset(). A transmitter that was known before returns to its prediction.
     virtual void reset() = 0;
+    //! Follows the window's last fit.
+    virtual void finish(const window&) {}
     //! For symbols first ... end - 1.
     virtual output symbols_of(int channel, Index first, Index end) const = 0;
     //! Whether this is only an echo of `other`, which has the same code, or what that left behind.

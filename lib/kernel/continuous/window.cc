@@ -10,6 +10,9 @@ namespace {
 
 //! Samples. Coarse samples are zero now and then; only a run of this many zeros is a gap.
 constexpr Index least_gap = 16;
+//! A sample with this many times its window's mean power is a glitch, such as a radio makes as it
+//! starts, before the front end knows the level. Any user lasts too long to stand out so far.
+constexpr double spike_power = 1000;
 //! A window whose RMS is lower cannot be scaled up in single precision, and counts as silent.
 constexpr double least_scale = 1e-30;
 //! The weights divide by the colouring, so a band that is nearly empty must not bring it to zero.
@@ -39,7 +42,20 @@ void window::load(const std::vector<sample_span>& antennas, std::int64_t from)
         zero_non_finite(&d_received(first, antenna), end - first);
     }
 
-    double energy = 0;
+    double energy = find_gaps();
+    auto inside = d_received.middleRows(first, end - first);
+    const double most = spike_power * energy / inside.size();
+    if (d_peak_power > most) {
+        inside = (inside.array().abs() > std::sqrt(most)).select(0, inside);
+        energy = find_gaps();
+    }
+    scale = std::sqrt(energy / inside.size());
+    inside *= scale > least_scale ? static_cast<float>(1 / scale) : 0;
+}
+
+double window::find_gaps()
+{
+    double energy = d_peak_power = 0;
     Index zeros_from = 0;
     d_gaps.clear();
     for (Index n = first; n < end; n++) {
@@ -52,11 +68,10 @@ void window::load(const std::vector<sample_span>& antennas, std::int64_t from)
             d_gaps.emplace_back(zeros_from, n);
         zeros_from = n + 1;
         energy += here;
+        d_peak_power = std::max(d_peak_power, here);
     }
     d_gaps.emplace_back(zeros_from, d_received.rows());
-    auto inside = d_received.middleRows(first, end - first);
-    scale = std::sqrt(energy / inside.size());
-    inside *= scale > least_scale ? static_cast<float>(1 / scale) : 0;
+    return energy;
 }
 
 void window::measure()

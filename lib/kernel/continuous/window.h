@@ -9,6 +9,10 @@
 
 namespace gr::mud::kernel::despreading {
 
+//! Of a window's power. The pulses' tables leave up to this much of a signal that has no noise, so
+//! a lower residual is not worth more work.
+constexpr double residual_floor = 2e-4;
+
 //! A part of the stream at unit power, between zeros. Users are taken out of it as
 //! they are estimated.
 class window
@@ -41,11 +45,14 @@ public:
 
 private:
     using gap_list = std::vector<std::pair<Index, Index>>; // first and end, in order
+    //! Fills in d_gaps and d_peak_power, and returns the energy.
+    double find_gaps();
     gap_list::const_iterator first_gap_after(Index at) const;
 
     Index d_padding, d_samples_per_chip; // samples
     Eigen::MatrixXcf d_received;
     gap_list d_gaps;
+    double d_peak_power = 0;
 };
 
 } // namespace gr::mud::kernel::despreading
