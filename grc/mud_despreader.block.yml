@@ -33,8 +33,8 @@ parameters:
   hide: ${ 'part' if 'spa' in detector else 'all' }
 - id: min_snr_db
   label: Min SNR (dB)
-  dtype: real
-  default: '7.5'
+  dtype: raw
+  default: None
 - id: front_end
   label: Front End
   dtype: bool
@@ -46,18 +46,23 @@ parameters:
 inputs:
 - label: samples
   dtype: complex
+  multiplicity: ${ link.antennas }
 
 outputs:
 - label: residual
   dtype: complex
+  multiplicity: ${ link.antennas }
 - domain: message
   id: symbols
+  optional: true
+- domain: message
+  id: notices
   optional: true
 
 asserts:
 - ${ link.chip_rate <= sample_rate <= 64 * link.chip_rate }
 - ${ branches in range(1, 1025) }
-- ${ 0 <= min_snr_db <= 60 }
+- ${ min_snr_db is None or 0 <= min_snr_db <= 60 }
 
 templates:
   imports: from gnuradio import mud
@@ -66,16 +71,19 @@ templates:
         arbitration='${arbitration}', min_snr_db=${min_snr_db}, front_end=${front_end})
 
 documentation: |-
-  Receives users who send continuously and have no pilots, such as GPS satellites. It searches the
+  Receives users who send continuously, such as GPS satellites and 3G cells. It searches the
   link's codes over delay and frequency, tracks each one found, and detects them jointly.
 
-  The symbols port gives PDUs of one user's soft symbols, with user, start_sample,
-  frequency_offset_hz, snr_db, found and lost. A PDU Filter picks a user. The residual is the input
-  with the users cancelled; give it to a Null Sink if you do not need it.
+  The symbols port gives PDUs of one channel's soft symbols, with user, transmitter, channel,
+  start_sample, code_phase, frequency_offset_hz, snr_db, power_db, found and lost. They are complex
+  for QPSK and for a link with channels, and otherwise floats. A PDU Filter picks a user.
+  The notices port gives PDUs of text about signal that gives no symbols; left open, it logs them.
+  The residual is the input with the users cancelled; give it to a Null Sink if you do not need it.
 
   Sample Rate: of the input, anywhere from 1 to 64 times the chip rate.
   Detector: Matched filter cancels nothing, in the search either.
-  Min SNR: of a symbol. Weaker users are tracked and cancelled, but not put out.
+  Min SNR: of a symbol. Weaker users are tracked and cancelled, but not put out. With None, all
+  are put out that pass the test against false alarms.
   Front End: removes impulses and narrowband carriers, as well as DC.
 
 file_format: 1

@@ -20,8 +20,8 @@ parameters:
   label: Codes
   dtype: enum
   default: random
-  options: [random, gold, kasami, walsh, barker, gps-ca, own]
-  option_labels: [Random, Gold, Kasami, Walsh, Barker, GPS C/A, My own]
+  options: [random, gold, kasami, walsh, barker, gps-ca, gps-l2cm, own]
+  option_labels: [Random, Gold, Kasami, Walsh, Barker, GPS C/A, GPS L2 CM, My own]
   hide: ${ 'none' if source == 'typed' else 'all' }
 - id: codes
   label: Code List
@@ -37,7 +37,7 @@ parameters:
   label: Code Length
   dtype: int
   default: '32'
-  hide: ${ 'none' if source == 'typed' and family not in ('own', 'gps-ca') else 'all' }
+  hide: ${ 'none' if source == 'typed' and family not in ('own', 'gps-ca', 'gps-l2cm') else 'all' }
 - id: code_seed
   label: Code Seed
   dtype: int
@@ -126,11 +126,25 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'part' if source == 'typed' else 'all' }
+- id: scrambling
+  label: Scrambling
+  category: Despreader
+  dtype: raw
+  default: None
+  hide: ${ 'part' if source == 'typed' else 'all' }
+- id: channels
+  label: Channels
+  category: Despreader
+  dtype: raw
+  default: None
+  hide: ${ 'part' if source == 'typed' else 'all' }
 
 value: >-
   ${ mud._companion.link_beside(path, mud._companion.flowgraph_folder(), '.') if source == 'file'
   else mud.Link(codes if family == 'own' else
-  dict(family=family, users=users, length=1023 if family == 'gps-ca' else length, seed=code_seed),
+  dict(family=family, users=users, seed=code_seed,
+  length={'gps-ca': 1023, 'gps-l2cm': 10230}.get(family, length)),
+  scrambling=scrambling, channels=channels,
   paths=paths, pilots=pilots, seed=seed,
   chip_rate=chip_rate, samples_per_chip=samples_per_chip, pulse=pulse,
   rolloff=rolloff, fec=own_fec if fec == 'own' else fec, payload_bytes=payload_bytes,
@@ -152,9 +166,10 @@ templates:
         ${codes},
     % else:
         {'family': '${family}', 'users': ${users}, 'seed': ${code_seed},
-         'length': ${1023 if family == 'gps-ca' else length}},
+         'length': ${ {'gps-ca': 1023, 'gps-l2cm': 10230}.get(str(family), length) }},
     % endif
         **{'paths': ${paths}, 'pilots': ${pilots}, 'seed': ${seed}, 'chip_rate': ${chip_rate},
+           'scrambling': ${scrambling}, 'channels': ${channels},
            'samples_per_chip': ${samples_per_chip}, 'pulse': '${pulse}', 'rolloff': ${rolloff},
            'fec': ${own_fec if fec == 'own' else repr(str(fec))}, 'payload_bytes': ${payload_bytes},
            'max_frequency_offset': ${max_frequency_offset}, 'max_delay': ${max_delay},
@@ -168,7 +183,8 @@ documentation: |-
   File: a relative path may start from the folder of the flowgraph, or from the working folder.
   Codes: Gold codes have 7, 31, 63, 127, 511, 1023 or 2047 chips; Kasami codes 15, 63, 255, 1023
   or 4095; Walsh codes a power of 2; Barker codes 2, 3, 4, 5, 7, 11 or 13. With GPS C/A, user 0 is
-  PRN 1. Your own are a list with a list of +1 and -1 for each user.
+  PRN 1. Your own are a list with a list of +1 and -1 for each user, or anything else that a link file's
+  codes may be, such as {'file': '/data/codes.txt'} or shift registers.
   Paths: chip-spaced taps of each user's channel.
   Pilots: known symbols at the start of each frame.
   Seed: of the pilots and interleavers; both ends need the same.
@@ -181,6 +197,9 @@ documentation: |-
   Oversampling: 2 keeps a second value of each chip, on a port of its own. It helps users that
   arrive between chips, at twice the work.
   Long Codes: scrambles each user's chips, so that its code is new at every symbol.
+  Scrambling: for the Despreader, codes that span many symbols, given as your own codes are.
+  Channels: for the Despreader, what each user sends at once, as in [{'walsh': 0, 'pilot': 1},
+  {'walsh': 1}].
 
   Other blocks can read it, as in mud_link_0.sample_rate or mud_link_0.users.
 

@@ -15,7 +15,7 @@ from ._output import discard, is_unread, lasting_stderr
 # Each is a module here with add_arguments(parser) and run(args), imported only when it is called.
 COMMANDS = {
     "receive": "decode the packets in a recording, or from a radio",
-    "despread": "find and detect continuous users that send no pilots",
+    "despread": "find and detect continuous users, such as GPS satellites",
     "transmit": "write a recording of many users' packets",
     "ber": "measure error rates over a sweep",
     "plot": "draw the results that 'ber' wrote",

@@ -14,6 +14,7 @@ from support.continuous import (
     GPS_FILE,
     SATELLITES,
     STRONGEST,
+    WEAK,
     WIFI_FILE,
     Sender,
     against_their_bits,
@@ -39,6 +40,7 @@ def test_gps_codes_start_as_the_standard_lists_and_are_gold_codes():
 
 def test_six_satellites_are_found_and_the_strongest_keep_to_their_bits():
     found, _ = despread(shared(FOUR_MHZ), GPS_FILE, "--format cs8 --sample-rate 4e6 --conjugate")
+    found = [line for line in found if line["user"] + 1 not in WEAK]
     assert [line["user"] + 1 for line in found] == list(SATELLITES)
     for line, (prn, (offset_hz, start)) in zip(found, SATELLITES.items(), strict=True):
         assert list(line) == ["user", "start_sample", "frequency_offset_hz", "symbols"]
@@ -49,10 +51,10 @@ def test_six_satellites_are_found_and_the_strongest_keep_to_their_bits():
         assert min(line["symbols"]) < -0.9 and max(line["symbols"]) > 0.9
 
 
-def test_a_lower_threshold_shows_two_more_satellites_whose_symbols_form_bits():
-    tracks = mud.despread(GPS, four_mhz_samples(), sample_rate=4e6, min_snr_db=3)
+def test_the_default_threshold_shows_two_weak_satellites_whose_symbols_form_bits():
+    tracks = mud.despread(GPS, four_mhz_samples(), sample_rate=4e6)
     more = [track for track in tracks if track.user + 1 not in SATELLITES]
-    assert [track.user + 1 for track in more] == [4, 25]
+    assert [track.user + 1 for track in more] == WEAK
     assert all(len(t.symbols) > 400 and against_their_bits(t.symbols, 0) < 8 for t in more)
 
 
@@ -69,7 +71,7 @@ def test_five_satellites_outlast_a_code_35_db_stronger_but_not_by_matched_filter
     samples = samples + near.samples(len(samples))
 
     tracks = {track.user + 1: track for track in mud.despread(GPS, samples, sample_rate=4e6)}
-    assert set(tracks) == {7, *SATELLITES} and near.errors(tracks[7]) == 0
+    assert set(tracks) - set(WEAK) == {7, *SATELLITES} and near.errors(tracks[7]) == 0
     for prn in STRONGEST:
         assert len(tracks[prn].symbols) == 499 and against_their_bits(tracks[prn].symbols) == 0
     plain = mud.despread(GPS, samples, sample_rate=4e6, detector="matched-filter", min_snr_db=0)
@@ -79,7 +81,7 @@ def test_five_satellites_outlast_a_code_35_db_stronger_but_not_by_matched_filter
 def test_near_far_example_prints_and_plots(tmp_path):
     command = [sys.executable, ROOT / "examples" / "gps_near_far.py", shared(FOUR_MHZ)]
     shown = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert [line.count("dB)") for line in shown.splitlines()[1:6:2]] == [6, 1, 7]
+    assert [line.count("dB)") for line in shown.splitlines()[1:6:2]] == [8, 1, 9]
     assert (tmp_path / "gps_near_far.png").stat().st_size > 20_000
 
 

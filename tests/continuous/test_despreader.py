@@ -161,6 +161,7 @@ def test_gain_changes_nothing(gain):
         np.testing.assert_allclose(a.symbols, b.symbols, atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:the input is too short")
 @pytest.mark.parametrize("link", [GPS, GOLD, BARKER])
 def test_noise_tones_and_silence_hold_no_user(link):
     noise, n = air([], 400_000), np.arange(400_000)

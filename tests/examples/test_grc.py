@@ -127,6 +127,12 @@ def test_gps_example_shows_a_satellite(tmp_path):
     run_program(program, "graph.stream.nitems_written(0) >= 400", "--recording", recording)
 
 
+def test_wcdma_example_lists_a_cell(tmp_path):
+    recording = shared("recordings/wcdma_one_strong_cell.cs16")
+    program = compiled(ROOT / "examples" / "wcdma_cells.grc", tmp_path)
+    run_program(program, "graph.cells._shown.get((366, 0))", "--recording", recording)
+
+
 def test_every_example_is_run_here():
     tested = Path(__file__).read_text() + (ROOT / "tests/radios/test_radio_examples.py").read_text()
     assert [p.name for p in (ROOT / "examples").glob("*.grc") if f'"{p.name}"' not in tested] == []

@@ -19,6 +19,7 @@ SATELLITES = {
     31: (-203, 1159),
     32: (-3280, 2766),
 }
+WEAK = [4, 25]  # A recording of L2, made at the same time, confirms them.
 STRONGEST = [16, 26, 29, 31, 32]
 
 

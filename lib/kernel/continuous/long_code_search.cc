@@ -84,11 +84,8 @@ public:
                            const std::vector<request>& requests,
                            const std::optional<clock>& reference) override
     {
-        const bool costly = has_pilot() && work(d_wide, requests.size()) > routine_work &&
-                            work(d_wide, d_codes.users) > 2 * work(d_nearby, d_codes.users) &&
-                            d_wide.segment_chips < d_nearby.segment_chips;
         std::vector<peak> peaks;
-        if (costly && reference) {
+        if (d_costly && reference) {
             // Such a network's transmitters keep far closer to their frequency than a receiver.
             load(signal, from, d_nearby, *reference);
             search(requests, 0, 0, peaks);
@@ -101,17 +98,23 @@ public:
             return peaks;
         }
         load(signal, from, d_wide, {d_period, 0});
-        const int band = costly ? frequencies_a_band : d_wide.reach + 1;
+        const int band = d_costly ? frequencies_a_band : d_wide.reach + 1;
         for (int inner = 0; inner <= d_wide.reach && peaks.empty(); inner += band)
             search(requests, inner, std::min(inner + band - 1, d_wide.reach), peaks);
+        if (d_costly && !peaks.empty()) {
+            // A band may hold only a sidelobe of a peak that lies further out.
+            std::vector<request> again;
+            for (const auto& each : std::exchange(peaks, {}))
+                again.push_back(*std::find_if(requests.begin(), requests.end(),
+                                              [&](auto& one) { return one.user == each.user; }));
+            search(again, 0, d_wide.reach, peaks);
+        }
         return peaks;
     }
 
     int routine_users(bool has_reference) const override
     {
-        const bool nearby = has_reference && has_pilot() &&
-                            d_wide.segment_chips < d_nearby.segment_chips;
-        return std::max(routine_work / work(nearby ? d_nearby : d_wide, 1), 1.);
+        return std::max(routine_work / work(d_costly && has_reference ? d_nearby : d_wide, 1), 1.);
     }
 
 private:
@@ -145,6 +148,7 @@ private:
             while (work(d_wide, d_codes.users) > search_work &&
                    d_wide.segment_chips / 2 >= least_pilot_chips)
                 d_wide = make_plan(d_wide.segment_chips / 2, 1, d_offset);
+            d_costly = d_wide.segment_chips < std::min(longest, d_codes.period_chips);
         } else {
             const Index parts = d_codes.period_symbols == 1 ? 2 : 1;
             d_wide = make_plan(d_codes.symbol_chips / parts, least_blind_segments, d_offset);
@@ -290,6 +294,7 @@ private:
     const Index d_peak_cells, d_antennas;
     Eigen::ArrayXf d_pilot_code; // empty if there is no pilot
     plan d_wide{}, d_nearby{};   // over all frequencies, and at another transmitter's
+    bool d_costly = false; // the work allowed has made the wide search less sensitive
     std::array<std::optional<fft_correlator>, 2> d_correlators; // one for each timing
     struct {
         double from;
