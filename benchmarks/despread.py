@@ -66,7 +66,9 @@ def gold() -> None:
         wave = resample(chips, len(clean) + rng.integers(-40, 40))
         wave = np.resize(np.roll(wave, rng.integers(period)), len(clean))
         clean += wave * np.exp(2j * np.pi * rng.uniform(-2e4, 2e4) / link.sample_rate * time_axis)
-    noise = rng.normal(size=(len(clean), 2)) @ [1, 1j] * np.sqrt(period / 2 / 10 ** (GOLD_SNR_DB / 10))
+    noise = (
+        rng.normal(size=(len(clean), 2)) @ [1, 1j] * np.sqrt(period / 2 / 10 ** (GOLD_SNR_DB / 10))
+    )
     signals = {f"at {GOLD_SNR_DB} dB": (clean + noise).astype(np.complex64), "no noise": clean}
     for samples in signals.values():
         found = sum(len(track.symbols) for track in mud.despread(link, samples))

@@ -43,7 +43,9 @@ def scan(args: argparse.Namespace, detectors: list[str]) -> dict[str, list[Cell]
     found = {}
     for detector, store in stores.items():
         joiner = Joiner()
-        ended = list(joiner.add(piece_of(store.get_message(n)) for n in range(store.num_messages())))
+        ended = list(
+            joiner.add(piece_of(store.get_message(n)) for n in range(store.num_messages()))
+        )
         found[detector] = find_cells(ended + joiner.unfinished(), link.sample_rate)
     return found
 

@@ -1,5 +1,5 @@
 id: mud_despreader
-label: Despreader
+label: Despreader (CDMA)
 category: '[Multiuser Detection]/Radio'
 flags: [python]
 

@@ -1,5 +1,5 @@
 id: mud_link
-label: Link
+label: Link (CDMA)
 category: '[Multiuser Detection]'
 flags: [show_id, python]
 

@@ -19,6 +19,9 @@ outputs:
 - domain: message
   id: packets
   optional: true
+- domain: message
+  id: failures
+  optional: true
 
 templates:
   imports: from gnuradio import mud
@@ -27,6 +30,7 @@ templates:
 
 documentation: |-
   Sends on each packet that passes its CRC, as a PDU with user, time, snr_db and
-  frequency_offset_hz. In Python, slots(), passed() and failed() give the counts.
+  frequency_offset_hz. Those that fail go to the port failures, with the decoder's best guess.
+  In Python, slots(), passed() and failed() give the counts.
 
 file_format: 1

@@ -1,5 +1,5 @@
 id: mud_receiver
-label: Multiuser Receiver
+label: Multiuser Receiver (CDMA)
 category: '[Multiuser Detection]'
 flags: [python]
 

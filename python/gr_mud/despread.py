@@ -7,7 +7,6 @@ import os
 import sys
 import time
 import warnings
-from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, mud
@@ -148,7 +147,8 @@ def run(args: argparse.Namespace) -> int:
         def report(ended: bool = False) -> None:
             nonlocal last_activity, seconds_read
             fresh = [
-                about | {"symbols": np.frombuffer(data, dtype)} for about, data in pieces.take(ended)
+                about | {"symbols": np.frombuffer(data, dtype)}
+                for about, data in pieces.take(ended)
             ]
             for piece in fresh:
                 if piece["found"] and piece["channel"] == 0:

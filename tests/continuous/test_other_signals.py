@@ -133,7 +133,12 @@ def stations(antennas=1):
     codes, channels = rng.choice(QPSK, (3, 2048)), [{"walsh": 0, "pilot": 1}, {"walsh": 16}]
     channels.append({"walsh": 3, "length": 16})
     link = mud.Link(
-        [[1] * 64], scrambling=codes, channels=channels, paths=21, samples_per_chip=2, antennas=antennas
+        [[1] * 64],
+        scrambling=codes,
+        channels=channels,
+        paths=21,
+        samples_per_chip=2,
+        antennas=antennas,
     )
     samples, sent = gaussian(rng, antennas * 128 * 640).reshape(-1, antennas), {}
     for user, gain, cycles in ((0, 20, 3e-3), (2, 20 * 10 ** (-25 / 20), -4e-3)):
@@ -141,7 +146,9 @@ def stations(antennas=1):
         chips = 1 + np.kron(slow, walsh[16]) + np.kron(fast, walsh[3, :16])
         wave = smooth(chips * np.resize(codes[user], len(chips)), 30 + 20 * user, cycles)
         for antenna in range(antennas):
-            echo = 0.6 * np.exp(2j * antenna + user) / np.exp(user) * np.roll(wave, 40 - 9 * antenna)
+            echo = (
+                0.6 * np.exp(2j * antenna + user) / np.exp(user) * np.roll(wave, 40 - 9 * antenna)
+            )
             samples[:, antenna] += gain * 1j**antenna * (wave + echo)
         sent |= {(user, 0): np.ones(640), (user, 1): slow, (user, 2): fast}
     return link, samples.astype(np.complex64), sent
@@ -174,8 +181,12 @@ def test_block_and_command_give_the_arrays_channels(tmp_path):
 
     link.replace(antennas=1).save(tmp_path / "link.yml")
     samples[:, 0].tofile(tmp_path / "x.cf32")
-    found = lines(gr_mud("despread", tmp_path / "x.cf32", "--link", tmp_path / "link.yml", "--json").stdout)
-    assert [(line["user"], line["channel"]) for line in found] == [(t.user, t.channel) for t in tracks]
+    found = lines(
+        gr_mud("despread", tmp_path / "x.cf32", "--link", tmp_path / "link.yml", "--json").stdout
+    )
+    assert [(line["user"], line["channel"]) for line in found] == [
+        (t.user, t.channel) for t in tracks
+    ]
     assert np.allclose(np.mean(found[0]["symbols"], axis=0), [1, 0], atol=0.05)
 
 
@@ -199,7 +210,10 @@ def test_an_input_that_is_too_short_is_called_so(tmp_path):
         assert mud.despread(GPS, np.ones(7000), sample_rate=4e6) == []
     gaussian(np.random.default_rng(1), 200).astype(np.complex64).tofile(tmp_path / "x.cf32")
     GOLD.save(tmp_path / "link.yml")
-    assert "too short" in gr_mud("despread", tmp_path / "x.cf32", "--link", tmp_path / "link.yml").stderr
+    assert (
+        "too short"
+        in gr_mud("despread", tmp_path / "x.cf32", "--link", tmp_path / "link.yml").stderr
+    )
 
 
 def test_signal_that_gives_no_symbols_is_reported():
@@ -217,7 +231,11 @@ def test_signal_that_gives_no_symbols_is_reported():
 @pytest.mark.parametrize(
     ("keys", "rate", "message"),
     [
-        ({"codes": {"users": 32, "length": 131072}, "max_frequency_offset": 1e5}, 2e6, "lower max_f"),
+        (
+            {"codes": {"users": 32, "length": 131072}, "max_frequency_offset": 1e5},
+            2e6,
+            "lower max_f",
+        ),
         ({"codes": {"users": 1, "length": 131072}}, 8e6, "1048576 samples.*lower the sample rate"),
         ({"codes": {"users": 1, "length": 31}, "modulation": "16qam"}, 2e6, "without a pilot"),
     ],

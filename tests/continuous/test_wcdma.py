@@ -51,7 +51,9 @@ def network(tmp_path_factory):
     """Through a radio that is 6 ppm off, at 5 Msample/s. Two of the cells share a code."""
     radio = {"offset_hz": 12_700, "drift": 6e-6}
     cells = [
-        Cell(7, 30, 70_000.3, 4092, paths=((0, 1), (3.4, 0.5j), (19.6, -0.4)), doppler_hz=40, **radio),
+        Cell(
+            7, 30, 70_000.3, 4092, paths=((0, 1), (3.4, 0.5j), (19.6, -0.4)), doppler_hz=40, **radio
+        ),
         Cell(300, 18, 61_234.7, 100, paths=((0, 0.6), (11.2, 1)), **radio),
         Cell(511, 5, 66_000.5, 2000, **radio),
         Cell(7, 12, 55_555.0, 700, **radio),

@@ -55,7 +55,9 @@ def test_a_code_file_is_found_beside_the_link_however_it_is_written(tmp_path, da
 @pytest.mark.parametrize("length", [5, 400_000])
 def test_complex_scrambling_and_channels_survive_saving_and_pickling(tmp_path, length):
     scrambling = np.exp(1j * np.random.default_rng(1).uniform(0, 7, (2, length)))
-    link = mud.Link(CODES[:1], scrambling=scrambling, channels=[{"code": CODES[1], "pilot": 1 - 1j}])
+    link = mud.Link(
+        CODES[:1], scrambling=scrambling, channels=[{"code": CODES[1], "pilot": 1 - 1j}]
+    )
     link.save(tmp_path / "link.yml")
     loaded = mud.Link.load(tmp_path / "link.yml")
     assert loaded == link == pickle.loads(pickle.dumps(link)) and loaded.users == 2

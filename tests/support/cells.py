@@ -71,10 +71,16 @@ class Cell:
         busy = rng.choice(np.arange(1, 128), 34, replace=False)
         symbols[:, busy] = 0.5 * rng.choice([-1, 1], (len(symbols), 34, 2)) @ [1, 1j]
         chips = (symbols @ hadamard(256)).ravel() * np.tile(scrambling_code(self.code), 2 * blocks)
-        chips.reshape(-1, 2560)[:, :256] += (1 + 1j) * rng.choice([-1, 1], 256)  # as the sync channel
+        chips.reshape(-1, 2560)[:, :256] += (1 + 1j) * rng.choice(
+            [-1, 1], 256
+        )  # as the sync channel
         pulse = root_raised_cosine(np.arange(-8 * FINE, 8 * FINE + 1) / FINE, 0.22)
         fine = np.stack(
-            [fftconvolve(chips, np.pad(pulse, (0, FINE))[n::FINE])[: len(chips)] for n in range(FINE)], 1
+            [
+                fftconvolve(chips, np.pad(pulse, (0, FINE))[n::FINE])[: len(chips)]
+                for n in range(FINE)
+            ],
+            1,
         ).ravel()
         time = np.arange(round(seconds * rate)) / rate
         wave = 0

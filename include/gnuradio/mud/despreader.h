@@ -32,7 +32,8 @@ public:
                      std::optional<double> min_snr_db = {},
                      bool front_end = true);
 
-    //! What the first antenna's front end has taken out since the stream began. Safe from any thread.
+    //! What the first antenna's front end has taken out since the stream began. Safe from any
+    //! thread.
     virtual kernel::interference_report removed() const = 0;
 };
 

@@ -10,7 +10,7 @@ namespace gr::mud {
 
 //! One of the code channels that a transmitter sends at once, with one timing and over one path.
 struct code_channel {
-    kernel::real_vector code;    //!< ±1, for one of its symbols; its length divides the link's
+    kernel::real_vector code;     //!< ±1, for one of its symbols; its length divides the link's
     std::complex<double> pilot{}; //!< the symbol that a pilot channel always sends; zero for data
 };
 

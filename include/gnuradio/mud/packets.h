@@ -49,7 +49,7 @@ public:
 };
 
 //! Checks each active user's CRC.
-//! In: a receiver's bits, from a slot_synchronizer. Out: PDUs on port "packets".
+//! In: a receiver's bits, from a slot_synchronizer. Out: PDUs on ports "packets" and "failures".
 class MUD_API packet_deframer : virtual public sync_block
 {
 public:

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Packet Deframer block: checks each user's decoded bits, and publishes good packets as PDUs.
+// The Packet Deframer block: checks each user's decoded bits, and publishes them as PDUs.
 #include "blocks/burst/pdus.h"
 #include "blocks/support/managed_block.h"
 #include <gnuradio/mud/packets.h>
@@ -19,7 +19,8 @@ public:
           d_passed(link.users()),
           d_failed(link.users())
     {
-        message_port_register_out(d_port);
+        message_port_register_out(d_packets);
+        message_port_register_out(d_failures);
     }
 
     std::uint64_t slots() const override { return read(d_slots); }
@@ -71,21 +72,20 @@ private:
     {
         std::unique_lock lock(d_mutex);
         d_slots++;
-        std::vector<pmt::pmt_t> pdus;
+        std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> pdus; // each with its port
         for (const auto& arrival : d_arrivals) {
             const auto [payload, passed] =
                 d_format.unpack(arrival.user, &d_bits[arrival.user], d_link.users());
             (passed ? d_passed : d_failed)[arrival.user]++;
-            if (passed)
-                pdus.push_back(tags::write_pdu(arrival, payload));
+            pdus.emplace_back(passed ? d_packets : d_failures, tags::write_pdu(arrival, payload));
         }
         lock.unlock(); // a full mailbox makes publishing wait
-        for (const auto& pdu : pdus)
-            message_port_pub(d_port, pdu);
+        for (const auto& [port, pdu] : pdus)
+            message_port_pub(port, pdu);
         d_bits.clear();
     }
 
-    const pmt::pmt_t d_port = pmt::intern("packets");
+    const pmt::pmt_t d_packets = pmt::intern("packets"), d_failures = pmt::intern("failures");
     const link_spec d_link;
     const kernel::burst_format d_format;
     std::vector<tags::arrival> d_arrivals;

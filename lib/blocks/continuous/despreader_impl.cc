@@ -20,7 +20,9 @@ public:
                     const kernel::detector_recipe& recipe,
                     std::optional<double> min_snr_db,
                     bool front_end)
-        : block("despreader", ports<gr_complex>(1, link.antennas), ports<gr_complex>(1, 1, link.antennas - 1)),
+        : block("despreader",
+                ports<gr_complex>(1, link.antennas),
+                ports<gr_complex>(1, 1, link.antennas - 1)),
           d_kernel(link, sample_rate, recipe, min_snr_db),
           d_input(link, sample_rate, front_end)
     {
@@ -80,10 +82,11 @@ private:
         about = pmt::dict_add(about, pmt::intern("lost"), pmt::from_bool(piece.lost));
         const auto& soft = piece.symbols;
         message_port_pub(
-            d_port,
-            pmt::cons(about, piece.is_complex
-                                 ? pmt::init_c32vector(soft.size() / 2, reinterpret_cast<const gr_complex*>(soft.data()))
-                                 : pmt::init_f32vector(soft.size(), soft)));
+            d_port, pmt::cons(about, piece.is_complex
+                                         ? pmt::init_c32vector(
+                                               soft.size() / 2,
+                                               reinterpret_cast<const gr_complex*>(soft.data()))
+                                         : pmt::init_f32vector(soft.size(), soft)));
     }
 
     void publish(const kernel::despread_notice& notice)

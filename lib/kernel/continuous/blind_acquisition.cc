@@ -47,9 +47,9 @@ void blind_track::choose_clock(const window& signal)
             if (const Index off = steps_off(n, line); std::exchange(measured, off) != off) {
                 power = 0;
                 for (const auto& samples : signal.residual.colwise())
-                    power += std::norm(correlation(
-                        d_responses.plain(n),
-                        samples.segment(d_responses.place(n) + off * step, length)));
+                    power += std::norm(
+                        correlation(d_responses.plain(n),
+                                    samples.segment(d_responses.place(n) + off * step, length)));
             }
             sums[reach + line] += power;
         }

@@ -111,7 +111,8 @@ void blind_track::despread(const window& signal)
         complex sum = 0;
         double all = 0, least = 0;
         for (Index antenna = 0; antenna < signal.antennas(); antenna++) {
-            const auto received = signal.residual.col(antenna).segment(d_responses.place(n), length);
+            const auto received =
+                signal.residual.col(antenna).segment(d_responses.place(n), length);
             sum += correlation(d_responses.arriving(n).col(antenna), received);
             // The noise is measured symbol by symbol, since interference comes and goes.
             all += energy_of(received.segment(d_waveforms->margin + 1, own_samples));
@@ -241,9 +242,10 @@ bool blind_track::align(const window& signal, double from, effort how)
         const double moved = follow_timing(signal);
         // The share of the user's power that the signatures just drawn would leave uncancelled. A
         // phase that sweeps evenly over x radians has the variance x² / 12.
-        const double misfit = (d_waveforms->pulse.overhang() == 0 ? rectangular_misfit * moved
-                                                                  : rounded_misfit * moved * moved) +
-                              d_offset_error * d_offset_error / 12;
+        const double misfit =
+            (d_waveforms->pulse.overhang() == 0 ? rectangular_misfit * moved
+                                                : rounded_misfit * moved * moved) +
+            d_offset_error * d_offset_error / 12;
         if (misfit < std::clamp(most_misfit_over_noise * d_waveforms->chips / d_snr, least_misfit,
                                 most_misfit))
             break;
@@ -260,7 +262,8 @@ void blind_track::fit_pulse(const window& signal)
     if (d_waveforms->rectangular)
         smooth_sum = plain_sum;
     for (Index n = 0, column = d_first; n < d_count; n++, column++) {
-        const sample sent(d_carrier.decisions[n] * d_carrier.gains[n] * d_responses.carrier(column));
+        const sample sent(d_carrier.decisions[n] * d_carrier.gains[n] *
+                          d_responses.carrier(column));
         const Index at = d_responses.place(column);
         simd::add_multiple(sent, d_responses.plain(column).data(), length, &plain_sum[at]);
         if (d_waveforms->rectangular)
@@ -319,10 +322,9 @@ void blind_track::fit(window& signal, double from, bool cancels, effort how)
     d_end_symbol = d_first_symbol + d_count;
     symbols.reserve(d_count);
     for (Index n = 0, column = d_first; n < d_count; n++, column++) {
-        symbols.push_back({d_responses.place(column), d_responses.arriving(column),
-                           d_responses.energy(column),
-                           d_carrier.gains[n] * d_responses.carrier(column),
-                           d_carrier.decisions[n]});
+        symbols.push_back(
+            {d_responses.place(column), d_responses.arriving(column), d_responses.energy(column),
+             d_carrier.gains[n] * d_responses.carrier(column), d_carrier.decisions[n]});
         if (cancels)
             cancel(signal, symbols.back(), d_carrier.decisions[n]);
     }
@@ -351,10 +353,9 @@ bool blind_track::repeats(const track& other) const
 {
     const auto& known = static_cast<const blind_track&>(other);
     const double lag = (start_of(d_first_symbol) - known.start_of(known.d_first_symbol)) / period();
-    const bool nearby =
-        std::abs(lag - std::round(lag)) * period() <=
-            d_waveforms->side_taps * d_waveforms->tap_spacing &&
-        std::abs(frequency() - known.frequency()) * period() < 2 * M_PI;
+    const bool nearby = std::abs(lag - std::round(lag)) * period() <=
+                            d_waveforms->side_taps * d_waveforms->tap_spacing &&
+                        std::abs(frequency() - known.frequency()) * period() < 2 * M_PI;
     if (std::pow(amplitude() / known.amplitude(), 2) <
         (nearby ? leftover_nearby : leftover_elsewhere))
         return true;

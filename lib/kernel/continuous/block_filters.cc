@@ -5,8 +5,8 @@
 #include "kernel/simd/complex_rows.h"
 #include "kernel/sync/delay_table.h"
 
-#include <volk/volk.h>
 #include <cfloat>
+#include <volk/volk.h>
 
 namespace gr::mud::kernel::despreading {
 namespace {
@@ -70,8 +70,9 @@ Eigen::MatrixXcf block_filters::references(const chip_blocks& layout, const Eige
         const auto& block = layout.blocks[n];
         transform_chips(block, chips);
         const double energy = std::max(energy_of(chips.segment(block.first, block.count)), 1.);
-        spectra.col(n) = Eigen::VectorXcf::Map(d_chips_forward.get_outbuf(), block_chips).conjugate() *
-                         float(1 / (energy * block_samples));
+        spectra.col(n) =
+            Eigen::VectorXcf::Map(d_chips_forward.get_outbuf(), block_chips).conjugate() *
+            float(1 / (energy * block_samples));
     }
     return spectra;
 }
@@ -140,7 +141,8 @@ void block_filters::subtract(const chip_blocks& layout, const Eigen::VectorXcf& 
         // The guards hold the neighbours' chips.
         const Index origin = layout.blocks[n].first - block_guard;
         const Index first = std::max(origin, layout.blocks.front().first);
-        const Index end = std::min(origin + block_chips, layout.blocks.back().first + layout.blocks.back().count);
+        const Index end =
+            std::min(origin + block_chips, layout.blocks.back().first + layout.blocks.back().count);
         input.setZero();
         input.segment(first - origin, end - first) = chips.segment(first, end - first);
         d_chips_forward.execute();
@@ -194,12 +196,13 @@ void block_filters::equalise(const chip_blocks& layout,
     for (Index n = 0; n < layout.size(); n++) {
         folded.setZero();
         double gain = 0;
-        for (Index antenna = 0, column = n * d_antennas; antenna < d_antennas; antenna++, column++) {
-            volk_32fc_32f_multiply_32fc(filter.data(), &d_responses(0, column), &weights(0, antenna),
-                                        block_samples);
+        for (Index antenna = 0, column = n * d_antennas; antenna < d_antennas;
+             antenna++, column++) {
+            volk_32fc_32f_multiply_32fc(filter.data(), &d_responses(0, column),
+                                        &weights(0, antenna), block_samples);
             gain += correlation(filter, d_responses.col(column)).real();
-            volk_32fc_x2_multiply_conjugate_32fc(filter.data(), &d_spectra(0, column), filter.data(),
-                                                 block_samples);
+            volk_32fc_x2_multiply_conjugate_32fc(filter.data(), &d_spectra(0, column),
+                                                 filter.data(), block_samples);
             folded += filter.head(block_chips) + filter.tail(block_chips);
         }
         const auto& block = layout.blocks[n];

@@ -57,7 +57,8 @@ public:
         double noise; //!< the variance of one
     };
     //! What the residual holds of the chips that gave `references`.
-    measured_paths correlate(const chip_blocks& layout, const Eigen::MatrixXcf& references, Index reach);
+    measured_paths
+    correlate(const chip_blocks& layout, const Eigen::MatrixXcf& references, Index reach);
 
     //! Takes the paths that the next three use.
     void set_paths(const chip_blocks& layout, const Eigen::MatrixXcf& taps);
@@ -65,7 +66,10 @@ public:
     void subtract(const chip_blocks& layout, const Eigen::VectorXcf& chips);
     //! Adds the residual's unbiased estimate of each chip to `chips`, and gives each one's relative
     //! precision. \param mmse whitens the residual first; without that this is a rake receiver
-    void equalise(const chip_blocks& layout, bool mmse, Eigen::VectorXcf& chips, Eigen::ArrayXf& precisions);
+    void equalise(const chip_blocks& layout,
+                  bool mmse,
+                  Eigen::VectorXcf& chips,
+                  Eigen::ArrayXf& precisions);
     //! Adds what arrives of `chips` to `out` [places x antennas].
     void rebuild(const chip_blocks& layout, const Eigen::VectorXcf& chips, Eigen::MatrixXcf& out);
 

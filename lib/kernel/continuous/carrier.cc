@@ -77,7 +77,8 @@ tone strongest_tone(const Eigen::ArrayXcd& values, double most)
 {
     tone best{0, 0};
     double step = 2 * M_PI / tone_oversampling / values.size();
-    for (int level = 0; level <= tone_refinements; level++, most = step, step /= tone_oversampling) {
+    for (int level = 0; level <= tone_refinements;
+         level++, most = step, step /= tone_oversampling) {
         const Index reach = std::lround(most / step), count = 2 * reach + 1;
         // Goertzel's recurrence, at all the frequencies at once.
         const Eigen::ArrayXd angles =

@@ -62,7 +62,8 @@ channel_bank::channel_bank(const link_spec& link) : d_channels(link.channels)
     while (d_channels[d_first_pilot].pilot == 0.)
         d_first_pilot++;
     const auto& [code, pilot] = d_channels[d_first_pilot];
-    d_pilot_chips = (code.replicate(length / code.size(), 1) * (pilot / std::abs(pilot))).cast<sample>();
+    d_pilot_chips =
+        (code.replicate(length / code.size(), 1) * (pilot / std::abs(pilot))).cast<sample>();
     if (length & (length - 1))
         return;
     // Every Walsh code that overlaps a listed channel, in any of its symbols, is that channel's.
@@ -92,7 +93,8 @@ void channel_bank::estimate_unlisted(Eigen::Ref<Eigen::MatrixXcf> chips,
         values[group] = chips.middleCols(first, size).transpose() * (1.f / length);
         walsh_transform(values[group]);
         code_powers +=
-            (values[group].cwiseAbs2().transpose() * precisions.segment(first, size).matrix()).array();
+            (values[group].cwiseAbs2().transpose() * precisions.segment(first, size).matrix())
+                .array();
     }
     if (count >= steady_symbols)
         noise = std::clamp(quantile<Eigen::ArrayXf>(code_powers(d_unlisted) / count, idle_share),
@@ -161,12 +163,15 @@ std::vector<channel_bank::despread_channel> channel_bank::estimate(
     // The variance of a symbol of full length and mean precision. The median ignores disturbances.
     const auto& pilot = d_channels[d_first_pilot];
     const Index pilots_a_symbol = length / pilot.code.size();
-    const Eigen::ArrayXf errors =
-        (out[d_first_pilot].soft.reshaped(pilots_a_symbol, chips.cols()).colwise().mean().transpose() -
-         sample(pilot.pilot / std::abs(pilot.pilot)))
-            .abs2();
-    double noise = std::max(quantile<Eigen::ArrayXf>(errors * precisions, 0.5) / M_LN2,
-                            least_symbol_noise);
+    const Eigen::ArrayXf errors = (out[d_first_pilot]
+                                       .soft.reshaped(pilots_a_symbol, chips.cols())
+                                       .colwise()
+                                       .mean()
+                                       .transpose() -
+                                   sample(pilot.pilot / std::abs(pilot.pilot)))
+                                      .abs2();
+    double noise =
+        std::max(quantile<Eigen::ArrayXf>(errors * precisions, 0.5) / M_LN2, least_symbol_noise);
     if (orthogonal && !d_unlisted.empty())
         estimate_unlisted(chips, precisions, noise);
     else

@@ -15,8 +15,8 @@ code_book::code_book(const link_spec& link)
       d_scrambling(link.scrambling)
 {
     for (int user = 0; d_scrambling && user < users; user++)
-        d_scales.push_back(std::sqrt(
-            double(period_chips) / d_scrambling->col(user).cast<std::int64_t>().squaredNorm()));
+        d_scales.push_back(std::sqrt(double(period_chips) /
+                                     d_scrambling->col(user).cast<std::int64_t>().squaredNorm()));
 }
 
 Eigen::VectorXcf code_book::chips(int user, Index first, Index count) const

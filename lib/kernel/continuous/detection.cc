@@ -130,10 +130,11 @@ void detect_jointly(const detector_recipe& recipe,
             continue;
         const matrix products = group_products(&all[first], size, rails);
         // The group's own symbols are put back; those outside it stay cancelled.
-        const auto soft = detect_group(recipe, products,
-                                       matched_residual.segment(rails * first, rails * size) +
-                                           products * cancelled.segment(rails * first, rails * size),
-                                       noise);
+        const auto soft =
+            detect_group(recipe, products,
+                         matched_residual.segment(rails * first, rails * size) +
+                             products * cancelled.segment(rails * first, rails * size),
+                         noise);
         for (Index n = next; n < end; n++) {
             const float* own = &soft[rails * (n - first)];
             all[n]->soft = rails == 1 ? own[0] : sample(own[0], own[1]) * float(rail_amplitude);

@@ -66,7 +66,8 @@ public:
     {
         for (const auto& channel : link.channels)
             if (d_pilot_code.size() == 0 && channel.pilot != 0.)
-                d_pilot_code = channel.code.cast<float>().replicate(codes.symbol_chips / channel.code.size(), 1);
+                d_pilot_code = channel.code.cast<float>().replicate(
+                    codes.symbol_chips / channel.code.size(), 1);
         plan_searches();
         require(work(d_wide, codes.users) <= most_work, "searching ", codes.users, " codes of ",
                 codes.period_chips, " chips over ±", link.max_frequency_offset, " Hz takes ",
@@ -154,13 +155,14 @@ private:
             d_wide = make_plan(d_codes.symbol_chips / parts, least_blind_segments, d_offset);
         }
         const double affordable = search_work / work(d_wide, d_codes.users) * d_wide.segments;
-        const double spanned = double(has_pilot() ? 2 * most_pilot_chips : most_searched_chips) /
-                               d_wide.segment_chips;
+        const double spanned =
+            double(has_pilot() ? 2 * most_pilot_chips : most_searched_chips) / d_wide.segment_chips;
         const double held = most_spectrum_values / (2 * d_antennas * d_size * (1 + 2 * d_offset));
         require(held >= 1, "codes of ", d_codes.period_chips, " chips allow at most ",
                 int(held * d_antennas), " antennas, but antennas is ", d_antennas);
         d_wide.segments = std::min(
-            std::clamp<double>(std::min(affordable, spanned), d_wide.segments, most_segments), held);
+            std::clamp<double>(std::min(affordable, spanned), d_wide.segments, most_segments),
+            held);
         d_nearby = make_plan(nearby_pilot_chips, std::min<double>(nearby_segments, held), 0);
     }
 
@@ -234,19 +236,24 @@ private:
     }
 
     //! Tries the frequencies that lie from `inner` to `outer` steps either side of the middle.
-    void search(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
+    void
+    search(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
     {
         if (!d_second || requests.size() < least_shared_codes)
             return search_alone(requests, inner, outer, peaks);
         const auto middle = requests.begin() + requests.size() / 2;
         std::vector<peak> more;
-        auto second = std::async([&] { d_second->search_alone({middle, requests.end()}, inner, outer, more); });
+        auto second = std::async(
+            [&] { d_second->search_alone({middle, requests.end()}, inner, outer, more); });
         search_alone({requests.begin(), middle}, inner, outer, peaks);
         second.get();
         peaks.insert(peaks.end(), more.begin(), more.end());
     }
 
-    void search_alone(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
+    void search_alone(const std::vector<request>& requests,
+                      int inner,
+                      int outer,
+                      std::vector<peak>& peaks)
     {
         const int terms = d_correlators[0]->signals(), spacing = d_loaded.spacing;
         const double width = d_loaded.assumed.period / d_codes.symbol_chips;
@@ -280,10 +287,10 @@ private:
                 if (const double curvature = 2 * std::sqrt(highest) - below - above; curvature > 0)
                     step += std::clamp((above - below) / (2 * curvature), -1., 1.);
             }
-            peaks.push_back({wanted.user, d_loaded.from + top->cell / 2 * width,
-                             d_loaded.assumed.period,
-                             d_loaded.assumed.frequency + 2 * M_PI * step * spacing / d_size / width,
-                             d_loaded.middle, top->height, top->margin});
+            peaks.push_back(
+                {wanted.user, d_loaded.from + top->cell / 2 * width, d_loaded.assumed.period,
+                 d_loaded.assumed.frequency + 2 * M_PI * step * spacing / d_size / width,
+                 d_loaded.middle, top->height, top->margin});
         }
     }
 
@@ -294,7 +301,7 @@ private:
     const Index d_peak_cells, d_antennas;
     Eigen::ArrayXf d_pilot_code; // empty if there is no pilot
     plan d_wide{}, d_nearby{};   // over all frequencies, and at another transmitter's
-    bool d_costly = false; // the work allowed has made the wide search less sensitive
+    bool d_costly = false;       // the work allowed has made the wide search less sensitive
     std::array<std::optional<fft_correlator>, 2> d_correlators; // one for each timing
     struct {
         double from;
@@ -303,8 +310,8 @@ private:
         int spacing;
     } d_loaded{};
     std::unique_ptr<long_code_search> d_second; // works in the second thread
-    std::size_t d_turn = 0;                 // of the code that is searched at all frequencies
-    Eigen::ArrayXf d_powers, d_half_powers; // at each half chip, and at each chip of one timing
+    std::size_t d_turn = 0;                     // of the code that is searched at all frequencies
+    Eigen::ArrayXf d_powers, d_half_powers;     // at each half chip, and at each chip of one timing
 };
 
 } // namespace

@@ -51,18 +51,20 @@ retuning find_line(const chip_blocks& layout,
         return best;
     const Index count = paths.taps.cols() / antennas, reach = count / 2;
     // Each line is a tap further off than the last, at the end of the window that is furthest.
-    const double furthest = std::max(layout.blocks.back().middle - found_at,
-                                     found_at - layout.blocks.front().middle);
+    const double furthest =
+        std::max(layout.blocks.back().middle - found_at, found_at - layout.blocks.front().middle);
     const Index lines = std::min<Index>(std::lround(most * furthest), reach);
     double highest = 0;
     Eigen::ArrayXcd along(layout.size());
     for (Index line = -lines; line <= lines; line++)
         for (Index antenna = 0; antenna < antennas; antenna++) {
             for (Index n = 0; n < layout.size(); n++) {
-                const Index off = std::lround(line * (layout.blocks[n].middle - found_at) / furthest);
+                const Index off =
+                    std::lround(line * (layout.blocks[n].middle - found_at) / furthest);
                 along[n] = paths.taps(n, antenna * count + reach + off);
             }
-            if (const auto found = strongest_tone(along, most > 0 ? M_PI : refined_offset_range); found.power > highest) {
+            if (const auto found = strongest_tone(along, most > 0 ? M_PI : refined_offset_range);
+                found.power > highest) {
                 highest = found.power;
                 best.drift = line / furthest;
                 best.frequency = found.frequency / block_spacing(layout);
@@ -84,7 +86,8 @@ retuning refine_line(const chip_blocks& layout,
         paths.taps.colwise().mean().cwiseAbs2() + paths.taps.cwiseAbs2().colwise().mean();
     Index strongest;
     scores.maxCoeff(&strongest);
-    const auto found = strongest_tone(paths.taps.col(strongest).cast<complex>(), refined_offset_range);
+    const auto found =
+        strongest_tone(paths.taps.col(strongest).cast<complex>(), refined_offset_range);
     if (found.power < least_tone_snr * paths.noise * layout.size())
         return line;
     const double offset = found.frequency;

@@ -41,8 +41,8 @@ constexpr float chip_power_tolerance = 0.05f;
 pilot_track::shared::shared(const link_spec& link, const code_book& book)
     : codes(book),
       bank(link),
-      reach(std::min<Index>({2 * (link.paths + link_spec::pulse_tail), most_tap_reach,
-                             book.period_chips - 1}))
+      reach(std::min<Index>(
+          {2 * (link.paths + link_spec::pulse_tail), most_tap_reach, book.period_chips - 1}))
 {
 }
 
@@ -160,9 +160,9 @@ void pilot_track::detect(bool cancels)
     volk_32fc_x2_multiply_conjugate_32fc(chips.data(), chips.data(), d_code.data(), chips.size());
     const bool orthogonal =
         ((d_code.head(length).array().abs2() - 1).abs() < chip_power_tolerance).all();
-    d_channels = d_shared->bank.estimate(Eigen::MatrixXcf::Map(chips.data(), length, symbols),
-                                         precisions.reshaped(length, symbols).colwise().mean(),
-                                         orthogonal);
+    d_channels =
+        d_shared->bank.estimate(Eigen::MatrixXcf::Map(chips.data(), length, symbols),
+                                precisions.reshaped(length, symbols).colwise().mean(), orthogonal);
     d_snr = d_channels[d_shared->bank.first_pilot()].snr;
     if (cancels)
         volk_32fc_x2_multiply_32fc(d_sent.data(), chips.data(), d_code.data(), chips.size());
@@ -220,8 +220,8 @@ void pilot_track::finish(const window& signal)
     const Index count = signal.end - signal.first;
     double density = 0;
     for (Index antenna = 0; antenna < signal.antennas(); antenna++) {
-        const Eigen::VectorXcf rest =
-            (signal.received().col(antenna) - d_cancelled.col(antenna)).segment(signal.first, count);
+        const Eigen::VectorXcf rest = (signal.received().col(antenna) - d_cancelled.col(antenna))
+                                          .segment(signal.first, count);
         const double energy = energy_of(rest);
         density += energy * density_colouring(rest, count, energy, 2) / (count * signal.antennas());
     }
@@ -251,7 +251,8 @@ bool pilot_track::repeats(const track& other) const
     const double lag =
         std::remainder(period_start(*this) - period_start(other), period() * codes.period_symbols);
     return std::abs(lag) <= d_shared->reach &&
-           (std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples < same_carrier ||
+           (std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples <
+                same_carrier ||
             amplitude() < leftover_amplitude * other.amplitude());
 }
 

@@ -43,7 +43,8 @@ void reporter::restart()
 
 std::int64_t reporter::input_sample(const hop& span, double place) const
 {
-    return std::max(std::llround((span.position + (place - span.start)) * (d_input_rate / d_window_rate)), 0LL);
+    return std::max(
+        std::llround((span.position + (place - span.start)) * (d_input_rate / d_window_rate)), 0LL);
 }
 
 template <typename... Parts>
@@ -53,13 +54,17 @@ void reporter::notice(
     if (!d_noticed.emplace(user, kind).second)
         return;
     std::ostringstream text;
-    text << std::fixed << std::setprecision(1) << "user " << user << " at " << std::to_string(at / d_input_rate) << " s: ";
+    text << std::fixed << std::setprecision(1) << "user " << user << " at "
+         << std::to_string(at / d_input_rate) << " s: ";
     (text << ... << parts);
     out.notices.push_back({user, at, text.str()});
 }
 
-void reporter::add_pieces(
-    const track& from, Index first, Index end, despread_piece head, despreader::hop_output& out) const
+void reporter::add_pieces(const track& from,
+                          Index first,
+                          Index end,
+                          despread_piece head,
+                          despreader::hop_output& out) const
 {
     for (head.channel = 0; head.channel < d_channels; head.channel++) {
         const auto [symbols, snr, power] = from.symbols_of(head.channel, first, end);
@@ -88,9 +93,12 @@ void reporter::report_leftovers(scene& found, const hop& span, despreader::hop_o
             continue;
         const auto at = input_sample(span, peak.start);
         if (is_echo)
-            notice(out, concern::echo, user, at, "a strong echo of its symbols lies too far off to be cancelled; raise the link's paths");
+            notice(out, concern::echo, user, at,
+                   "a strong echo of its symbols lies too far off to be cancelled; raise the "
+                   "link's paths");
         else if (span.last || d_suspected.count(user))
-            notice(out, concern::unexplained, user, at, "its code is there, near ", std::showpos, hertz(peak.frequency),
+            notice(out, concern::unexplained, user, at, "its code is there, near ", std::showpos,
+                   hertz(peak.frequency),
                    " Hz, but gives no symbols; it is too weak, or not modulated as the link says");
         else if (!d_noticed.count({user, concern::unexplained}) && suspected.insert(user).second)
             found.expect(user);
@@ -147,8 +155,18 @@ reporter::report(scene& found, const window& signal, const hop& span, despreader
             d_reported.insert(key);
         const int code_phase = wrapped(own.frame_symbol(first), d_period_symbols) * d_symbol_chips;
         add_pieces(own, first, end,
-                   {own.user(), own.transmitter(), 0, start, code_phase, hertz(own.frequency()), 0,
-                    0, begins, lost, d_is_complex, {}},
+                   {own.user(),
+                    own.transmitter(),
+                    0,
+                    start,
+                    code_phase,
+                    hertz(own.frequency()),
+                    0,
+                    0,
+                    begins,
+                    lost,
+                    d_is_complex,
+                    {}},
                    out);
     }
     report_leftovers(found, span, out);

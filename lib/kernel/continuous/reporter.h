@@ -36,10 +36,18 @@ private:
 
     std::int64_t input_sample(const hop& span, double place) const;
     double hertz(double frequency) const { return frequency * d_window_rate / (2 * M_PI); }
-    void add_pieces(const track& from, Index first, Index end, despread_piece head, despreader::hop_output& out) const;
+    void add_pieces(const track& from,
+                    Index first,
+                    Index end,
+                    despread_piece head,
+                    despreader::hop_output& out) const;
     //! Adds a notice, unless the user has had one of that kind since it was last found.
     template <typename... Parts>
-    void notice(despreader::hop_output& out, concern kind, int user, std::int64_t at, const Parts&... parts);
+    void notice(despreader::hop_output& out,
+                concern kind,
+                int user,
+                std::int64_t at,
+                const Parts&... parts);
     void report_leftovers(scene& found, const hop& span, despreader::hop_output& out);
 
     const double d_window_rate, d_input_rate, d_samples_per_chip, d_least_snr;

@@ -21,8 +21,8 @@ public:
     void draw_smooth(const window& signal);
 
     Index count() const { return d_columns.size(); }
-    Index lowest() const { return d_lowest; }            //!< the number of column 0's symbol
-    double frequency() const { return d_frequency; }     //!< as drawn, in radians a sample
+    Index lowest() const { return d_lowest; }                 //!< the number of column 0's symbol
+    double frequency() const { return d_frequency; }          //!< as drawn, in radians a sample
     Index place(Index n) const { return d_columns[n].place; } //!< where a response starts
     //! The carrier at the start of a response; it is 1 at place 0.
     complex carrier(Index n) const { return d_columns[n].carrier; }

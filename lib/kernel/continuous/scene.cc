@@ -52,8 +52,9 @@ scene::scene(const link_spec& link, double sample_rate, const detector_recipe& r
                         d_codes.symbol_chips <= link_spec::most_chips
                     ? make_short_code_search
                     : make_long_code_search)(link, d_codes, d_waveforms.period)),
-      d_crowded(d_cancels && link.channels.empty() &&
-                (d_waveforms.short_codes || crowded_chips_a_user * link.users() > d_waveforms.chips)),
+      d_crowded(
+          d_cancels && link.channels.empty() &&
+          (d_waveforms.short_codes || crowded_chips_a_user * link.users() > d_waveforms.chips)),
       d_searches_due(link.users())
 {
     if (!link.channels.empty())
@@ -122,7 +123,8 @@ void scene::detect(window& signal)
     for (auto* each : tracks)
         for (auto& symbol : each->symbols)
             if (d_cancels)
-                blind_track::cancel(signal, symbol, nearest_symbol(symbol.soft, d_waveforms.phases));
+                blind_track::cancel(signal, symbol,
+                                    nearest_symbol(symbol.soft, d_waveforms.phases));
 }
 
 //! Fits each track with the others cancelled, strongest first.
@@ -173,7 +175,8 @@ void scene::settle(window& signal, bool as_predicted)
             return;
         return settle(signal, false);
     }
-    iterate(signal, d_crowded || d_pilots ? notable_in_crowd : notable, d_pilots ? pilot_cycles : most_cycles);
+    iterate(signal, d_crowded || d_pilots ? notable_in_crowd : notable,
+            d_pilots ? pilot_cycles : most_cycles);
 }
 
 //! The peaks of those users that are wanted, highest first. Unconfirmed ones come only in a crowd,
@@ -206,7 +209,8 @@ std::vector<code_search::peak> scene::peaks(const window& signal, const std::vec
     for (const auto& [from, together] : requests)
         for (const auto& peak : d_search->find(signal, from, together, reference))
             found.push_back(peak);
-    std::stable_sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.height > b.height; });
+    std::stable_sort(found.begin(), found.end(),
+                     [](auto& a, auto& b) { return a.height > b.height; });
     const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
         return peak.margin < 1 && (!d_crowded || peak.height < least_relative_height * highest ||
                                    free_transmitter(signal, peak.user) > 0);
@@ -220,9 +224,9 @@ std::vector<code_search::peak> scene::peaks(const window& signal, const std::vec
 void scene::start_track(window& signal, const code_search::peak& peak)
 {
     const int transmitter = free_transmitter(signal, peak.user);
-    auto fresh = make_track(
-        {peak.user, transmitter, peak.start, peak.period, peak.frequency, peak.time},
-        peak.clock_known);
+    auto fresh =
+        make_track({peak.user, transmitter, peak.start, peak.period, peak.frequency, peak.time},
+                   peak.clock_known);
     fresh->fit(signal, free_from(peak.user, transmitter, d_tracks.size()), d_cancels, effort::all);
     const bool safe = peak.margin >= safe_margin;
     if (!fresh->is_present()) {
@@ -279,8 +283,8 @@ void scene::search(window& signal)
 {
     auto wanted = due(signal), searched = wanted;
     const auto known_before = d_tracks.size();
-    for (int round = 0;
-         round < most_rounds && signal.power > least_searched_power && d_tracks.size() < most_tracks;
+    for (int round = 0; round < most_rounds && signal.power > least_searched_power &&
+                        d_tracks.size() < most_tracks;
          round++) {
         const double before = signal.power;
         const auto known = d_tracks.size();
@@ -293,7 +297,8 @@ void scene::search(window& signal)
             iterate(signal, notable_in_crowd, cycles_a_round);
         // Users tend to come together, and a code may have another transmitter. The first track
         // with a pilot also tells the search where to look more closely.
-        const bool afresh = signal.power < (d_pilots ? notable_with_pilots : notable) * before || d_crowded || (d_pilots && known == 0);
+        const bool afresh = signal.power < (d_pilots ? notable_with_pilots : notable) * before ||
+                            d_crowded || (d_pilots && known == 0);
         for (std::size_t user = 0; user < wanted.size(); user++)
             wanted[user] = afresh || !searched[user];
         searched.assign(searched.size(), true);

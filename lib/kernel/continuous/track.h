@@ -14,11 +14,11 @@ constexpr double usual_drift = 20e-6, most_drift = 500e-6;
 //! What one window hands to the next about a transmitter. Times are places in the window.
 struct track_state {
     int user;
-    int transmitter;  //!< tells it from others on the same code
-    double start;     //!< of symbol 0, which is the next to be put out
-    double period;    //!< samples a symbol
-    double frequency; //!< radians a sample
-    double found_at;  //!< the time at which the search measured `start`
+    int transmitter;             //!< tells it from others on the same code
+    double start;                //!< of symbol 0, which is the next to be put out
+    double period;               //!< samples a symbol
+    double frequency;            //!< radians a sample
+    double found_at;             //!< the time at which the search measured `start`
     Index frame_symbol = 0;      //!< the place of symbol 0 in the scrambling code's period
     double amplitude = 0;        //!< zero until it has been fitted
     double period_precision = 0; //!< the inverse variance of `period`, from earlier windows
@@ -26,8 +26,8 @@ struct track_state {
     std::int64_t windows = 0;    //!< that it has outlasted
 
     // Without a pilot:
-    complex gain = 0;             //!< the carrier in the middle of symbol 0
-    Eigen::VectorXcf steering{};  //!< its gain at each antenna, at unit norm
+    complex gain = 0;                       //!< the carrier in the middle of symbol 0
+    Eigen::VectorXcf steering{};            //!< its gain at each antenna, at unit norm
     std::vector<pulse_correction> pulses{}; //!< for each antenna; none while the link's pulse fits
 };
 

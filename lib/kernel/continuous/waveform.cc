@@ -47,7 +47,8 @@ std::vector<float> fine_pulse(link_spec link, double rate)
 //! A rectangular chip through a low-pass filter for `rate` samples a chip.
 std::vector<float> smooth_rectangle(double rate)
 {
-    return filtered_rectangle(filter::firdes::low_pass(1, chip_shape::steps, rate / 2, smoothing_transition * rate));
+    return filtered_rectangle(
+        filter::firdes::low_pass(1, chip_shape::steps, rate / 2, smoothing_transition * rate));
 }
 
 //! Centres the taps in an odd number of chips, and tabulates them backwards at unit power.
@@ -67,11 +68,8 @@ delay_table reversed_table(const std::vector<float>& taps)
 chip_shape::chip_shape(const std::vector<float>& taps) : d_table(reversed_table(taps)) {}
 
 template <typename Chip>
-void chip_shape::draw(const Chip* code,
-                      double first,
-                      double step,
-                      const Eigen::VectorXcf& carrier,
-                      sample* out) const
+void chip_shape::draw(
+    const Chip* code, double first, double step, const Eigen::VectorXcf& carrier, sample* out) const
 {
     // Chips in fixed point, from a whole chip before the first instant.
     constexpr int point = 40;
@@ -88,9 +86,9 @@ void chip_shape::draw(const Chip* code,
         return;
     }
     for (Index n = 0; n < count; n++, time += stride)
-        out[n] =
-            phasors[n] * d_table.delayed(time % one / (one / steps))
-                             .dot(Eigen::Map<const Eigen::VectorX<Chip>>(code + (time >> point), span));
+        out[n] = phasors[n] *
+                 d_table.delayed(time % one / (one / steps))
+                     .dot(Eigen::Map<const Eigen::VectorX<Chip>>(code + (time >> point), span));
 }
 
 template void

@@ -49,7 +49,8 @@ front_end::for_despreader(const link_spec& link, double sample_rate, bool whole)
     if (!link.checked_for_despreader().despreader_feature().empty()) {
         // The front end needs a link's codes only for their spectrum, and these are as white as a
         // random one.
-        link_spec white{random_signs(1, purpose::codes, link_spec::most_chips, 1).transpose().cast<double>()};
+        link_spec white{
+            random_signs(1, purpose::codes, link_spec::most_chips, 1).transpose().cast<double>()};
         white.chip_rate = link.chip_rate;
         return for_despreader(white, sample_rate, whole);
     }

@@ -134,7 +134,7 @@ void burst_channel::add(residual& signal,
     }
 }
 
-void burst_channel::shift_frequency(const carrier_change& change)
+void burst_channel::correct_carrier(const carrier_change& change)
 {
     const double size = d_model->segment_symbols;
     for (std::size_t segment = 0; segment < d_segments.size(); segment++) {

@@ -64,7 +64,7 @@ public:
              int segment,
              float sign) const;
 
-    void shift_frequency(const carrier_change& change);
+    void correct_carrier(const carrier_change& change);
 
     //! Fits the carrier, the timing and the taps again, to what was despread under this estimate.
     //! Returns the phase that each segment's carrier has gained.

@@ -128,7 +128,7 @@ void tracked_burst::pass(const residual& signal,
     if (const auto change = workspace.carriers.best(unsigned_outputs, precisions, known,
                                                     M_PI * most_doppler_rate_hz * symbol_seconds *
                                                         symbol_seconds)) {
-        channel.shift_frequency(*change);
+        channel.correct_carrier(*change);
         turns = turns_of(*change, count);
         outputs *= turns;
         precisions = precisions_of(outputs);

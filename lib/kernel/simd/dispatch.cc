@@ -14,7 +14,14 @@ namespace {
 //! Read once, because Highway reports only the forced target after one has been forced.
 const std::vector<std::int64_t>& targets()
 {
-    static const auto all = hwy::SupportedAndGeneratedTargets();
+    static const auto all = [] {
+        auto found = hwy::SupportedAndGeneratedTargets();
+        // Highway 1.0 lists none on an ARM without AES, such as a Raspberry Pi 4's, and then runs
+        // the code for the compiler's own target.
+        if (found.empty())
+            found.push_back(HWY_STATIC_TARGET);
+        return found;
+    }();
     return all;
 }
 

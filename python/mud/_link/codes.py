@@ -149,7 +149,9 @@ _FAMILIES: dict[str, Callable[[int, int], Chips]] = {
 
 def describe_family(name: str, codes: Mapping[str, Any]) -> dict[str, Any]:
     """A family's description, checked and with its defaults filled in."""
-    values.known_keys(name, codes, ["family", "users", "length", "seed", "file", "registers", "subchips"])
+    values.known_keys(
+        name, codes, ["family", "users", "length", "seed", "file", "registers", "subchips"]
+    )
     family = values.choice("family", codes.get("family", "random"), ["random", *_FAMILIES])
     given = _DEFAULT_SIZES.get(family, {}) | dict(codes)
     for key in ("users", "length"):

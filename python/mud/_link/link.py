@@ -5,7 +5,7 @@ import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -148,7 +148,7 @@ class Link(_native.link_spec):
         width = 1 + self.rolloff if self.pulse == "rrc" else 2
         return min(width * self.chip_rate, self.sample_rate)
 
-    @functools.cached_property
+    @cached_property
     def _interleavers(self) -> Any:
         return _native.interleaver_bank(self)
 

@@ -50,18 +50,21 @@ void bind_link(py::module_& m)
             return link;
         }))
         .def(py::init([](link_spec link, const std::optional<chip_table>& scrambling,
-                         const std::vector<std::pair<kernel::real_vector, std::complex<double>>>& channels) {
-            if (scrambling)
-                link.scrambling = std::make_shared<const chip_table>(*scrambling);
-            for (const auto& [code, pilot] : channels)
-                link.channels.push_back({code, pilot});
-            return link.checked_for_despreader();
-        }), "link"_a, py::kw_only(), "scrambling"_a, "channels"_a)
+                         const std::vector<std::pair<kernel::real_vector, std::complex<double>>>&
+                             channels) {
+                 if (scrambling)
+                     link.scrambling = std::make_shared<const chip_table>(*scrambling);
+                 for (const auto& [code, pilot] : channels)
+                     link.channels.push_back({code, pilot});
+                 return link.checked_for_despreader();
+             }),
+             "link"_a, py::kw_only(), "scrambling"_a, "channels"_a)
         .def("_despreader_feature", &link_spec::despreader_feature)
         .def_property_readonly("code_period", &link_spec::code_period)
         .def_readonly_static("_most_total_chips", &link_spec::most_total_chips)
         .def_readonly_static("_most_scrambling_chips", &link_spec::most_scrambling_chips)
-        .def_readonly_static("_most_total_scrambling_chips", &link_spec::most_total_scrambling_chips)
+        .def_readonly_static("_most_total_scrambling_chips",
+                             &link_spec::most_total_scrambling_chips)
         .def_readonly_static("_most_channels", &link_spec::most_channels)
         .def_readonly_static("_most_users", &link_spec::most_users)
         .def_readonly_static("_most_chips", &link_spec::most_despread_chips)
