@@ -29,7 +29,7 @@ if __name__ == "__main__":
                 got = Outcome(link, *record(link, load, BURSTS, **traffic), Path(folder), **options)
             print(
                 f"{name:16}{load:4} bit/chip: {len(got.lost):4} of {BURSTS} lost, "
-                f"{len(got.failures):4} failed, {1e3 * got.cpu_seconds / BURSTS:.1f} ms of CPU each",
+                f"{len(got.failures):4} failed, {1e3 * got.cpu_seconds / BURSTS:.1f} ms of CPU",
                 flush=True,
             )
             if len(got.lost) > 0.1 * BURSTS:
