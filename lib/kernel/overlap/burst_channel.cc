@@ -22,6 +22,7 @@ constexpr double squared(double value) { return value * value; }
 } // namespace
 
 burst_channel::burst_channel(const burst_model& model,
+                             int user,
                              double start,
                              double frequency,
                              Eigen::MatrixXcf taps)
@@ -29,6 +30,7 @@ burst_channel::burst_channel(const burst_model& model,
       d_start(start),
       d_frequency(frequency),
       d_segments(model.segments),
+      d_code_autocorrelation(model.code_autocorrelation(user)),
       d_pulse_reach(model.pulse_reach(most_cut))
 {
     use_taps(std::move(taps));
@@ -144,14 +146,24 @@ void burst_channel::correct_carrier(const carrier_change& change)
     }
 }
 
-//! The channel's response, correlated with itself `delay` half chips later.
+//! What despreading makes of a chip's `response`, a function of whole half chips. A fit that left
+//! out a short code's sidelobes would overshoot, and for some codes diverge.
+template <typename Response>
+auto burst_channel::after_despreading(const Response& response, int delay) const
+{
+    auto sum = response(delay);
+    for (int lag = 1; lag < d_code_autocorrelation.size(); lag++)
+        sum += d_code_autocorrelation[lag] * (response(delay - 2 * lag) + response(delay + 2 * lag));
+    return sum;
+}
+
+//! A symbol's response, correlated with itself `delay` half chips later.
 double burst_channel::autocorrelation(double delay) const
 {
-    double sum = 0;
-    for (const int path : d_paths)
-        for (const int other : d_paths)
-            sum += d_taps.row(path).dot(d_taps.row(other)).real() *
-                   d_model->pulse(path - other + delay);
+    double sum = d_tap_autocorrelation[0] * d_model->pulse(delay);
+    for (int lag = 1; lag < d_tap_autocorrelation.size(); lag++)
+        sum += d_tap_autocorrelation[lag] *
+               (d_model->pulse(delay - lag) + d_model->pulse(delay + lag));
     return sum;
 }
 
@@ -234,7 +246,9 @@ Eigen::ArrayXf burst_channel::refit(const std::vector<segment_sums>& sums)
         precision += sum.precision;
         information += sum.information;
     }
-    Eigen::MatrixXcf measured = Eigen::MatrixXcf::Zero(model.taps, d_taps.cols());
+    const int tail = model.link.long_codes ? 0 : model.pulse_table_reach;
+    Eigen::MatrixXcf measured = Eigen::MatrixXcf::Zero(model.taps, d_taps.cols()),
+                     subtracted = Eigen::MatrixXcf::Zero(model.taps + 2 * tail, d_taps.cols());
     for (std::size_t n = 0; n < sums.size(); n++) {
         const double moved = d_segments[n].delay - before[n].delay;
         const sample weight = turns[n] / float(precision);
@@ -244,10 +258,15 @@ Eigen::ArrayXf burst_channel::refit(const std::vector<segment_sums>& sums)
                     weight * model.interpolator.weigh(&sums[n].residual(0, antenna), model.lags,
                                                       first_taps[n] + moved + tap);
             for (const int path : d_paths)
-                model.pulse.add_to(&measured(0, antenna), model.taps, path - moved,
+                model.pulse.add_to(&subtracted(0, antenna), subtracted.rows(), tail + path - moved,
                                    weight * sums[n].cancelled * d_taps(path, antenna));
         }
     }
+    for (int antenna = 0; antenna < d_taps.cols(); antenna++)
+        for (int tap = 0; tap < model.taps; tap++)
+            measured(tap, antenna) += after_despreading(
+                [&](int at) { return at >= 0 && at < subtracted.rows() ? subtracted(at, antenna) : 0; },
+                tail + tap);
     const double noise_to_signal = 2 * model.length * model.first_symbol(sums.size()) / precision;
     d_pulse_reach =
         model.pulse_reach(std::clamp(cut_share_of_noise * noise_to_signal, least_cut, most_cut));
@@ -261,9 +280,12 @@ void burst_channel::choose_taps(Eigen::MatrixXcf measured, double variance)
 {
     const auto& model = *d_model;
     const int antennas = measured.cols();
+    Eigen::ArrayXf overlaps(model.taps);
+    for (int apart = 0; apart < model.taps; apart++)
+        overlaps[apart] = after_despreading(model.pulse, apart);
     const Eigen::MatrixXf gram = Eigen::MatrixXf::NullaryExpr(
         model.taps, model.taps, [&](Eigen::Index row, Eigen::Index column) {
-            return model.pulse(row - column) + (row == column) * tap_loading;
+            return overlaps[std::abs(row - column)] + (row == column) * tap_loading;
         });
     // Noise passes this at about one tap in a hundred.
     const double significant = (antennas + 3.5 * std::sqrt(antennas)) * variance;
@@ -302,6 +324,17 @@ void burst_channel::use_taps(Eigen::MatrixXcf taps)
     for (int tap = 0; tap < d_taps.rows(); tap++)
         if (d_taps.row(tap).squaredNorm() > 0)
             d_paths.push_back(tap);
+    const int spread = d_paths.empty() ? 0 : d_paths.back() - d_paths.front();
+    Eigen::ArrayXf own = Eigen::ArrayXf::Zero(spread + 1);
+    for (const int path : d_paths)
+        for (const int later : d_paths)
+            if (later >= path)
+                own[later - path] += d_taps.row(path).dot(d_taps.row(later)).real();
+    d_tap_autocorrelation.resize(std::min<int>(spread + 2 * d_code_autocorrelation.size() - 1,
+                                               d_model->pulse_table_reach + 2));
+    for (int lag = 0; lag < d_tap_autocorrelation.size(); lag++)
+        d_tap_autocorrelation[lag] = after_despreading(
+            [&](int at) { return std::abs(at) <= spread ? own[std::abs(at)] : 0.f; }, lag);
     d_power = std::max<double>(autocorrelation(0), tap_loading * d_taps.squaredNorm());
 }
 

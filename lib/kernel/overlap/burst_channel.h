@@ -35,7 +35,7 @@ public:
     //! \param start     of the burst's first symbol on its strongest path, in half chips
     //! \param frequency of its carrier, in radians a half chip
     //! \param taps      [model.taps x antennas]
-    burst_channel(const burst_model& model, double start, double frequency, Eigen::MatrixXcf taps);
+    burst_channel(const burst_model& model, int user, double start, double frequency, Eigen::MatrixXcf taps);
 
     //! Those given at first, which do not change.
     double nominal_start() const { return d_start; }
@@ -79,6 +79,8 @@ private:
 
     simd::spread_symbols spread(const std::int8_t* chips, int segment, position from) const;
     double autocorrelation(double delay) const;
+    template <typename Response>
+    auto after_despreading(const Response& response, int delay) const;
     Eigen::ArrayXf follow_carrier(const std::vector<segment_sums>& sums);
     Eigen::ArrayXd follow_timing(const std::vector<segment_sums>& sums,
                                  const Eigen::ArrayXcf& turns);
@@ -89,6 +91,9 @@ private:
     double d_start, d_frequency;
     std::vector<segment_state> d_segments;
     Eigen::MatrixXcf d_taps;
+    Eigen::ArrayXf d_code_autocorrelation;
+    //! The taps, spread by the code, correlated with themselves 0, 1, 2, ... half chips later.
+    Eigen::ArrayXf d_tap_autocorrelation;
     std::vector<int> d_paths; // the taps that are not zero, in order
     double d_power = 0;
     int d_pulse_reach;

@@ -10,10 +10,12 @@ namespace {
 
 //! A clock that is 50 ppm off slips by 0.025 chips in a segment, which leaves -37 dB of a burst.
 constexpr int segment_chips = 512;
-//! In half chips. The root raised cosine is cut to 11 chips, and little of its square lies beyond.
-constexpr int pulse_table_reach = 14;
 //! In half chips. The signal fills only two thirds of the band, so six taps interpolate it well.
 constexpr int interpolator_reach = 3;
+
+//! The sync word does not have the code's sidelobes. It is half of a burst's first pass and little of
+//! its last, and the taps converge in both if the sidelobes are taken at this share.
+constexpr float sidelobe_share = 0.8f;
 
 //! Delays are resolved to this many steps a half chip.
 constexpr int delay_steps = 128;
@@ -27,7 +29,8 @@ delay_table filtered_pulse(link_spec link)
     const auto taps = pulse_taps(link);
     const std::vector<sample> sent(taps.begin(), taps.end());
     const chip_sampler sampler(link);
-    return {1 - pulse_table_reach, pulse_table_reach, delay_steps, [&](double delay) {
+    const int reach = burst_model::pulse_table_reach;
+    return {1 - reach, reach, delay_steps, [&](double delay) {
                 sample value;
                 sampler.take({sent.data(), 0, std::int64_t(sent.size())},
                              {delay * link.samples_per_chip / 2}, 1, &value);
@@ -97,6 +100,16 @@ Eigen::ArrayXcf burst_model::mapped(const float* bits, int count) const
         return Eigen::ArrayXf::Map(bits, count).cast<sample>();
     return Eigen::ArrayXcf::Map(reinterpret_cast<const sample*>(bits), count) *
            format.modulation().level();
+}
+
+Eigen::ArrayXf burst_model::code_autocorrelation(int user) const
+{
+    const auto code = link.codes.row(user).cast<float>();
+    Eigen::ArrayXf values =
+        Eigen::ArrayXf::Ones(link.long_codes ? 1 : std::min((taps + pulse_table_reach) / 2, length));
+    for (int lag = 1; lag < values.size(); lag++)
+        values[lag] = sidelobe_share * code.head(length - lag).dot(code.tail(length - lag)) / length;
+    return values;
 }
 
 int burst_model::pulse_reach(double share) const

@@ -32,6 +32,10 @@ public:
     //! Half chips on either side of a pulse's peak that hold all but `share` of its energy.
     int pulse_reach(double share) const;
 
+    //! A user's spreading correlated with itself 0, 1, 2, ... chips later, as far as that bears on
+    //! the taps. Under long codes it is the first of these alone, which is 1.
+    Eigen::ArrayXf code_autocorrelation(int user) const;
+
     int first_symbol(int segment) const { return std::min(segment * segment_symbols, symbols); }
     //! In half chips.
     position span(int symbol_count) const { return position{2} * length * symbol_count; }
@@ -54,6 +58,8 @@ public:
     //! The delays at which each symbol is despread: the taps, and room to interpolate them.
     const int lags;
 
+    //! In half chips. The root raised cosine is cut to 11 chips, and little of its square lies beyond.
+    static constexpr int pulse_table_reach = 14;
     const delay_table pulse;        //!< the chip pulse after the matched filter; 1 at its peak
     const delay_table interpolator; //!< gives the residual between its samples
     //! The farthest that anything of a burst may lie outside its nominal span.

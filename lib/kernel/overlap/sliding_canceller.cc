@@ -99,7 +99,7 @@ position sliding_canceller::next_stop() const
         std::min(d_signal.end() + d_burst_span / steps_a_burst, busy_until() + d_finder.reach());
     for (std::size_t n = 0; d_bursts.size() <= few_bursts && n < d_bursts.size(); n++)
         if (const auto& burst = d_bursts[n]->burst;
-            !burst.is_decoded() && burst.next_segments(stop) > burst.segments())
+            !burst.is_decoded() && burst.can_grow(stop))
             stop = std::min(stop, std::max(burst.end() + d_model.lags,
                                            d_signal.end() + d_burst_span / steps_a_burst / 4));
     return stop;
@@ -142,29 +142,44 @@ bool sliding_canceller::take_samples(const sample_span& samples, bool ended)
     return true;
 }
 
+template <typename Test>
+sliding_canceller::burst_group sliding_canceller::those(const Test& wanted) const
+{
+    burst_group group;
+    for (const auto& open : d_bursts)
+        if (wanted(*open))
+            group.push_back(open.get());
+    return group;
+}
+
 //! Returns whether it did anything.
 bool sliding_canceller::run_round(int round)
 {
+    // Under short codes, data that is not yet cancelled imitates the pilots of other users.
+    const bool cancels_first = !d_model.link.long_codes;
+    if (cancels_first)
+        catch_up(&tracked_burst::can_grow);
     d_map.measure(d_signal);
     const bool found = d_finder.find(
         d_signal, d_map, busy_until() - harmless_overlap,
         [this](const candidate& seen) { return is_known(seen); },
-        [this](const candidate& seen) { admit(seen); });
-    const auto those = [&](const auto& wanted) {
-        burst_group group;
-        for (const auto& open : d_bursts)
-            if (wanted(*open))
-                group.push_back(open.get());
-        return group;
-    };
-    // New bursts first catch up with the samples, which takes several passes.
-    for (burst_group group; !(group = those([&](const open_burst& open) {
-                                  return open.burst.lags_behind(d_signal.end());
-                              })).empty();)
-        sweep(group, 0);
+        [&](const candidate& seen) {
+            admit(seen);
+            if (cancels_first)
+                catch_up(&tracked_burst::can_grow);
+        });
+    catch_up(&tracked_burst::lags_behind);
     const auto due = those([this](open_burst& open) { return needs_pass(open); });
     sweep(due, round);
     return found || !due.empty();
+}
+
+//! A new burst takes several passes to reach the last sample.
+void sliding_canceller::catch_up(bool (tracked_burst::*is_short)(position) const)
+{
+    const auto is_due = [&](open_burst& open) { return (open.burst.*is_short)(d_signal.end()); };
+    for (burst_group group; !(group = those(is_due)).empty();)
+        sweep(group, 0);
 }
 
 //! Whether a whole burst has waited long enough to be worth one more round than `round`.
@@ -211,7 +226,7 @@ void sliding_canceller::admit(const candidate& seen)
         **d_bursts.emplace(later, new open_burst{{d_model,
                                                   seen.user,
                                                   chips,
-                                                  {d_model, seen.start, seen.frequency, taps},
+                                                  {d_model, seen.user, seen.start, seen.frequency, taps},
                                                   d_options.cancels}});
     recall(open);
     sweep({&open}, 0);
@@ -224,7 +239,7 @@ bool sliding_canceller::needs_pass(open_burst& open) const
     const bool moved = burst.is_decoded() ? level < open.level - fall_for_refit
                                           : std::abs(level - open.level) > notable_move ||
                                                 burst.last().change > notable_change;
-    if (burst.next_segments(d_signal.end()) == burst.segments() && !moved)
+    if (!burst.can_grow(d_signal.end()) && !moved)
         return false;
     open.level = level;
     return true;

@@ -56,7 +56,10 @@ private:
 
     position next_stop() const;
     bool take_samples(const sample_span& samples, bool ended);
+    template <typename Test>
+    burst_group those(const Test& wanted) const;
     bool run_round(int round);
+    void catch_up(bool (tracked_burst::*is_short)(position) const);
     bool is_behind(int round) const;
     bool is_known(const candidate& seen) const;
     void admit(const candidate& seen);

@@ -41,6 +41,7 @@ public:
     //! How many segments the estimate covers, and how many the next pass would.
     int segments() const { return d_latest.segments; }
     int next_segments(position received) const;
+    bool can_grow(position received) const { return next_segments(received) > segments(); }
     //! Whether the next pass would still stop short of what has been received.
     bool lags_behind(position received) const;
 
