@@ -12,7 +12,11 @@ import gr_mud
 import yaml
 from gnuradio import mud
 from gnuradio.mud import study
+from gnuradio.mud._streams.python_block import PythonBlock
 from support import ROOT
+
+# Released defaults that gave wrong results, and what stands in their place. This one hid signals.
+CORRECTED = {"min_snr_db=None": "min_snr_db=7.5"}
 
 
 def arguments(function):
@@ -38,6 +42,8 @@ def members(owner):
     """Those of our own classes, and not what they inherit from GNU Radio."""
     ours = [base for base in owner.__mro__ if base.__module__.startswith("gnuradio.mud")]
     names = {name for base in ours for name in vars(base)}
+    if issubclass(owner, PythonBlock):  # What the scheduler calls is not for programs.
+        names -= {"general_work", *vars(PythonBlock)} - {"__init__"}
     return sorted(name for name in names if name == "__init__" or not name.startswith("_"))
 
 
@@ -67,13 +73,21 @@ def of_command(name):
         yield from (f"gr_mud {name} {flag}" for flag in action.option_strings or [action.dest])
 
 
-def surface():
+def present():
     yield from of_python("mud", mud)
     yield from of_python("mud.study", study)
     for path in sorted((ROOT / "grc").glob("*.yml")):
         yield from of_grc(path)
     for name in gr_mud.COMMANDS:
         yield from of_command(name)
+
+
+def surface():
+    for line in present():
+        yield line
+        name, _, argument = line.rpartition(" ")
+        if argument in CORRECTED:
+            yield f"{name} {CORRECTED[argument]}"
 
 
 if __name__ == "__main__":

@@ -156,10 +156,15 @@ class Input:
 
 
 def open_input(
-    args: argparse.Namespace, output_rate: float, bandwidth_hz: float | None = None
+    args: argparse.Namespace,
+    output_rate: float,
+    bandwidth_hz: float | None = None,
+    bursts_of: mud.Link | None = None,
 ) -> Input:
-    """The input that the arguments of add_input_arguments name, at `output_rate` in Hz."""
-    options = {
+    """The input that the arguments of add_input_arguments name, at `output_rate` in Hz. For the
+    `bursts_of` a link, an input that has another rate may come at fewer samples a chip."""
+    options: dict[str, Any] = {
+        "_link": bursts_of,
         "output_rate": output_rate,
         "if_frequency_hz": args.if_frequency,
         "conjugate": args.conjugate,

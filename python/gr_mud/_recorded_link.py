@@ -23,7 +23,14 @@ RECEIVER_KEYS = (
 
 def link_fields(link: mud.Link) -> dict[str, Any]:
     """The global fields of SigMF that carry `link`."""
-    return {LINK_FIELD: {"version": link_file.VERSION, **link._plain_keys()}}
+    keys = link._plain_keys()
+    if _names_file(keys["codes"]):
+        keys["codes"] = link.codes.astype(int).tolist()
+    return {LINK_FIELD: {"version": link_file.VERSION, **keys}}
+
+
+def _names_file(codes: Any) -> bool:
+    return isinstance(codes, dict) and "file" in map(str.lower, map(str.strip, codes))
 
 
 def _link_in(recording: Recording) -> mud.Link:
@@ -31,6 +38,8 @@ def _link_in(recording: Recording) -> mud.Link:
         if not isinstance(recording.link_keys, dict):
             raise ValueError("it must be an object with the keys of a link file")
         keys = dict(recording.link_keys)
+        if any(map(_names_file, keys.values())):
+            raise ValueError("a recording must hold its codes, and cannot name a file for them")
         values.whole("version", keys.pop("version", 1), 1, link_file.VERSION)
         return mud.Link._from_keys(keys)
     except ValueError as error:
@@ -57,7 +66,7 @@ def _comparable(link: mud.Link, other: mud.Link) -> dict[str, Any]:
     codes = keys.pop("codes")
     if np.array_equal(link.codes, other.codes):
         return keys
-    if isinstance(codes, dict) and isinstance(other._keys["codes"], dict):
+    if isinstance(codes, dict) and isinstance(other._plain_keys()["codes"], dict):
         return {f"the codes' {name}": value for name, value in codes.items()} | keys
     return {"the codes": codes} | keys
 

@@ -89,11 +89,12 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
 def run(args: argparse.Namespace) -> int:
     link = chosen_link(args)
     with results_only() as results, contextlib.ExitStack() as closing:
-        source = open_input(args, link.sample_rate, link.bandwidth)
+        source = open_input(args, link.sample_rate, link.bandwidth, bursts_of=link)
         mismatch = differences(link, source.recording)
         for key, phrase in (mismatch or {}).items():
             if key not in RECEIVER_KEYS:
                 warnings.warn(phrase, stacklevel=1)
+        link = link.replace(samples_per_chip=round(source.block._output_rate / link.chip_rate))
         graph, packets = gr.top_block(), mailbox()
         receiver = mud.receiver(
             link,
@@ -102,9 +103,8 @@ def run(args: argparse.Namespace) -> int:
             iterations=args.iterations,
             front_end=args.front_end,
         )
-        if (
-            source.recording is None or source.recording.samples is not None
-        ):  # A pipe may be either.
+        is_pipe = source.recording is not None and source.recording.samples is None
+        if not is_pipe:  # which may be live or not
             receiver._core.set_live(source.recording is None)
         connect_antennas(graph, source, receiver)
         graph.msg_connect(receiver, "packets", packets, "in")

@@ -247,7 +247,7 @@ def test_commands_say_what_was_removed_and_dc_goes_before_the_shift(tmp_path, cr
 def test_each_packet_comes_out_before_the_next_is_sent(keys):
     link = LINK.replace(**keys)
     graph, transmitter, receiver = gr.top_block(), mud.transmitter(link), mud.receiver(link)
-    framer = transmitter._route[2]
+    framer = transmitter._routes[0][2]
     graph.connect(transmitter, receiver)
     graph.start()
     try:

@@ -72,12 +72,23 @@ def test_ends_are_as_if_silence_lay_around_the_file(tmp_path, rate, wanted):
     )
 
 
-def test_any_ratio_is_met_within_a_tenth_of_a_ppm():
-    for ratio in (1 + 4e-8, 1 - 9e-8, 2 + 2e-7, 0.2 - 3e-8, 63 + 5e-6, 0.7310585786):
-        assert abs(math.prod(resampling.factors(Fraction(ratio))) / ratio - 1) < 1e-7
-    for rate in (44_100, 250_000, 2_400_000, 16_368_000, 30_720_000, 56_000_000, 100_000_000):
-        for ratio in (Fraction(4_000_000, rate), Fraction(2_046_000, rate)):
-            assert math.prod(resampling.factors(ratio)) == ratio
+def test_timing_is_exact_after_a_million_million_samples():
+    for rate in (44_100, 2_400_000, 16_368_000, 100_000_000, 4e6 * (1 + 4e-8), math.pi * 1e6):
+        resampler = resampling.make_resampler(rate, 4e6)
+        due = 10**12 * Fraction(rate) / 4_000_000
+        assert abs(resampler.first_input_for(10**12) + resampler.reach - 1 - due) < 1
+
+
+@pytest.mark.parametrize("share", [0.5, 0.7, 0.9])
+@pytest.mark.parametrize("rate", [0.71, 1.024, math.pi])
+def test_the_band_is_flat_and_free_of_aliases(instruction_set, rate, share):
+    """The output's rate is 1, so a tone at 1 - edge would fold onto the band's edge."""
+    edge = share / 2 * min(rate, 1)
+    for tone_hz, level in (edge, 1), (-0.01, 1), *[(1 - edge, 0)] * (rate > 2):
+        tone = np.exp(2j * np.pi * tone_hz / rate * np.arange(3000))
+        out = resampling.make_resampler(rate, 1, 2 * edge).process(tone, True)
+        expected = level * np.exp(2j * np.pi * tone_hz * np.arange(len(out)))
+        assert abs(out - expected)[50:-50].max() < 2e-4
 
 
 def test_what_would_alias_is_removed(tmp_path):
@@ -92,7 +103,7 @@ def test_conjugation_comes_before_the_shift(tmp_path):
 
 
 def test_phase_is_exact_after_a_million_million_samples():
-    mixer = Mixer(1, Fraction(1_234_567, 10**7), False, False)
+    mixer = Mixer(1, Fraction(1_234_567, 10**7), False)
     mixer.position = 10**12 + 1
     out = run(source(np.ones(100, complex)), mixer, kind="c").values
     assert abs(out - np.exp(-2j * np.pi * 0.1234567 * np.arange(1, 101))).max() < 1e-6

@@ -67,7 +67,6 @@ def test_every_sample_comes_once_and_in_order(tmp_path, interrupt, count, conjug
 @pytest.mark.parametrize("interrupt", [restart, relock])
 @pytest.mark.parametrize("rate", [4e5, 2.048e6])
 def test_a_shifted_and_resampled_tone_goes_on_in_time(tmp_path, interrupt, rate):
-    """The resamplers keep their phase, so what follows a break may be a sample or two off."""
     count, tone_hz = 200_000, 1000
     np.exp(2j * np.pi * (0.1 + tone_hz / 1e6) * np.arange(count)).astype("c8").tofile(
         path := tmp_path / "x.cf32"
@@ -75,5 +74,4 @@ def test_a_shifted_and_resampled_tone_goes_on_in_time(tmp_path, interrupt, rate)
     out = interrupted(path, interrupt, [30_001], output_rate=rate, if_frequency_hz=1e5)
     assert abs(len(out) - count * rate / 1e6) <= 1
     error = abs(out - np.exp(2j * np.pi * tone_hz / rate * np.arange(len(out))))
-    settled = np.r_[error[200:30_001], error[30_201:-200]]
-    assert settled.max() < 2 * (2 * np.pi * tone_hz / min(rate, 1e6))
+    assert error[200:-200].max() < 1e-3

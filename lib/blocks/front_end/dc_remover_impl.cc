@@ -23,11 +23,7 @@ private:
 
     void process(bool ended) override
     {
-        const auto count = d_kernel.apply(d_in.data(), d_in.size(), ended);
-        d_in.take_tags(d_in.position() + count,
-                       [&](const tag_t& tag) { d_out.tags.push_back(tag); });
-        std::copy_n(d_in.data(), count, d_out.append(count));
-        d_in.drop(count);
+        pass_on(d_kernel.apply(d_in.data(), d_in.size(), ended));
     }
 
     kernel::dc_remover d_kernel;

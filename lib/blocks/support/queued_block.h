@@ -31,9 +31,8 @@ public:
                      gr_vector_void_star& out) final
     {
         if (!pending() && !d_ended) {
-            // What is taken at once should stay in the cache while it passes through the queues.
-            const int most = std::max<int>((1 << 19) / sizeof(In) / d_in.width(), 1024);
-            const int count = std::min(*std::min_element(available.begin(), available.end()), most);
+            const int count =
+                std::min(*std::min_element(available.begin(), available.end()), most_taken());
             d_ended = upstream_ended(count);
             const bool went_well = !failure_rank() && guarded([&] {
                 take(in, count);
@@ -70,6 +69,12 @@ protected:
     //! After a gap in a stream from stock blocks, input is skipped up to a multiple of this.
     virtual std::size_t alignment_items() const { return 1; }
 
+    //! The input items for one call of process(), which should stay in the cache meanwhile.
+    virtual int most_taken() const
+    {
+        return std::max<int>((1 << 19) / sizeof(In) / d_in.width(), 1024);
+    }
+
     //! Each gap starts the queues anew. This is the place of d_in's item 0 in the whole run.
     std::uint64_t origin() const { return d_origin; }
 
@@ -78,6 +83,15 @@ protected:
     {
         d_in.take_tags(d_in.position() + count,
                        [&](const tag_t& tag) { d_out.tag_next(tag.key, tag.value); });
+    }
+
+    //! Moves items with their tags to the output, in a block that changes them where they lie.
+    void pass_on(std::size_t count)
+    {
+        d_in.take_tags(d_in.position() + count,
+                       [&](const tag_t& tag) { d_out.tags.push_back(tag); });
+        std::copy_n(d_in.data(), count, d_out.append(count));
+        d_in.drop(count);
     }
 
     void tag_outputs(const pmt::pmt_t& key, const pmt::pmt_t& value)

@@ -45,7 +45,6 @@ bool read_position::check_topology(int inputs, int outputs)
 
 void read_position::prepare(beginning how)
 {
-    d_began = how;
     if (how != beginning::unbroken)
         d_broken = true;
     d_earlier += how == beginning::unbroken ? d_written : d_consumed.load();

@@ -24,8 +24,6 @@ public:
     //! Whether a start() or unlock() has broken the stream since the last call. If so, it must go
     //! on from consumed().
     bool take_break() { return d_broken.exchange(false); }
-    //! Whether the last was an unlock(), after which filters start without their history of zeros.
-    bool was_unlocked() const { return d_began != beginning::new_run; }
 
     //! Where the stream in `written` goes on after a gap, if its source replays.
     static std::optional<std::uint64_t> replayed_from(buffer& written);
@@ -43,7 +41,6 @@ private:
     std::uint64_t d_earlier = 0, d_written = 0;
     std::atomic<std::uint64_t> d_consumed{0};
     std::atomic<bool> d_broken{false};
-    beginning d_began = beginning::new_run;
 };
 
 } // namespace gr::mud

@@ -7,6 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from .._link import Link
 from .._streams.baseband import Baseband
 from .._streams.feed import Feed
 from .._streams.python_block import NEIGHBOUR_SAMPLES, ports
@@ -35,8 +36,8 @@ class _Gate(Feed):
         # The scheduler asks again several times a second while no input comes.
         return [0] if self._stall.expired() else super().forecast(noutput_items, ninputs)
 
-    def general_work(self, inputs: Any, outputs: Any) -> int:
-        if (count := super().general_work(inputs, outputs)) < 0:
+    def handle_general_work(self, *arguments: Any) -> int:
+        if (count := super().handle_general_work(*arguments)) < 0:
             # A radio that only times out never fills its buffer, and would keep the graph running.
             done = pmt.cons(pmt.intern("done"), pmt.from_long(1))
             # Only a hierarchical block lacks the port.
@@ -81,9 +82,10 @@ class live_source(gr.hier_block2):
         if_frequency_hz: float = 0,
         conjugate: bool = False,
         duration: float | None = None,
+        link: Link | None = None,
     ) -> None:
         super().__init__("live_source", ports(0), ports(1))
-        baseband = Baseband(1, sample_rate, output_rate, if_frequency_hz, conjugate)
+        baseband = Baseband(1, sample_rate, output_rate, if_frequency_hz, conjugate, link)
         self.input_rate = sample_rate
         self._gate = _Gate(radio, baseband, duration)
         room = min(max(round(_BUFFER_SECONDS * sample_rate), NEIGHBOUR_SAMPLES), 2**22)

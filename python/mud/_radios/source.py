@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Radio Source block."""
 
+from .._link import Link
 from .._parsing import values
 from .live import live_source
 from .tuning import Radio
@@ -42,6 +43,7 @@ class radio_source(live_source):
         if_frequency_hz: float = 0,
         conjugate: bool = False,
         duration: float | None = None,
+        _link: Link | None = None,
     ) -> None:
         sample_rate = values.positive("sample_rate", sample_rate)
         if bandwidth_hz is not None:
@@ -65,6 +67,7 @@ class radio_source(live_source):
             if_frequency_hz=if_frequency_hz,
             conjugate=conjugate,
             duration=duration,
+            link=_link,
         )
         self._radio = radio
 

@@ -22,14 +22,13 @@ class Reader(Feed):
         self.downstream = _native.read_position(recording.channels)
         self._chunks = recording.chunks(self.call_samples, idle=True)
         self._waiting: deque[NDArray[np.complex64]] = deque()
-        # What was sent up to samples_read, from sample number _first_kept on. Silence comes first.
-        self._kept = deque([np.zeros((baseband.history_samples, recording.channels), np.complex64)])
-        self._first_kept = -baseband.history_samples
+        # What was sent up to samples_read, from sample number _first_kept on.
+        self._kept: deque[NDArray[np.complex64]] = deque()
+        self._first_kept = 0
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
         if self.downstream.take_break():
-            consumed, unlocked = self.downstream.consumed(), self.downstream.was_unlocked()
-            self._rewind(self._baseband.seek(consumed, unlocked))
+            self._rewind(self._baseband.seek(self.downstream.consumed()))
         return super().general_work(inputs, outputs)
 
     def _rewind(self, position: int) -> None:
@@ -40,11 +39,9 @@ class Reader(Feed):
                 self._kept.append(last[:staying])
             self._waiting.appendleft(last[staying:])
             self.samples_read -= len(last) - staying
-        self._zeros_left = None
 
     def _forget_consumed(self) -> None:
-        baseband = self._baseband
-        needed = baseband.input_at(self.downstream.consumed()) - baseband.history_samples
+        needed = self._baseband.first_input_for(self.downstream.consumed())
         while self._kept and self._first_kept + len(self._kept[0]) <= needed:
             self._first_kept += len(self._kept.popleft())
 

@@ -5,6 +5,7 @@ import os
 
 from gnuradio import gr
 
+from .._link import Link
 from .._parsing import values
 from .._streams.baseband import Baseband
 from .._streams.python_block import ports
@@ -35,6 +36,7 @@ class recording_source(gr.hier_block2):
         conjugate: bool = False,
         duration: float | None = None,
         channels: int | None = None,
+        _link: Link | None = None,
     ) -> None:
         recording = open_recording(path, format, sample_rate)
         count = recording.channels
@@ -42,7 +44,7 @@ class recording_source(gr.hier_block2):
             raise ValueError(f"channels is {channels}, but {recording.name} has {count}")
         super().__init__("recording_source", ports(0), ports(count))
         self._recording = recording
-        baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate)
+        baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate, _link)
         self.input_rate = baseband.input_rate
         self._reader = Reader(recording, baseband, duration)
         baseband.attach(self, self._reader, count, self._reader.downstream)

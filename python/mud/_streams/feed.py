@@ -10,7 +10,7 @@ from .python_block import PythonBlock
 
 class Feed(PythonBlock):
     """Passes on what `fill` gives, until that ends, fails, lasts `duration` seconds or is asked to
-    finish. Then it sends the zeros that flush `baseband`."""
+    finish."""
 
     def __init__(
         self, name: str, inputs: int, outputs: int, baseband: Baseband, duration: float | None
@@ -25,7 +25,6 @@ class Feed(PythonBlock):
             self.most_samples = round(min(seconds * baseband.input_rate, self.most_samples))
         self.samples_read = 0
         self.finishing = False
-        self._zeros_left: int | None = None
 
     def fill(self, inputs: Any, outputs: Any, room: int) -> int | None:
         """Writes up to `room` samples and returns their number, or None at the end."""
@@ -37,18 +36,7 @@ class Feed(PythonBlock):
         return [0 if ending else 1] * ninputs
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        if self._zeros_left is None:
-            room = min(len(outputs[0]), self.most_samples - self.samples_read)
-            try:
-                if room and (count := self.fill(inputs, outputs, room)) is not None:
-                    self.samples_read += count
-                    return count
-            except Exception as error:
-                # What was read before it still goes through the filters.
-                self.error = error
-            self._zeros_left = self._baseband.end_after(self.samples_read)
-        count = min(self._zeros_left, len(outputs[0]))
-        for output in outputs:
-            output[:count] = 0
-        self._zeros_left -= count
-        return count or -1
+        room = min(len(outputs[0]), self.most_samples - self.samples_read)
+        count = self.fill(inputs, outputs, room) if room else None
+        self.samples_read += count or 0
+        return -1 if count is None else count

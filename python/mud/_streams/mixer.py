@@ -10,15 +10,15 @@ from .python_block import PythonBlock
 
 
 class Mixer(PythonBlock):
-    """out[n] = in[n] exp(-2πj n cycles), after conjugating and zeroing non-finite input if asked.
+    """out[n] = in[n] exp(-2πj n cycles), after conjugating if asked.
 
     The phase comes from n in exact arithmetic. GNU Radio's rotator steps in single precision, and
     is radians off after 1e9 samples.
     """
 
-    def __init__(self, channels: int, cycles: Fraction, conjugate: bool, finite: bool) -> None:
+    def __init__(self, channels: int, cycles: Fraction, conjugate: bool) -> None:
         super().__init__("mixer", channels, channels)
-        self._cycles, self._conjugate, self._finite = cycles, conjugate, finite
+        self._cycles, self._conjugate = cycles, conjugate
         phases_in_cycles = float(cycles) * np.arange(self.call_samples)
         self._phasors = np.exp(-2j * np.pi * phases_in_cycles).astype(np.complex64)
         self._scratch = np.empty_like(self._phasors)
@@ -36,11 +36,7 @@ class Mixer(PythonBlock):
                 if self._conjugate:
                     samples = np.conjugate(samples, out=out)
                 if self._cycles:
-                    samples = np.multiply(samples, phasors, out=out)
-                if self._finite and not np.isfinite(samples.view(np.float32)).all():
-                    samples = np.where(np.isfinite(samples), samples, 0)
-                if samples is not out:
-                    out[:] = samples
+                    np.multiply(samples, phasors, out=out)
         self.position += count
         self.consume_each(count)
         return count

@@ -2,6 +2,7 @@
 // Binds the GNU Radio blocks.
 #include "options.h"
 
+#include "blocks/front_end/resampler_block.h"
 #include "blocks/support/read_position.h"
 #include <gnuradio/mud/awgn.h>
 #include <gnuradio/mud/ber_counter.h>
@@ -239,8 +240,28 @@ void bind_flowgraphs(py::module_& m)
         .def(py::init(
             [](int channels) { return gnuradio::make_block_sptr<read_position>(channels); }))
         .def("consumed", &read_position::consumed)
-        .def("take_break", &read_position::take_break)
-        .def("was_unlocked", &read_position::was_unlocked);
+        .def("take_break", &read_position::take_break);
+}
+
+void bind_resampling(py::module_& m)
+{
+    using kernel::resampler;
+    py::class_<resampler>(m, "resampler")
+        .def(py::init<std::int64_t, std::int64_t, double>(), "up"_a, "down"_a, "flat_share"_a)
+        .def_property_readonly("reach", &resampler::reach)
+        .def("first_input_for", &resampler::first_input_for)
+        .def("process", [](resampler& self, const array<kernel::sample>& samples, bool ended) {
+            self.add(samples.data(), samples.size());
+            array<kernel::sample> resampled(self.ready(ended));
+            self.give(ended, resampled.mutable_data());
+            if (ended)
+                self.restart();
+            return resampled;
+        });
+    py::class_<resampler_block, gr::block, basic_block, std::shared_ptr<resampler_block>>(
+        m, "resampler_block")
+        .def(py::init(&resampler_block::make))
+        .def("seek", &resampler_block::seek);
 }
 
 } // namespace
@@ -252,6 +273,7 @@ void bind_blocks(py::module_& module)
     bind_decoding(module);
     bind_packets(module);
     bind_flowgraphs(module);
+    bind_resampling(module);
 }
 
 } // namespace gr::mud::bindings
