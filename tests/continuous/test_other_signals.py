@@ -1,4 +1,4 @@
-"""The despreader on long, complex and scrambled codes, QPSK, channels, antennas and short inputs."""
+"""Despreading long, complex and scrambled codes, QPSK, channels, antennas and short inputs."""
 
 from dataclasses import dataclass
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 @dataclass
 class Track:
-    """One channel of one transmitter, from where it was found until it was lost or the samples ended."""
+    """One channel of one transmitter, from where it was found until it or the input ended."""
 
     user: int
     start_sample: int  # where its first symbol starts
