@@ -10,7 +10,7 @@ from scipy import signal
 from scipy.linalg import hadamard
 from support import ROOT, Sink, gaussian, source
 from support.commands import gr_mud, lines
-from support.continuous import GPS, Sender, four_mhz_samples
+from support.continuous import GPS, Sender, four_mhz_samples, root_raised_cosine
 
 GOLD = mud.Link({"family": "gold", "users": 4, "length": 31})
 QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
@@ -24,8 +24,9 @@ def received(chips, rate, start, cycles, drift=0.0, count=None):
 
 
 def smooth(chips, start, cycles):
-    """Band-limited chips, at two samples a chip."""
-    wave = np.roll(signal.resample(chips, 4 * len(chips)), 2 * start + 2)[::2]
+    """Chips with a root raised cosine pulse, at two samples a chip."""
+    pulse = root_raised_cosine(np.arange(-16, 17) / 2, 0.22)
+    wave = np.roll(signal.upfirdn(pulse, chips, 2)[16:][: 2 * len(chips)], start + 1)
     return wave * np.exp(2j * np.pi * cycles * np.arange(len(wave)))
 
 
@@ -177,7 +178,8 @@ def test_block_and_command_give_the_arrays_channels(tmp_path):
     pdus = [store.get_message(n) for n in range(store.num_messages())]
     for pdu, track in zip(pdus, tracks, strict=True):
         np.testing.assert_allclose(pmt.c32vector_elements(pmt.cdr(pdu)), track.symbols, atol=1e-3)
-    assert len(residual.values) == len(samples) and np.median(np.abs(residual.values) ** 2) < 1.5
+    # The input is 32 dB over the noise, whose median power is ln 2.
+    assert len(residual.values) == len(samples) and np.median(np.abs(residual.values) ** 2) < 0.9
 
     link.replace(antennas=1).save(tmp_path / "link.yml")
     samples[:, 0].tofile(tmp_path / "x.cf32")

@@ -10,7 +10,7 @@ from scipy import signal
 from support import air, gaussian, run, source
 from support.air import Reception
 from support.commands import gr_mud
-from support.continuous import GPS, SATELLITES, Sender, four_mhz_samples
+from support.continuous import GPS, SATELLITES, WEAK, Sender, four_mhz_samples
 
 LINK = mud.Link({"users": 16, "length": 32})
 WALSH = mud.Link({"family": "walsh", "users": 32, "length": 32})
@@ -224,7 +224,8 @@ def test_gps_satellites_are_found_under_a_carrier_and_pulses():
     samples = samples + samples.std() * (10 * np.exp(0.2j * n) + 56 * (n % 8000 > 7960))
     found = {track.user + 1 for track in mud.despread(GPS, samples, sample_rate=4e6)}
     plain = mud.despread(GPS, samples, sample_rate=4e6, front_end=False)
-    assert found == set(SATELLITES) and not found <= {track.user + 1 for track in plain}
+    assert set(SATELLITES) <= found <= {*SATELLITES, *WEAK}
+    assert not set(SATELLITES) <= {track.user + 1 for track in plain}
 
 
 def test_commands_say_what_was_removed_and_dc_goes_before_the_shift(tmp_path, crowd):

@@ -33,6 +33,8 @@ constexpr Index least_absent_blocks = 8;
 constexpr double same_carrier = 1;
 //! Of a transmitter's amplitude: what its cancellation may leave at its delay, on other carriers.
 constexpr double leftover_amplitude = 0.15;
+//! Samples past the last tap in which it may leave as much, since a late path's pulse rings on.
+constexpr Index ringing_samples = 16;
 //! A scrambling code's chips count as equally strong if their powers are this close to 1.
 constexpr float chip_power_tolerance = 0.05f;
 
@@ -250,10 +252,11 @@ bool pilot_track::repeats(const track& other) const
     };
     const double lag =
         std::remainder(period_start(*this) - period_start(other), period() * codes.period_symbols);
+    if (amplitude() < leftover_amplitude * other.amplitude())
+        return std::abs(lag) <= d_shared->reach + ringing_samples;
     return std::abs(lag) <= d_shared->reach &&
-           (std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples <
-                same_carrier ||
-            amplitude() < leftover_amplitude * other.amplitude());
+           std::abs(frequency() - other.frequency()) * chip_blocks::transform_samples <
+               same_carrier;
 }
 
 } // namespace gr::mud::kernel::despreading
