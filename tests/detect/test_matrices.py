@@ -172,6 +172,12 @@ def test_a_result_that_overflows_is_an_error():
         mud.detect_matrix([[1e12]], [[1e-30]], noise_variance=0, detector="linear")
 
 
+def test_mmse_gives_the_llrs_of_the_linear_detector():
+    model = qam.mimo(1, "qpsk", 5, 4, 4, 10)
+    ours, linear = (detect(model, "qpsk", name, llrs=True) for name in ("MMSE", "linear"))
+    np.testing.assert_array_equal(ours, linear)
+
+
 def test_no_vectors_give_no_symbols_and_feedback_gives_no_llrs():
     model = qam.mimo(11, "16qam", 0, 4, 3, 10)
     assert detect(model, "16qam").shape == (0, 3)

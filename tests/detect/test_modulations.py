@@ -170,8 +170,8 @@ def test_what_cannot_take_a_modulation_names_it():
     for make in mud.transmitter, mud.receiver, lambda link: mud.modulate(link, 0, b""):
         with pytest.raises(ValueError, match="'16qam', but bursts take only 'bpsk' and 'qpsk'"):
             make(link)
-    with pytest.raises(ValueError, match="'qpsk', but the despreader"):
-        mud.despread(link.replace(modulation="qpsk"), np.zeros(1000, np.complex64))
+    with pytest.raises(ValueError, match="'16qam', but without a pilot channel the despreader"):
+        mud.despread(link, np.zeros(1000, np.complex64))
     with pytest.raises(ValueError, match="one of: bpsk, qpsk, 16qam"):
         link.replace(modulation="8psk")
     with pytest.raises(ValueError, match="needs a multiple of 4"):

@@ -70,7 +70,7 @@ def detect_matrix(
     """
     modulation = values.choice("modulation", modulation, _native.modulations)
     recipe = native_options(detector=detector, branches=branches, arbitration=arbitration).recipe()
-    if llrs and not recipe.searches and values.word("detector", detector) != "linear":
+    if llrs and not recipe.searches and values.spelled(detector, ["linear"]) != "linear":
         raise ValueError(
             f"detector is '{detector}', whose soft symbols do not tell how likely its decisions "
             "are; for llrs, choose 'near-ml' or 'linear'"
