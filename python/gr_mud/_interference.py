@@ -28,6 +28,9 @@ def _findings(report: dict[str, Any]) -> list[str]:
     faintest = _FAINTEST_SHARE * report["remaining_power"]
     found = [f"DC at {_level(report['dc_power'])}"] if report["dc_power"] > faintest else []
     carriers = [carrier for carrier in report["carriers"] if carrier["power"] > faintest]
+    if found:
+        # What turns by less than a cycle while it lasts is the rest of that DC.
+        carriers = [each for each in carriers if abs(each["frequency_hz"]) * each["seconds"] > 1]
     # An impulse is brief, so it does no harm unless it is louder than the signal.
     if (count := report["impulses"]) and report["impulse_power"] > report["remaining_power"]:
         share = report["blanked_samples"] / max(report["samples"], 1)

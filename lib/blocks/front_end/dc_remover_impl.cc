@@ -21,10 +21,7 @@ public:
 private:
     void restart() override { d_kernel.restart(); }
 
-    void process(bool ended) override
-    {
-        pass_on(d_kernel.apply(d_in.data(), d_in.size(), ended));
-    }
+    void process(bool ended) override { pass_on(d_kernel.apply(d_in.data(), d_in.size(), ended)); }
 
     kernel::dc_remover d_kernel;
 };

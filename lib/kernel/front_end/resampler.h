@@ -14,7 +14,8 @@ namespace gr::mud::kernel {
 class MUD_API resampler
 {
 public:
-    //! \param flat_share of the lower rate: the band that stays flat and free of aliases, up to 0.9.
+    //! \param flat_share of the lower rate: the band that stays flat and free of aliases, up to
+    //! 0.9.
     //!                   A narrower one needs fewer taps.
     resampler(std::int64_t up, std::int64_t down, double flat_share);
 

@@ -21,11 +21,8 @@ constexpr double squared(double value) { return value * value; }
 
 } // namespace
 
-burst_channel::burst_channel(const burst_model& model,
-                             int user,
-                             double start,
-                             double frequency,
-                             Eigen::MatrixXcf taps)
+burst_channel::burst_channel(
+    const burst_model& model, int user, double start, double frequency, Eigen::MatrixXcf taps)
     : d_model(&model),
       d_start(start),
       d_frequency(frequency),
@@ -153,7 +150,8 @@ auto burst_channel::after_despreading(const Response& response, int delay) const
 {
     auto sum = response(delay);
     for (int lag = 1; lag < d_code_autocorrelation.size(); lag++)
-        sum += d_code_autocorrelation[lag] * (response(delay - 2 * lag) + response(delay + 2 * lag));
+        sum +=
+            d_code_autocorrelation[lag] * (response(delay - 2 * lag) + response(delay + 2 * lag));
     return sum;
 }
 
@@ -265,7 +263,9 @@ Eigen::ArrayXf burst_channel::refit(const std::vector<segment_sums>& sums)
     for (int antenna = 0; antenna < d_taps.cols(); antenna++)
         for (int tap = 0; tap < model.taps; tap++)
             measured(tap, antenna) += after_despreading(
-                [&](int at) { return at >= 0 && at < subtracted.rows() ? subtracted(at, antenna) : 0; },
+                [&](int at) {
+                    return at >= 0 && at < subtracted.rows() ? subtracted(at, antenna) : 0;
+                },
                 tail + tap);
     const double noise_to_signal = 2 * model.length * model.first_symbol(sums.size()) / precision;
     d_pulse_reach =

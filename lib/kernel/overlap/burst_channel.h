@@ -35,7 +35,8 @@ public:
     //! \param start     of the burst's first symbol on its strongest path, in half chips
     //! \param frequency of its carrier, in radians a half chip
     //! \param taps      [model.taps x antennas]
-    burst_channel(const burst_model& model, int user, double start, double frequency, Eigen::MatrixXcf taps);
+    burst_channel(
+        const burst_model& model, int user, double start, double frequency, Eigen::MatrixXcf taps);
 
     //! Those given at first, which do not change.
     double nominal_start() const { return d_start; }

@@ -13,8 +13,8 @@ constexpr int segment_chips = 512;
 //! In half chips. The signal fills only two thirds of the band, so six taps interpolate it well.
 constexpr int interpolator_reach = 3;
 
-//! The sync word does not have the code's sidelobes. It is half of a burst's first pass and little of
-//! its last, and the taps converge in both if the sidelobes are taken at this share.
+//! The sync word does not have the code's sidelobes. It is half of a burst's first pass and little
+//! of its last, and the taps converge in both if the sidelobes are taken at this share.
 constexpr float sidelobe_share = 0.8f;
 
 //! Delays are resolved to this many steps a half chip.
@@ -105,10 +105,11 @@ Eigen::ArrayXcf burst_model::mapped(const float* bits, int count) const
 Eigen::ArrayXf burst_model::code_autocorrelation(int user) const
 {
     const auto code = link.codes.row(user).cast<float>();
-    Eigen::ArrayXf values =
-        Eigen::ArrayXf::Ones(link.long_codes ? 1 : std::min((taps + pulse_table_reach) / 2, length));
+    Eigen::ArrayXf values = Eigen::ArrayXf::Ones(
+        link.long_codes ? 1 : std::min((taps + pulse_table_reach) / 2, length));
     for (int lag = 1; lag < values.size(); lag++)
-        values[lag] = sidelobe_share * code.head(length - lag).dot(code.tail(length - lag)) / length;
+        values[lag] =
+            sidelobe_share * code.head(length - lag).dot(code.tail(length - lag)) / length;
     return values;
 }
 

@@ -58,7 +58,8 @@ public:
     //! The delays at which each symbol is despread: the taps, and room to interpolate them.
     const int lags;
 
-    //! In half chips. The root raised cosine is cut to 11 chips, and little of its square lies beyond.
+    //! In half chips. The root raised cosine is cut to 11 chips, and little of its square lies
+    //! beyond.
     static constexpr int pulse_table_reach = 14;
     const delay_table pulse;        //!< the chip pulse after the matched filter; 1 at its peak
     const delay_table interpolator; //!< gives the residual between its samples

@@ -98,8 +98,7 @@ position sliding_canceller::next_stop() const
     position stop =
         std::min(d_signal.end() + d_burst_span / steps_a_burst, busy_until() + d_finder.reach());
     for (std::size_t n = 0; d_bursts.size() <= few_bursts && n < d_bursts.size(); n++)
-        if (const auto& burst = d_bursts[n]->burst;
-            !burst.is_decoded() && burst.can_grow(stop))
+        if (const auto& burst = d_bursts[n]->burst; !burst.is_decoded() && burst.can_grow(stop))
             stop = std::min(stop, std::max(burst.end() + d_model.lags,
                                            d_signal.end() + d_burst_span / steps_a_burst / 4));
     return stop;
@@ -222,12 +221,12 @@ void sliding_canceller::admit(const candidate& seen)
     const auto later = std::find_if(d_bursts.begin(), d_bursts.end(), [&](const auto& open) {
         return open->burst.channel().nominal_start() > seen.start;
     });
-    auto& open =
-        **d_bursts.emplace(later, new open_burst{{d_model,
-                                                  seen.user,
-                                                  chips,
-                                                  {d_model, seen.user, seen.start, seen.frequency, taps},
-                                                  d_options.cancels}});
+    auto& open = **d_bursts.emplace(
+        later, new open_burst{{d_model,
+                               seen.user,
+                               chips,
+                               {d_model, seen.user, seen.start, seen.frequency, taps},
+                               d_options.cancels}});
     recall(open);
     sweep({&open}, 0);
 }

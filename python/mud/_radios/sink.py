@@ -130,7 +130,7 @@ class radio_sink(gr.hier_block2):
             antenna=antenna,
             radio_rate=radio_rate,
         )
-        make_resampler(sample_rate, self._radio.rate)  # refuses an impossible ratio before the start
+        make_resampler(sample_rate, self._radio.rate)  # refuses an impossible ratio at once
         self._inlet = _Inlet(self._radio, sample_rate)
         self.connect(self, self._inlet)
 

@@ -44,7 +44,9 @@ class recording_source(gr.hier_block2):
             raise ValueError(f"channels is {channels}, but {recording.name} has {count}")
         super().__init__("recording_source", ports(0), ports(count))
         self._recording = recording
-        baseband = Baseband(count, recording.sample_rate, output_rate, if_frequency_hz, conjugate, _link)
+        baseband = Baseband(
+            count, recording.sample_rate, output_rate, if_frequency_hz, conjugate, _link
+        )
         self.input_rate = baseband.input_rate
         self._reader = Reader(recording, baseband, duration)
         baseband.attach(self, self._reader, count, self._reader.downstream)

@@ -28,7 +28,7 @@ def make_resampler(
             f"cannot resample from {input_rate:g} Hz to {output_rate:g} Hz, which differ by more "
             f"than a factor of {MOST_RATIO}; are both in Hz?"
         )
-    ratio = ratio.limit_denominator(round(_MOST_TERM / max(ratio, 1)))
+    ratio = ratio.limit_denominator(round(_MOST_TERM / max(float(ratio), 1)))
     if ratio == 1:
         return None
     share = FLAT_SHARE if bandwidth_hz is None else bandwidth_hz / min(input_rate, output_rate)
