@@ -6,19 +6,20 @@ from pathlib import Path
 
 from support.traffic import SHARED, Outcome, record
 
-BURSTS = 2000
+# Near its limit the receiver falls behind slowly, so a short run would flatter it.
+BURSTS = 4000
 THREE_PATHS = SHARED.replace(paths=3)
 # A case's link, its traffic, the receiver's options, and the loads to try.
 CASES = {
-    "equal": (SHARED, {}, {}, (1.0, 1.5, 1.7, 1.8, 1.9)),
-    "spread": (SHARED, {"power_spread_db": 10}, {}, (1.6, 2.2, 2.5, 2.8)),
-    "paths": (THREE_PATHS, {"profile": "complex"}, {}, (0.8, 1.3, 1.5, 1.7)),
-    "antennas": (SHARED.replace(antennas=2), {"profile": "complex"}, {}, (3.1, 3.5, 3.9)),
-    "qpsk": (SHARED.replace(modulation="qpsk"), {}, {}, (1.0, 1.3, 1.6)),
-    "no-cancelling": (SHARED, {}, {"detector": "matched-filter"}, (0.2, 0.3, 0.4)),
-    "no-mmse": (SHARED, {}, {"parts": {"mmse": False}}, (1.1, 1.2, 1.3, 1.4)),
-    "strongest-first": (SHARED, {}, {"parts": {"sweep": "strongest"}}, (1.7, 1.8)),
-    "alternating": (SHARED, {}, {"parts": {"sweep": "alternating"}}, (1.7, 1.8)),
+    "equal": (SHARED, {}, {}, (1.0, 1.5, 1.7, 1.8, 1.9, 2.0)),
+    "spread": (SHARED, {"power_spread_db": 10}, {}, (1.6, 2.6, 2.8, 3.0, 3.2)),
+    "paths": (THREE_PATHS, {"profile": "complex"}, {}, (0.8, 1.6, 1.7, 1.8, 1.9)),
+    "antennas": (SHARED.replace(antennas=2), {"profile": "complex"}, {}, (3.4, 3.7, 4.0, 4.3)),
+    "qpsk": (SHARED.replace(modulation="qpsk"), {}, {}, (1.6, 1.8, 2.0)),
+    "no-cancelling": (SHARED, {}, {"detector": "matched-filter"}, (0.15, 0.2, 0.25, 0.3)),
+    "no-mmse": (SHARED, {}, {"parts": {"mmse": False}}, (1.2, 1.3, 1.4, 1.5)),
+    "strongest-first": (SHARED, {}, {"parts": {"sweep": "strongest"}}, (1.7, 1.8, 1.9)),
+    "alternating": (SHARED, {}, {"parts": {"sweep": "alternating"}}, (1.6, 1.7, 1.8)),
 }
 
 if __name__ == "__main__":

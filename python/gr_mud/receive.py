@@ -3,7 +3,6 @@
 
 import argparse
 import contextlib
-import json
 import sys
 import warnings
 from pathlib import Path
@@ -46,21 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_front_end_argument(add)
 
 
-def _fields(metadata: dict[str, Any], payload: bytes) -> dict[str, Any]:
-    return {
-        "user": metadata["user"],
-        "payload": payload.hex(),
-        "time": round(metadata["time"], 9),
-        "snr_db": round(metadata["snr_db"], 1),
-        "frequency_offset_hz": round(metadata["frequency_offset_hz"], 1),
-    }
-
-
-def _readable(packet: dict[str, Any]) -> str:
-    line = (
-        "{time:12.6f} s  user {user:3}  {snr_db:5.1f} dB  {frequency_offset_hz:+8.0f} Hz  {payload}"
+def _json_line(metadata: dict[str, Any], payload: bytes) -> str:
+    # json.dumps would take a tenth of the time of a busy receiver.
+    return (
+        f'{{"user": {metadata["user"]}, "payload": "{payload.hex()}", '
+        f'"time": {round(metadata["time"], 9)}, "snr_db": {metadata["snr_db"]:.1f}, '
+        f'"frequency_offset_hz": {metadata["frequency_offset_hz"]:.1f}}}'
     )
-    return line.format(**packet | {"frequency_offset_hz": round(packet["frequency_offset_hz"])})
+
+
+def _readable_line(metadata: dict[str, Any], payload: bytes) -> str:
+    return (
+        f"{metadata['time']:12.6f} s  user {metadata['user']:3}  {metadata['snr_db']:5.1f} dB  "
+        f"{round(metadata['frequency_offset_hz']):+8} Hz  {payload.hex()}"
+    )
 
 
 def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> str:
@@ -118,19 +116,18 @@ def run(args: argparse.Namespace) -> int:
                 args.files, link.payload_bytes, lambda line: tqdm.write(line, sys.stderr)
             )
             closing.callback(files.close)
-        snr_sums = [0.0] * link.users
+        snr_sums, line_for = [0.0] * link.users, _json_line if args.json else _readable_line
 
         def report(ended: bool = False) -> None:
             fresh = []
             for metadata, payload in packets.take(ended):
                 snr_sums[metadata["user"]] += metadata["snr_db"]
                 if not (files and files.add(payload)):
-                    fresh.append(_fields(metadata, payload))
+                    fresh.append(line_for(metadata, payload))
             if fresh:
-                lines = "\n".join(map(json.dumps if args.json else _readable, fresh))
                 try:
                     with tqdm.external_write_mode(sys.stderr):
-                        print(lines, file=results)
+                        print("\n".join(fresh), file=results)
                 except BrokenPipeError:
                     if not (args.plot or files):
                         raise

@@ -55,6 +55,9 @@ private:
         d_hurried = false;
     }
 
+    //! A few slots, so that the next can be searched for while one is tracked.
+    int most_taken() const override { return 4 * queued_block::most_taken(); }
+
     void process(bool ended) override
     {
         const auto fresh = (d_in.end() - std::exchange(d_cleaned, d_in.end())) * d_in.width();

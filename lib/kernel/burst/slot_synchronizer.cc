@@ -3,6 +3,7 @@
 #include "kernel/burst/slot_tracker.h"
 #include "kernel/burst/sync_search.h"
 #include "kernel/math/require.h"
+#include "kernel/math/worker.h"
 #include "kernel/sync/radio_limits.h"
 
 #include "kernel/burst/slot_synchronizer.h"
@@ -23,6 +24,8 @@ constexpr double late_chips = 0.25;
 constexpr Eigen::Index least_update_symbols = 256;
 //! A sync word is looked for even if this share of it lies under the end of the slot before.
 constexpr double hidden_sync_share = 0.75;
+//! A slot's end is rounded up to a grid of this many chips, so that the pilots mostly foretell it.
+constexpr double end_step_chips = 4;
 //! Of all users' energy. A fainter user is only the residual of a strong one whose clock slipped.
 constexpr double weakest_user = 1e-4;
 
@@ -42,14 +45,22 @@ double latest_path(const channel_state& channels)
 
 } // namespace
 
+struct slot_synchronizer::search_state {
+    double silent_until;                 // the chip before which all reads as silence
+    std::int64_t chip;                   // where the search goes on
+    std::optional<chip_clock> peak{};    // waits for its pilots
+    std::optional<acquired_slot> slot{}; // waits for its end
+    bool runs_late = false; // its clock is slow, so it waits for the latest end possible
+};
+
 struct slot_synchronizer::stages {
     sync_search search;
     slot_acquisition acquisition;
     std::size_t pulse_samples;
     std::vector<sample> chips{};
-    std::optional<chip_clock> peak{};    // waits for its pilots
-    std::optional<acquired_slot> slot{}; // waits for its end
-    bool runs_late = false; // its clock is slow, so it waits for the latest end possible
+    search_state now{};
+    std::optional<search_state> ahead{}; // from the end that the last slot's pilots foretold
+    worker helper{};
 };
 
 slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate, mode how)
@@ -70,101 +81,167 @@ slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_r
 
 slot_synchronizer::~slot_synchronizer() = default;
 
+slot_synchronizer::search_state slot_synchronizer::search_from(double chip) const
+{
+    return {chip, std::llround(std::max(chip - hidden_sync_share * d_format.sync_chips(), 0.)) -
+                      d_stages->acquisition.slack()};
+}
+
 void slot_synchronizer::restart(double chip)
 {
-    d_chip = std::llround(std::max(chip - hidden_sync_share * d_format.sync_chips(), 0.)) -
-             d_stages->acquisition.slack();
-    d_silent_until = std::llround(chip * d_link.samples_per_chip);
-    d_stages->peak.reset();
-    d_stages->slot.reset();
-    d_stages->runs_late = false;
+    const auto& ahead = d_stages->ahead;
+    d_stages->now = ahead && ahead->silent_until == chip ? *ahead : search_from(chip);
 }
 
 std::int64_t slot_synchronizer::needed_from() const
 {
     const int earlier = d_mode == with_residual ? d_stages->search.starts() : 0;
-    return (d_chip - earlier - 2 * d_stages->acquisition.slack()) * d_link.samples_per_chip -
+    return (d_stages->now.chip - earlier - 2 * d_stages->acquisition.slack()) *
+               d_link.samples_per_chip -
            d_sampler.reach();
+}
+
+sample_span slot_synchronizer::audible(const search_state& state, const sample_span& samples) const
+{
+    const auto first = std::clamp<std::int64_t>(
+        std::llround(state.silent_until * d_link.samples_per_chip), samples.first, samples.end);
+    return {samples.data + (first - samples.first) * d_link.antennas, first, samples.end};
+}
+
+//! Whether those chips have come. It cuts `samples` after them, which keeps a step's result free of
+//! what else has arrived.
+bool slot_synchronizer::has(sample_span& samples,
+                            const chip_clock& clock,
+                            double chips,
+                            bool ended) const
+{
+    const auto end =
+        static_cast<std::int64_t>(d_sampler.sample_of(clock, chips)) + d_sampler.reach();
+    const bool has_come = ended || end <= samples.end;
+    samples.end = std::min(end, samples.end);
+    return has_come;
+}
+
+//! Searches one block, or tries the pilots of a peak. Returns false if it must wait for samples.
+bool slot_synchronizer::search_step(search_state& state, const sample_span& samples, bool ended)
+{
+    auto& search = d_stages->search;
+    const auto& acquisition = d_stages->acquisition;
+    sample_span span = audible(state, samples);
+    if (state.peak) {
+        if (!has(span, *state.peak,
+                 d_format.pilots() * d_link.chips_per_symbol() + acquisition.slack(), ended))
+            return false;
+        state.slot = acquisition.acquire(span, d_sampler, *std::exchange(state.peak, {}));
+        return true;
+    }
+    const chip_clock clock{static_cast<double>(state.chip * d_link.samples_per_chip)};
+    if (!has(span, clock, search.size(), ended) || clock.start >= samples.end)
+        return false;
+    d_sampler.take(span, clock, search.size(), d_stages->chips.data());
+    const auto best = search.best(d_stages->chips.data());
+    if (on_search)
+        on_search((state.chip + best.chip) / d_link.chip_rate,
+                  best.frequency * d_link.chip_rate / (2 * M_PI), best.score);
+    state.chip += best.score < 1 ? search.starts() : best.chip + 1;
+    if (best.score >= 1)
+        state.peak = {d_sampler.sample_of(clock, best.chip + d_format.sync_chips()), 0, 0,
+                      best.frequency};
+    return true;
 }
 
 std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samples, bool ended)
 {
-    auto& [search, acquisition, pulse_samples, chips, peak, slot, runs_late] = *d_stages;
-    const int length = d_link.chips_per_symbol();
-    // Cutting the span to what a step waits for keeps its result free of what else has arrived.
-    const auto first = std::clamp(d_silent_until, samples.first, samples.end);
-    sample_span span{samples.data + (first - samples.first) * d_link.antennas, first, samples.end};
-    const auto has = [&](const chip_clock& clock, double count) {
-        const auto end =
-            static_cast<std::int64_t>(d_sampler.sample_of(clock, count)) + d_sampler.reach();
-        span.end = std::min(end, samples.end);
-        return ended || end <= samples.end;
-    };
-    while (!slot) {
-        if (!peak) {
-            const chip_clock clock{static_cast<double>(d_chip * d_link.samples_per_chip)};
-            if (!has(clock, search.size()) || clock.start >= samples.end)
-                return {};
-            d_sampler.take(span, clock, search.size(), chips.data());
-            const auto best = search.best(chips.data());
-            if (on_search)
-                on_search((d_chip + best.chip) / d_link.chip_rate,
-                          best.frequency * d_link.chip_rate / (2 * M_PI), best.score);
-            d_chip += best.score < 1 ? search.starts() : best.chip + 1;
-            if (best.score < 1)
-                continue;
-            peak = {d_sampler.sample_of(clock, best.chip + d_format.sync_chips()), 0, 0,
-                    best.frequency};
-        }
-        if (!has(*peak, d_format.pilots() * length + acquisition.slack()))
+    auto& now = d_stages->now;
+    while (!now.slot)
+        if (!search_step(now, samples, ended))
             return {};
-        slot = acquisition.acquire(span, d_sampler, *std::exchange(peak, {}));
-    }
+    const acquired_slot& slot = *now.slot;
     // A stream may pause where its burst ends, so the first try reads no further than that.
     const double last_chip =
-        d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot->channels);
-    const double pulse = pulse_samples, rate = d_link.samples_per_chip,
+        d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot.channels);
+    const double pulse = d_stages->pulse_samples, rate = d_link.samples_per_chip,
                  tail = std::max((pulse - rate) / 2, 0.);
-    std::optional<synchronized_slot> result;
-    if (!runs_late) {
+    sample_span span = audible(now, samples);
+    std::unique_ptr<slot_tracker> tracker;
+    if (!now.runs_late) {
         const std::int64_t end =
-            std::llround(d_sampler.sample_of(slot->clock, last_chip) + pulse - spared_tail * tail);
+            std::llround(d_sampler.sample_of(slot.clock, last_chip) + pulse - spared_tail * tail);
         if (!ended && end > samples.end)
             return {};
         span.end = std::min(end, samples.end);
-        const auto tracker = follow(span);
-        runs_late = tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
-        if (!runs_late)
-            result = finish(*tracker, span);
+        tracker = follow_and_search_on(span, samples, ended);
+        now.runs_late =
+            tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
     }
-    if (!result) {
+    if (now.runs_late) {
         const double after_sync =
-            d_format.chips() - d_format.sync_chips() + slot->channels.taps.cols();
-        if (!has(slot->clock, after_sync * (1 + most_clock_error) + 1))
+            d_format.chips() - d_format.sync_chips() + slot.channels.taps.cols();
+        span.end = samples.end;
+        if (!has(span, slot.clock, after_sync * (1 + most_clock_error) + 1, ended))
             return {};
-        result = finish(*follow(span), span);
+        tracker = follow(slot, span);
     }
-    runs_late = false;
-    slot.reset();
-    if (result->fits)
-        restart(result->end_chip);
+    auto result = finish(slot, *tracker, span);
+    if (result.fits) {
+        restart(result.end_chip);
+    } else {
+        // If samples were lost, the next slot starts inside this one, soon after the mismatch.
+        const double resume = tracker->lost_at() * d_link.chips_per_symbol() -
+                              2 * d_format.sync_chips() - d_stages->acquisition.slack();
+        now = {now.silent_until,
+               static_cast<std::int64_t>(slot.clock.start / rate +
+                                         std::max(resume * (1 - most_clock_error), 0.))};
+    }
     return result;
+}
+
+//! Follows the slot, while a second thread looks for the next. restart() takes up that search only
+//! if it began where this slot really ends, so it changes nothing but the time taken.
+std::unique_ptr<slot_tracker> slot_synchronizer::follow_and_search_on(
+    const sample_span& slot_samples, const sample_span& samples, bool ended)
+{
+    const acquired_slot& slot = *d_stages->now.slot;
+    if (on_search) // which must hear of each block once
+        return follow(slot, slot_samples);
+    auto& ahead = d_stages->ahead.emplace(search_from(end_of(slot, nullptr)));
+    std::unique_ptr<slot_tracker> tracker;
+    std::atomic<bool> is_following = true;
+    d_stages->helper.share(2, [&](std::size_t job, int) {
+        if (job == 0) {
+            tracker = follow(slot, slot_samples);
+            is_following = false;
+        }
+        while (is_following && !ahead.slot && search_step(ahead, samples, ended))
+            continue;
+    });
+    return tracker;
+}
+
+//! The chip of the stream by which the slot has ended. \param tracker null to go by the pilots
+double slot_synchronizer::end_of(const acquired_slot& slot, const slot_tracker* tracker) const
+{
+    const double chips = d_format.chips() - d_format.sync_chips() + latest_path(slot.channels),
+                 foretold = d_sampler.sample_of(slot.clock, chips) / d_link.samples_per_chip,
+                 late =
+                     tracker ? tracker->sample_of(chips) / d_link.samples_per_chip - foretold : 0;
+    return foretold + end_step_chips * (std::round(late / end_step_chips) + 0.5);
 }
 
 std::optional<synchronized_slot>
 slot_synchronizer::at(const sample_span& samples, double chip, double frequency)
 {
-    d_stages->slot = d_stages->acquisition.acquire(
+    const auto slot = d_stages->acquisition.acquire(
         samples, d_sampler,
         {(chip + d_format.sync_chips()) * d_link.samples_per_chip, 0, 0, frequency});
-    if (!d_stages->slot)
+    if (!slot)
         return {};
-    return finish(*follow(samples), samples);
+    return finish(*slot, *follow(*slot, samples), samples);
 }
 
-std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& samples) const
+std::unique_ptr<slot_tracker> slot_synchronizer::follow(const acquired_slot& slot,
+                                                        const sample_span& samples) const
 {
-    const acquired_slot& slot = *d_stages->slot;
     auto tracker = std::make_unique<slot_tracker>(d_link, d_format, d_tracking_sampler, samples,
                                                   slot, !slot.shares_carrier);
     if (slot.shares_carrier && slot.users.size() > 1 && tracker->saw_own_carriers()) {
@@ -177,27 +254,25 @@ std::unique_ptr<slot_tracker> slot_synchronizer::follow(const sample_span& sampl
     return tracker;
 }
 
-synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker, const sample_span& samples)
+synchronized_slot slot_synchronizer::finish(const acquired_slot& slot,
+                                            const slot_tracker& tracker,
+                                            const sample_span& samples) const
 {
-    const acquired_slot& slot = *d_stages->slot;
     const Eigen::Index length = d_link.chips_per_symbol(), pilots = d_format.pilots(),
                        symbols = d_format.data_symbols();
-    // If samples were lost, the next slot starts inside this one, soon after the mismatch.
-    const double resume =
-        tracker.lost_at() * length - 2 * d_format.sync_chips() - d_stages->acquisition.slack();
     const double first_chip = slot.clock.start / d_link.samples_per_chip;
-    d_chip = static_cast<std::int64_t>(first_chip + std::max(resume * (1 - most_clock_error), 0.));
 
     synchronized_slot result{
         tracker.chips().tail(tracker.chips().size() - pilots * length * d_link.chip_ports()),
         {},
         {}};
+    result.users = slot.users;
+    result.soft_symbols = tracker.soft_symbols();
     result.start_chip = first_chip - d_format.sync_chips();
-    result.end_chip = tracker.sample_of((pilots + symbols) * length + latest_path(slot.channels)) /
-                      d_link.samples_per_chip;
+    result.end_chip = end_of(slot, &tracker);
     result.fits = tracker.lost_at() == pilots + symbols;
     if (d_mode == with_residual)
-        result.residual = residual_of(tracker, samples);
+        result.residual = residual_of(slot, tracker, samples);
     const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
     real_vector energies = real_vector::Zero(slot.users.size()), offsets = energies;
     double noise = 0;
@@ -233,10 +308,10 @@ synchronized_slot slot_synchronizer::finish(const slot_tracker& tracker, const s
     return result;
 }
 
-slot_residual slot_synchronizer::residual_of(const slot_tracker& tracker,
+slot_residual slot_synchronizer::residual_of(const acquired_slot& slot,
+                                             const slot_tracker& tracker,
                                              const sample_span& samples) const
 {
-    const acquired_slot& slot = *d_stages->slot;
     // The search passed over any weaker sync word in the block where it found this one.
     const Eigen::Index earlier = d_stages->search.starts() + d_format.sync_chips(),
                        tracked = tracker.residual().size() / d_link.oversampling;

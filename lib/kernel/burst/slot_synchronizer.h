@@ -11,6 +11,7 @@
 
 namespace gr::mud::kernel {
 
+struct acquired_slot;
 class slot_tracker;
 
 //! What a slot's users leave of the signal, once a chip and with the slot's carrier taken off. It
@@ -36,6 +37,9 @@ struct synchronized_slot {
     Eigen::VectorXcf chips; //!< the data symbols and their multipath tail, ports in turn
     std::vector<channel_update> channel_updates;
     std::vector<burst_arrival> arrivals; //!< by user
+    //! What the tracker's detector made of the data, for the users that it followed.
+    std::vector<int> users{};
+    float_rows soft_symbols{};           //!< [symbols x those users' rails]
     double start_chip = 0, end_chip = 0; //!< in the stream
     bool fits = true;                    //!< the signal matched its model to the end
     slot_residual residual{};            //!< with slot_synchronizer::with_residual
@@ -76,9 +80,22 @@ public:
 
 private:
     struct stages;
-    std::unique_ptr<slot_tracker> follow(const sample_span& samples) const;
-    synchronized_slot finish(const slot_tracker& tracker, const sample_span& samples);
-    slot_residual residual_of(const slot_tracker& tracker, const sample_span& samples) const;
+    struct search_state;
+    search_state search_from(double chip) const;
+    sample_span audible(const search_state& state, const sample_span& samples) const;
+    bool has(sample_span& samples, const chip_clock& clock, double chips, bool ended) const;
+    bool search_step(search_state& state, const sample_span& samples, bool ended);
+    std::unique_ptr<slot_tracker>
+    follow_and_search_on(const sample_span& slot_samples, const sample_span& samples, bool ended);
+    double end_of(const acquired_slot& slot, const slot_tracker* tracker) const;
+    std::unique_ptr<slot_tracker> follow(const acquired_slot& slot,
+                                         const sample_span& samples) const;
+    synchronized_slot finish(const acquired_slot& slot,
+                             const slot_tracker& tracker,
+                             const sample_span& samples) const;
+    slot_residual residual_of(const acquired_slot& slot,
+                              const slot_tracker& tracker,
+                              const sample_span& samples) const;
 
     const link_spec d_link;
     const burst_format d_format;
@@ -86,8 +103,6 @@ private:
     // The search takes one value a chip: a second holds little of a signal, and would add noise.
     const chip_sampler d_sampler, d_tracking_sampler;
     std::unique_ptr<stages> d_stages;
-    std::int64_t d_chip = 0;         // where the search goes on
-    std::int64_t d_silent_until = 0; // a sample
 };
 
 } // namespace gr::mud::kernel

@@ -37,6 +37,8 @@ constexpr double timing_detector_gain = 0.9;
 //! In chips: the detector is linear only within the first, and the second is its error without
 //! noise, so that a strong signal does not make the filter trust one segment alone.
 constexpr double most_timing_error = 0.5, timing_error_floor = 0.01;
+//! Chips are sampled again after a correction, unless its effect is under this share of the noise.
+constexpr double negligible_misfit = 2e-3;
 //! Keeps a measurement's precision finite when the signal has no noise at all.
 constexpr double least_phase_variance = 1e-100;
 
@@ -79,7 +81,8 @@ slot_tracker::slot_tracker(const link_spec& link,
       d_fitted_to(d_pilots),
       d_fitted_over(d_pilots),
       d_noise_variance(slot.noise_variance),
-      d_symbols(d_pilots + format.data_symbols(), d_codes.rows() * d_modulation.rails()),
+      d_soft(format.data_symbols(), d_codes.rows() * d_modulation.rails()),
+      d_symbols(d_pilots + d_soft.rows(), d_soft.cols()),
       d_lost_at(d_symbols.rows())
 {
     d_chips.resize((d_symbols.rows() * d_length + d_tail) * d_ports);
@@ -151,10 +154,10 @@ void slot_tracker::decide(Eigen::Index first, Eigen::Index count)
             design(on_rails(std::move(model), d_modulation));
         }
         d_filter->apply(&d_chips[n * d_length * d_ports], step, linear.data(), n - latest.first);
-        d_stages.apply(linear.data(), step, &d_symbols(n, 0));
+        d_stages.apply(linear.data(), step, &d_soft(n - d_pilots, 0));
     }
     d_symbols.middleRows(first, count) =
-        d_symbols.middleRows(first, count).unaryExpr([this](float soft) {
+        d_soft.middleRows(first - d_pilots, count).unaryExpr([this](float soft) {
             return d_modulation.nearest(soft);
         });
 }
@@ -196,11 +199,13 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
         residual_energy > most_noise_rise * d_noise_variance * size + most_misfit_share * energy)
         d_lost_at = std::min(d_lost_at, first);
 
+    double misfit = 0; // the energy by which the corrections change the chips
     if (!d_own_carriers) {
         const auto change =
             d_phase.correct(std::arg(gain), 1 / std::max(noise / energy, least_phase_variance));
         d_clock.phase += change[0];
         d_clock.frequency += change[1];
+        misfit += squared(change[0]) * energy;
     }
     // The difference of neighbouring chips is about the slope of the signal, twice over.
     const auto inner = size - 2 * d_ports;
@@ -214,8 +219,10 @@ void slot_tracker::follow(Eigen::Index first, Eigen::Index count)
                              1 / (noise / steepness + squared(timing_error_floor)));
         d_clock.start = d_sampler.sample_of(d_clock, change[0]);
         d_clock.drift = std::clamp(d_clock.drift + change[1], -most_clock_error, most_clock_error);
+        misfit += squared(change[0]) * steepness;
     }
-    take(first, count);
+    if (misfit > negligible_misfit * d_noise_variance * size)
+        take(first, count);
 }
 
 channel_fit slot_tracker::fit(Eigen::Index first, Eigen::Index end, channel_state& channels) const
@@ -246,7 +253,9 @@ void slot_tracker::refit(Eigen::Index end)
     const auto result = fit(first, end, channels);
     if (const auto size = end * d_length * d_ports; end == d_pilots)
         d_residual.head(size) = result.residual.head(size);
-    if (end > d_pilots && end <= d_lost_at + shared_fit_symbols) {
+    // The pilots' own fit scatters too much to show a move, if a later one can show it instead.
+    const bool can_wait = d_fitted_to == d_pilots && d_soft.rows() >= shared_fit_symbols;
+    if (end > d_pilots && !can_wait && end <= d_lost_at + shared_fit_symbols) {
         const double chance = d_scatter * d_noise_variance / d_fitted_over;
         const Eigen::ArrayXd change = (channels.taps - before.taps).rowwise().squaredNorm();
         d_moved |=

@@ -26,6 +26,8 @@ public:
     const Eigen::VectorXcf& chips() const { return d_chips; }
     //! The pilots and data, less what the channels and the tentative decisions explain.
     const Eigen::VectorXcf& residual() const { return d_residual; }
+    //! The data symbols before the tentative decisions [symbols x rails].
+    const float_rows& soft_symbols() const { return d_soft; }
     //! The first symbol at which the signal stopped matching, or the number of symbols.
     Eigen::Index lost_at() const { return d_lost_at; }
     //! Whether some user's channel moved away from the others'.
@@ -87,7 +89,7 @@ private:
     std::optional<feedforward> d_filter;
 
     Eigen::VectorXcf d_chips, d_residual;
-    float_rows d_symbols; // [symbols x rails]
+    float_rows d_soft, d_symbols; // [symbols x rails]
     Eigen::Index d_lost_at;
     bool d_moved = false;
     double d_residual_energy = 0;

@@ -183,6 +183,9 @@ channel_estimator::fit(const observation& seen, channel_state& channels, double 
         channels.taps += length * direction.taps;
         simd::add_multiple(-length, change.data(), change.size(), residual.data());
         energy = energy_of(residual);
+        // Each step gains about this share of what the last did, so the next need not be tried.
+        if (slope * length * unknowns / rows < tolerance * energy / rows)
+            break;
     }
     const double noise = energy / std::max(rows - unknowns, 1.);
     return {std::move(residual), noise, noise * (1 + unknowns / rows)};
