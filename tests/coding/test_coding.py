@@ -147,6 +147,35 @@ def test_viterbi_agrees_with_gr_trellis():
     assert (ours != bits).any()
 
 
+@pytest.mark.parametrize("metric", ["soft", "hamming"])
+@pytest.mark.parametrize(
+    "fec",
+    [
+        "conv-3/4",
+        {"generators": ["53", "75"], "block_size": 12},
+        {"generators": ["133", "171"], "block_size": 201},
+        {"generators": ["247", "371"], "block_size": 128},
+        {"generators": ["561", "753"], "block_size": 128},
+    ],
+)
+def test_a_lone_block_decodes_as_it_does_among_many(instruction_set, fec, metric):
+    link = link_with(fec)
+    llrs = noisy_llrs(link, 64, -1)[1]
+    llrs[3], llrs[5, ::2], llrs[8, ::3], llrs[:, 1] = np.nan, np.inf, -1e20, 0
+    together = coding.viterbi(link, llrs, metric)
+    for first, end in pairwise([0, 1, 2, 3, 6, 11, 18]):
+        some = coding.viterbi(link, llrs[:, first:end], metric)
+        np.testing.assert_array_equal(some, together[first:end])
+
+
+def test_exact_llrs_do_not_depend_on_how_many_blocks_share_a_call(instruction_set):
+    llrs = noisy_llrs(DEFAULT, 16, 2)[1]
+    together = coding.siso(DEFAULT, llrs).extrinsic
+    for count in 1, 4, 5, 11:
+        some = coding.siso(DEFAULT, llrs[:, :count]).extrinsic
+        np.testing.assert_array_equal(some, together[:, :count])
+
+
 @pytest.mark.parametrize(("ebn0_db", "rounds", "closeness"), [(4, 1, 0.2), (5.5, 25, 0.7)])
 def test_one_user_lies_under_the_union_bound_and_nears_it(ebn0_db, rounds, closeness):
     weights = spectrum(DEFAULT, 3, 9)[1]

@@ -47,7 +47,7 @@ simd::lane_system batch_detector::sorted_by_power(int count)
         return d_filter.system();
     const int size = simd::padded(d_filter.rails());
     const simd::lane_system sorted{d_precision.matrix(size, size), d_matched.reserve(size),
-                                   d_filter.rails()};
+                                   d_filter.rails(), d_modulation.is_complex()};
     simd::permute(d_filter.system(), d_order, sorted);
     return sorted;
 }

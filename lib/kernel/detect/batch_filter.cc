@@ -40,8 +40,8 @@ batch_filter::batch_filter(int users, constellation modulation)
       d_ones(users, 1)
 {
     const int size = simd::padded(users) * modulation.rails();
-    d_system = {d_precision.matrix(size, size), d_matched.reserve(size),
-                users * modulation.rails()};
+    d_system = {d_precision.matrix(size, size), d_matched.reserve(size), users * modulation.rails(),
+                modulation.is_complex()};
 }
 
 //! The model with its received vectors, which lie `step` apart, but not yet its responses.
@@ -50,7 +50,7 @@ batch_filter::make_model(const sample* received, int rows, std::ptrdiff_t step, 
 {
     const int last = 2 * simd::padded(d_users);
     const auto values = d_values.matrix(rows, last + 2);
-    simd::load_floats({{reinterpret_cast<const float*>(received), 2},
+    simd::load_floats({reinterpret_cast<const float*>(received),
                        2 * step,
                        count,
                        rows,
@@ -88,12 +88,8 @@ void batch_filter::load(const std::complex<T>* matrices,
 {
     auto model = make_model(received, rows, rows, count);
     model.upcoming = matrices + count * step;
-    const simd::matrix_load<T> job{{reinterpret_cast<const T*>(matrices), 2 * d_users},
-                                   2 * step,
-                                   count,
-                                   rows,
-                                   2 * d_users,
-                                   model.values};
+    const simd::matrix_load<T> job{
+        reinterpret_cast<const T*>(matrices), 2 * step, count, rows, 2 * d_users, model.values};
     if constexpr (std::is_same_v<T, float>)
         simd::load_floats(job);
     else
@@ -196,7 +192,7 @@ void batch_filter::solve(errors wanted, bool keep_system)
 {
     const int size = simd::padded(rails());
     d_covariance = keep_system ? d_factor.matrix(size, size) : d_system.precision;
-    simd::factor_lanes(d_system.precision, nullptr, size, d_covariance);
+    simd::factor_lanes(d_system.precision, size, d_system.is_complex, d_covariance);
     simd::solve_lanes(d_system, d_covariance, d_estimates.reserve(size));
     if (wanted != errors::none)
         simd::invert_lanes(d_covariance, size, d_root.matrix(size, size), d_variances.reserve(size),

@@ -142,8 +142,7 @@ void detect(const detector_recipe& recipe,
     }
     const feedforward filter(model, noise_variance, recipe.filter);
     stages.design(filter.output_statistics());
-    // Batches this short pass from stage to stage in the cache.
-    constexpr std::size_t batch = 96;
+    constexpr std::size_t batch = simd::cached_intervals;
     Eigen::VectorXf room(batch * model.users() + simd::most_lanes);
     float* const linear = simd::on_boundary(room.data());
     for (std::size_t first = 0; first < count; first += batch) {

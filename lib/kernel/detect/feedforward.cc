@@ -106,8 +106,15 @@ feedforward::feedforward(filter_design design, int stride, real_vector carrier_o
     if (d_carrier_offsets.size() > 0)
         design.weights = with_quadrature(design.weights);
     d_weights.resize(design.weights.size());
-    Eigen::Map<float_rows>(d_weights.data(), 2 * d_window, design.weights.cols()) =
-        design.weights.cast<float>();
+    float* out = d_weights.data();
+    for (int tap = 0; tap < d_window; tap++) {
+        const double *real = &design.weights(2 * tap, 0),
+                     *imaginary = &design.weights(2 * tap + 1, 0);
+        for (Eigen::Index filter = 0; filter < design.weights.cols(); filter++, out += 2) {
+            out[0] = real[filter];
+            out[1] = imaginary[filter];
+        }
+    }
 }
 
 void feedforward::apply(const sample* received,
@@ -117,13 +124,9 @@ void feedforward::apply(const sample* received,
 {
     const Eigen::Index rows = count, columns = d_users + d_carrier_offsets.size();
     float_rows parts(d_carrier_offsets.size() > 0 ? rows : 0, columns);
-    simd::multiply({{reinterpret_cast<const float*>(received), 2 * d_stride},
-                    {d_weights.data(), columns},
-                    parts.size() > 0 ? parts.data() : linear,
-                    columns,
-                    rows,
-                    2 * d_window,
-                    columns});
+    simd::apply_filters({d_weights.data(), static_cast<int>(columns), d_window, d_stride},
+                        reinterpret_cast<const float*>(received), count,
+                        parts.size() > 0 ? parts.data() : linear);
     if (parts.size() > 0) {
         parts.array() *= phasors(d_carrier_offsets, rows, first).array();
         Eigen::Map<float_rows>(linear, rows, d_users) =

@@ -61,7 +61,7 @@ public:
     apply(const sample* received, std::size_t count, float* linear, Eigen::Index first = 0) const;
 
 private:
-    volk::vector<float> d_weights; // aligned [2 * window x users, twice with offsets]
+    volk::vector<float> d_weights; // complex [window x users, twice as many with offsets]
     int d_users, d_window, d_stride;
     real_vector d_carrier_offsets;
     statistics d_statistics;

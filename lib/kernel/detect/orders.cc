@@ -25,12 +25,18 @@ std::vector<int> power_order(const real_vector& powers)
     std::iota(order.begin(), order.end(), 0);
     if (powers.minCoeff() >= alike * powers.maxCoeff())
         return order;
-    std::sort(order.begin(), order.end(), [&](int a, int b) { return powers[a] > powers[b]; });
+    // Counting the stronger users takes no branches, which a sort would mostly mispredict.
+    for (int user = 0; user < powers.size(); user++) {
+        const double own = powers[user];
+        order[(powers.head(user).array() >= own).count() +
+              (powers.tail(powers.size() - user).array() > own).count()] = user;
+    }
     for (auto first = order.begin(); first != order.end();) {
         const double least = alike * powers[*first];
         const auto last =
             std::find_if(first + 1, order.end(), [&](int k) { return powers[k] < least; });
-        std::sort(first, last);
+        if (last - first > 1)
+            std::sort(first, last);
         first = last;
     }
     return order;

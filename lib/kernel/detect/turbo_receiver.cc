@@ -15,6 +15,9 @@ namespace {
 
 //! Successive passes split the users into this many groups; more gain little and empty SIMD lanes.
 constexpr int successive_groups = 4;
+//! Where there are enough users, a group holds a multiple of this. The grouping shapes the result,
+//! so it is the same on every processor, and the decoders pick the vectors that suit a group.
+constexpr std::size_t group_unit = 4;
 //! A user is settled once no information bit's LLR is under this, an error probability of 2e-6.
 constexpr float settled_llr = 13;
 //! Floors, for symbols of unit energy, that keep filters and LLRs finite once decoding succeeds.
@@ -28,6 +31,15 @@ constexpr float least_variance_factor = 0.1f;
 //! The most of a posterior's precision that is put down to the detector. Expectation propagation
 //! divides by one less this share, and so is unstable near 1.
 constexpr float most_detector_share = 0.6f;
+
+//! scale * valuesᵀ. Eigen would move one value at a time.
+float_rows scaled_transpose(const float_rows& values, float scale)
+{
+    float_rows result(values.cols(), values.rows());
+    simd::transpose_floats({values.data(), values.cols()}, values.rows(), values.cols(), scale,
+                           result.data());
+    return result;
+}
 
 //! The squares of what each user's symbol, `shift` later, adds to each output [filters x users].
 matrix leakage(const matrix& filters, const signatures& model, int shift)
@@ -235,8 +247,8 @@ void turbo_receiver::sweep(beliefs& state, const int* order, int groups)
     std::vector<int> open;
     std::copy_if(order, order + d_everyone.size(), std::back_inserter(open),
                  [&](int user) { return !state.settled[user]; });
-    // Where there are enough users, groups are multiples of four, which the decoders take at once.
-    const std::size_t unit = open.size() >= 16 ? 4 : 1, units = (open.size() + unit - 1) / unit;
+    const std::size_t unit = open.size() >= successive_groups * group_unit ? group_unit : 1,
+                      units = (open.size() + unit - 1) / unit;
     const auto edge = [&](int group) {
         return open.begin() + std::min(open.size(), (units * group + groups - 1) / groups * unit);
     };
@@ -332,7 +344,9 @@ turbo_receiver::detect(const beliefs& state, const std::vector<int>& group, floa
             continue;
         }
         const matrix weights = filters(state, part, group);
-        feedforward({weights, {}}, model.stride, model.of(group).carrier_offsets)
+        feedforward({weights, {}}, model.stride,
+                    model.carrier_offsets.size() ? real_vector(model.carrier_offsets(group))
+                                                 : real_vector())
             .apply(&state.residual[Eigen::Index{first} * model.stride], symbols,
                    &filtered(first, 0));
 
@@ -357,7 +371,10 @@ turbo_receiver::detect(const beliefs& state, const std::vector<int>& group, floa
                 weights.col(n).isZero(0) ? erasure_variance : std::min(inside[n], erasure_variance);
         first += symbols;
     }
-    return filtered.transpose() / d_rail_rms + state.estimates(group, Eigen::all);
+    float_rows soft = scaled_transpose(filtered, 1 / d_rail_rms);
+    for (int n = 0; n < members; n++)
+        soft.row(n) += state.estimates.row(group[n]);
+    return soft;
 }
 
 void turbo_receiver::update_group(beliefs& state, const std::vector<int>& group)
@@ -391,6 +408,7 @@ void turbo_receiver::update_group(beliefs& state, const std::vector<int>& group)
     d_decoders.bcjr(group, false, means, information);
     simd::symbol_means(means.data(), means.size(), means.data());
     const float_rows squares = to_rail_means(means, four_levels);
+    information = scaled_transpose(information, 1);
 
     float_rows changes(members, size);
     for (Eigen::Index n = 0; n < members; n++) {
@@ -410,9 +428,9 @@ void turbo_receiver::update_group(beliefs& state, const std::vector<int>& group)
         of_user(state.posterior, user) = means.row(n);
         if (four_levels)
             of_user(state.squares, user) = squares.row(n);
-        state.bits.col(user) = (information.col(n).array() < 0).cast<std::uint8_t>();
+        state.bits.col(user) = (information.row(n).array() < 0).cast<std::uint8_t>();
         state.settled[user] =
-            d_early_stopping && information.col(n).cwiseAbs().minCoeff() > settled_llr;
+            d_early_stopping && information.row(n).cwiseAbs().minCoeff() > settled_llr;
     }
     changes.resize(members * rails, symbols);
     subtract(changes, group_rails, state.residual);
@@ -422,7 +440,7 @@ void turbo_receiver::subtract(const float_rows& symbols,
                               const std::vector<int>& group,
                               Eigen::VectorXcf& from) const
 {
-    const float_rows negated = -d_rail_rms * symbols.transpose();
+    const float_rows negated = scaled_transpose(symbols, -d_rail_rms);
     Eigen::Index first = 0;
     for (const auto& [model, count] : d_segments) {
         if (count == 1) { // quicker than setting a superposer up
@@ -457,15 +475,26 @@ void turbo_receiver::arbitrate(const std::vector<beliefs>& branches, beliefs& st
                 const Eigen::RowVectorXf energies =
                     model.responses.colwise().squaredNorm().cast<float>() *
                     d_modulation.rail_energy();
-                distances.segment(n, symbols) =
-                    energies.lazyProduct(posterior_variances.middleCols(n, symbols));
+                simd::multiply({{energies.data(), 0},
+                                {&posterior_variances(0, n), size},
+                                &distances[n],
+                                0,
+                                1,
+                                rails,
+                                symbols});
                 for (const auto end = n + symbols; n < end; n++)
                     distances[n] +=
-                        residual.segment(n * model.stride, model.window()).squaredNorm();
+                        Eigen::VectorXf::Map(reinterpret_cast<float*>(&residual[n * model.stride]),
+                                             2 * model.window())
+                            .squaredNorm();
             }
             cost.rowwise() = distances;
         }
-        picked = (cost.array() < least.array()).select(branch.estimates, picked);
+        // Eigen's select() would branch on every value, where this loop becomes vector code.
+        for (Eigen::Index n = 0; n < rails * size; n++) {
+            const float theirs = branch.estimates(n), ours = picked(n);
+            picked(n) = cost(n) < least(n) ? theirs : ours;
+        }
         least = least.cwiseMin(cost);
         state.variances += branch.variances / branches.size();
     }

@@ -17,7 +17,7 @@ using dvec = hn::Vec<decltype(dd)>;
 constexpr int batch = hn::MaxLanes(dd);
 
 //! Products keep this many rows of four sums in registers, which takes half of those there are.
-constexpr int register_rows = HWY_ARCH_ARM_A64 || (HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3) ? 4 : 2;
+constexpr int register_rows = registers / 8;
 
 HWY_INLINE dvec get(const double* values, std::ptrdiff_t at)
 {

@@ -4,8 +4,9 @@
 
 #include "kernel/simd/simd.h"
 
-//! Every double here stands for batch_size() adjacent ones, one for each model, on_boundary().
-//! Indices and strides count such vectors. No lane's result depends on another lane.
+//! A lane holds one model, so each element of a matrix here is a vector of batch_size() adjacent
+//! doubles, aligned by on_boundary(). Indices and strides count such vectors. Arrays called
+//! ordinary hold single values, which all lanes share. No lane's result depends on another lane.
 namespace gr::mud::simd {
 
 //! The doubles in a vector of the instruction set in use.
@@ -20,10 +21,10 @@ struct lane_matrix {
     std::ptrdiff_t row;
 };
 
-//! Loads `count` ordinary row-major matrices, and zeros into the other lanes.
+//! Moves `count` row-major matrices into one lane each, and zeros into the other lanes.
 template <typename T>
 struct matrix_load {
-    operand<T> first;    //!< [rows x columns]
+    const T* first;      //!< [rows x columns]
     std::ptrdiff_t next; //!< from one matrix to the next
     int count, rows, columns;
     lane_matrix out;
@@ -31,37 +32,39 @@ struct matrix_load {
 void load_floats(const matrix_load<float>& job);
 void load_doubles(const matrix_load<double>& job);
 
-//! Part of the users' signatures, for consecutive symbols: their codes convolved with their taps.
+//! Computes part of the users' signatures, which are their codes convolved with their channel taps.
+//! The lanes hold consecutive symbols.
 struct lane_convolution {
     int users, chips, taps, ports;
     const double* codes; //!< ordinary doubles [chips x users]
     //! For each user, the state of its scrambling sequence at symbol 0; null for short codes.
     const std::uint64_t* scrambling;
-    std::int64_t symbol;           //!< of lane 0
+    std::int64_t symbol;           //!< the symbol in lane 0
     lane_matrix channels;          //!< complex [users x taps * ports]
     const double* amplitudes;      //!< ordinary doubles that scale the channels [users]
     const double* carrier_offsets; //!< in radians a symbol [users]; null if there are none
-    int symbols_later;             //!< than the symbol at which the channels' phases hold
-    int first, end;                //!< the chips of the signatures that are wanted
-    lane_matrix out;               //!< complex [(end - first) * ports x users]
-    double* scratch;               //!< [chips + 2 * taps]
+    int symbols_later; //!< from the symbol at which the channels' phases hold to this one
+    int first, end;    //!< the chips of the signatures that are wanted
+    lane_matrix out;   //!< complex [(end - first) * ports x users]
+    double* scratch;   //!< [chips + 2 * taps]
 };
 void convolve_lanes(const lane_convolution& job);
 
 //! A linear model r = P b + noise.
 struct lane_model {
-    lane_matrix
-        values; //!< complex: P, zeros up to padded(users), then r [rows x padded(users) + 1]
+    //! Complex: P, then zeros up to column padded(users), then r [rows x padded(users) + 1].
+    lane_matrix values;
     int rows, users;
     bool complex_symbols; //!< a user has two rails, and not one
-    const void* upcoming =
-        nullptr; //!< memory that normal_equations() prefetches for the next batch
+    //! Memory that normal_equations() prefetches for the next batch.
+    const void* upcoming = nullptr;
 };
 
 //! The squared norm of each column [padded(users) + 1].
 void column_energies(const lane_model& model, double* energies);
 
-//! Whitens the first `head` rows of the model and the last `tail` against interference.
+//! The intersymbol interference, which reaches only the first `head` rows of a model and the last
+//! `tail`. whiten() transforms those rows so that it and the noise together are white.
 struct lane_whitening {
     int head, tail;
     lane_matrix interferers; //!< their responses in those rows, complex [head + tail x columns]
@@ -75,8 +78,10 @@ void whiten(const lane_model& model, const lane_whitening& job, const double* sn
 //! inverse of the error covariance.
 struct lane_system {
     lane_matrix precision; //!< A's lower triangle, square over the rails of padded(users)
-    double* matched;       //!< y, as long
+    double* matched;       //!< y, the matched filters' outputs, over the same rails
     int rails;
+    //! Each two rails are the parts of a complex symbol, so A's 2 x 2 blocks are [a -b; b a].
+    bool is_complex;
 };
 //! \param rail_rms the root of a rail's energy
 void normal_equations(const lane_model& model,
@@ -84,14 +89,15 @@ void normal_equations(const lane_model& model,
                       double rail_rms,
                       const lane_system& out);
 
-//! Renumbers the rails of each lane. \param order the old rail at each place [rails]
+//! Renumbers the rails of each lane; a complex symbol's two must stay together.
+//! \param order the old rail at each place [rails]
 void permute(const lane_system& in, const std::int64_t* order, const lane_system& out);
 
-//! The Cholesky factor L of matrix[order, order], with its diagonal inverted. The matrix less the
-//! identity must be positive semidefinite.
-//! \param order ordinary ints [size], or null for the natural order, in which `out` may be `matrix`
-//! \param size  a multiple of 4
-void factor_lanes(lane_matrix matrix, const int* order, int size, lane_matrix out);
+//! The Cholesky factor L of `matrix`, with its diagonal inverted; `out` may be `matrix`. The matrix
+//! less the identity must be positive semidefinite.
+//! \param size       a multiple of 4
+//! \param is_complex as in lane_system, which saves half of the work
+void factor_lanes(lane_matrix matrix, int size, bool is_complex, lane_matrix out);
 
 //! The linear MMSE outputs z [rails], from the `factor` of the system in its natural order.
 void solve_lanes(const lane_system& system, lane_matrix factor, double* linear);

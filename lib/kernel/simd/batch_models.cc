@@ -16,23 +16,29 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 int batch_size() { return batch; }
 
 template <typename T>
-HWY_INLINE void load_any(const matrix_load<T>& job)
+HWY_INLINE void load_any(const matrix_load<T> job)
 {
-    constexpr int piece = 64; // columns that are transposed at once
-    HWY_ALIGN T values[piece * batch] = {};
-    for (int row = 0; row < job.rows; row++)
-        for (int first = 0; first < job.columns; first += piece) {
-            const int size = std::min(piece, job.columns - first);
-            const T* const from = job.first.data + row * job.first.row + first;
-            transpose<T, batch>(from, job.next, job.count, size, values, batch);
-            for (int n = 0; n < size; n++)
-                if constexpr (std::is_same_v<T, double>)
-                    put(get(values, n), job.out, row, first + n);
-                else
-                    put(hn::PromoteTo(dd,
-                                      hn::Load(hn::Rebind<T, decltype(dd)>(), values + n * batch)),
-                        job.out, row, first + n);
+    constexpr int piece = 64; // values that are transposed at once
+    HWY_ALIGN T values[piece * batch];
+    if (job.count < batch)
+        std::fill_n(values, piece * batch, 0);
+    double* out = job.out.data;
+    const std::ptrdiff_t gap = (job.out.row - job.columns) * batch;
+    for (int first = 0, column = 0, end = job.rows * job.columns; first < end; first += piece) {
+        const int size = std::min(piece, end - first);
+        transpose<T, batch>(job.first + first, job.next, job.count, size, values, batch);
+        for (int n = 0; n < size; n++, out += batch) {
+            const auto value = hn::Load(hn::Rebind<T, decltype(dd)>(), values + n * batch);
+            if constexpr (std::is_same_v<T, double>)
+                put(value, out, 0);
+            else
+                put(hn::PromoteTo(dd, value), out, 0);
+            if (++column == job.columns) {
+                column = 0;
+                out += gap;
+            }
         }
+    }
 }
 
 void load_floats(const matrix_load<float>& job) { load_any(job); }
@@ -56,7 +62,7 @@ HWY_INLINE void spread(const lane_convolution& job, int user, int first, int end
 #pragma GCC unroll 4
     for (int chip = from; chip < to; chip++, code += job.users) {
         auto value = hn::Set(dd, *code);
-        if (job.scrambling) { // seeded::sign(), whose last step leaves the top bit alone
+        if (job.scrambling) { // seeded::sign(), less a last step that cannot change the sign
             auto x = counter = hn::Add(counter, hn::Set(du, splitmix::step));
             x = hn::Mul(hn::Xor(x, hn::ShiftRight<30>(x)), hn::Set(du, splitmix::first_factor));
             x = hn::Mul(hn::Xor(x, hn::ShiftRight<27>(x)), hn::Set(du, splitmix::second_factor));
@@ -66,7 +72,7 @@ HWY_INLINE void spread(const lane_convolution& job, int user, int first, int end
     }
 }
 
-//! Rows chips of one user's signature at one port, from the `first` that is wanted.
+//! Computes Rows chips of one user's signature at one port, from `first` chips after job.first on.
 template <int Rows>
 HWY_INLINE void convolve_chips(const lane_convolution& job, int user, int port, int first)
 {
@@ -99,6 +105,7 @@ HWY_INLINE void rotate(dvec& real, dvec& imaginary, dvec cosine, dvec sine)
     real = rotated;
 }
 
+//! Rotates one user's signature, chip by chip, at its carrier offset.
 HWY_NOINLINE void apply_carrier(const lane_convolution& job, int user)
 {
     const auto step = hn::Div(get(job.carrier_offsets, user), hn::Set(dd, job.chips)),
@@ -150,7 +157,8 @@ void column_energies(const lane_model& shared, double* energies)
     }
 }
 
-//! The covariance of noise and interferers over the noise's own, with each complex row as two.
+//! Writes to job.scratch the covariance of noise and interference, divided by the noise variance.
+//! The real and imaginary parts of each row count as two rows.
 HWY_INLINE void interference_covariance(const lane_whitening job, bool complex_symbols, dvec snr)
 {
     const int ends = job.head + job.tail, size = padded(2 * ends);
@@ -165,7 +173,7 @@ HWY_INLINE void interference_covariance(const lane_whitening job, bool complex_s
                     for (int j = 0; j < 2; j++)
                         sums[i][j] = hn::MulAdd(get(job.interferers, a, column + i),
                                                 get(job.interferers, b, column + j), sums[i][j]);
-            if (complex_symbols) { // each interferer comes again, times j
+            if (complex_symbols) { // the imaginary rail adds each response again, times j
                 sums[0][0] = sums[1][1] = hn::Add(sums[0][0], sums[1][1]);
                 sums[1][0] = hn::Sub(sums[1][0], sums[0][1]);
                 sums[0][1] = hn::Neg(sums[1][0]);
@@ -183,7 +191,7 @@ void whiten(const lane_model& shared, const lane_whitening& job, const double* s
     const lane_matrix factor = job.scratch;
     const int head = job.head, ends = head + job.tail, skipped = model.rows - ends;
     interference_covariance(job, model.complex_symbols, get(snr, 0));
-    simd::factor_lanes(factor, nullptr, padded(2 * ends), factor);
+    simd::factor_lanes(factor, padded(2 * ends), false, factor);
     const auto row_of = [&](int n) HWY_ATTR {
         return model.values.data +
                ((n / 2 + (n / 2 < head ? 0 : skipped)) * model.values.row + n % 2) * batch;
@@ -203,18 +211,48 @@ void whiten(const lane_model& shared, const lane_whitening& job, const double* s
     }
 }
 
-//! sums[r][c] = (column left + r)ᴴ (column right + c), as a real and, if Complex, an imaginary
-//! part.
-template <bool Complex, int Rows>
-HWY_INLINE void correlate(const lane_model& model,
-                          int left,
-                          int right,
-                          std::uintptr_t& upcoming,
-                          dvec (&sums)[Rows][4][1 + Complex])
+//! With the registers for it, a complex product takes three multiplications in place of four.
+constexpr bool by_three_products = registers >= 32;
+
+//! Adds one row's terms to the sums of correlate(), for a = its left columns and b = its right.
+template <bool Complex, int Lead, int Rows, int Parts>
+HWY_INLINE void add_products(const double* a, const double* b, dvec (&sums)[Rows][4][Parts])
 {
+#pragma GCC unroll 4
+    for (int c = 0; c < 4; c++)
+#pragma GCC unroll 4
+        for (int r = 0; r < Rows; r++) {
+            if (c > r + Lead)
+                continue;
+            const auto a_real = get(a, 2 * r), a_imaginary = get(a, 2 * r + 1),
+                       b_real = get(b, 2 * c), b_imaginary = get(b, 2 * c + 1);
+            auto& sum = sums[r][c];
+            sum[0] = hn::MulAdd(a_real, b_real, sum[0]);
+            if constexpr (Parts == 3) {
+                sum[2] = hn::MulAdd(a_imaginary, b_imaginary, sum[2]);
+                sum[1] =
+                    hn::MulAdd(hn::Sub(a_real, a_imaginary), hn::Add(b_real, b_imaginary), sum[1]);
+            } else {
+                sum[0] = hn::MulAdd(a_imaginary, b_imaginary, sum[0]);
+                if constexpr (Complex)
+                    sum[1] =
+                        hn::MulAdd(a_real, b_imaginary, hn::NegMulAdd(a_imaginary, b_real, sum[1]));
+            }
+        }
+}
+
+//! Calls use(r, c, real, imaginary) with the inner product (column left + r)ᴴ (column right + c),
+//! for r < Rows and c < 4, where c <= r + Lead. The imaginary part is found only if Complex.
+//! \param upcoming memory to prefetch, or 0; it advances by what was prefetched
+template <bool Complex, int Rows, int Lead, typename Use>
+HWY_INLINE void
+correlate(const lane_model& model, int left, int right, std::uintptr_t& upcoming, Use&& use)
+{
+    constexpr int parts = !Complex ? 1 : by_three_products ? 3 : 2;
+    dvec sums[Rows][4][parts];
     for (auto& row : sums)
-        for (auto& parts : row)
-            for (auto& sum : parts)
+        for (auto& entry : row)
+            for (auto& sum : entry)
                 sum = hn::Zero(dd);
     const double *a = model.values.data + 2 * left * batch,
                  *b = model.values.data + 2 * right * batch;
@@ -222,27 +260,62 @@ HWY_INLINE void correlate(const lane_model& model,
          row++, a += model.values.row * batch, b += model.values.row * batch) {
         if (upcoming) { // a cache line at a time, so that main memory works while this loop does
             __builtin_prefetch(reinterpret_cast<const void*>(upcoming), 0, 2);
-            upcoming += 64;
+            upcoming += cache_line;
         }
-#pragma GCC unroll 2
-        for (int part = 0; part < 2; part++)
-#pragma GCC unroll 4
-            for (int c = 0; c < 4; c++) {
-                const auto value = get(b, 2 * c + part);
-#pragma GCC unroll 4
-                for (int r = 0; r < Rows; r++) {
-                    sums[r][c][0] = hn::MulAdd(get(a, 2 * r + part), value, sums[r][c][0]);
-                    if constexpr (Complex)
-                        sums[r][c][1] =
-                            part ? hn::MulAdd(get(a, 2 * r), value, sums[r][c][1])
-                                 : hn::NegMulAdd(get(a, 2 * r + 1), value, sums[r][c][1]);
-                }
-            }
+        add_products<Complex, Lead>(a, b, sums);
     }
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; r++)
+#pragma GCC unroll 4
+        for (int c = 0; c < 4; c++) {
+            if (c > r + Lead)
+                continue;
+            const auto& sum = sums[r][c];
+            if constexpr (parts == 3)
+                use(r, c, hn::Add(sum[0], sum[2]), hn::Add(hn::Sub(sum[1], sum[0]), sum[2]));
+            else
+                use(r, c, sum[0], sum[parts - 1]);
+        }
+}
+
+//! The entries of A for Rows users from `left` on and four from `right` on, as for correlate().
+template <bool Complex, int Rows, int Lead>
+HWY_INLINE void form_block(const lane_model& model,
+                           dvec snr,
+                           int left,
+                           int right,
+                           std::uintptr_t& upcoming,
+                           lane_matrix precision)
+{
+    constexpr int rails = 1 + Complex;
+    correlate<Complex, Rows, Lead>(
+        model, left, right, upcoming, [&](int r, int c, dvec real, dvec imaginary) HWY_ATTR {
+            const int row = rails * (left + r), column = rails * (right + c);
+            const bool on_diagonal = c == r + Lead && left == right + Lead;
+            real = hn::MulAdd(real, snr, hn::Set(dd, on_diagonal));
+            put(real, precision, row, column);
+            if constexpr (Complex) {
+                // On the diagonal it is rounding error, which would break the blocks' form.
+                imaginary = on_diagonal ? hn::Zero(dd) : hn::Mul(imaginary, snr);
+                put(hn::Neg(imaginary), precision, row, column + 1);
+                put(imaginary, precision, row + 1, column);
+                put(real, precision, row + 1, column + 1);
+            }
+        });
+}
+
+//! The lower triangle of the entries of A among the four users from `first` on.
+template <bool Complex, int Rows, int Done = 0>
+HWY_INLINE void form_triangle(
+    const lane_model& model, dvec snr, int first, std::uintptr_t& upcoming, lane_matrix precision)
+{
+    form_block<Complex, Rows, Done>(model, snr, first + Done, first, upcoming, precision);
+    if constexpr (Done + Rows < 4)
+        form_triangle<Complex, Rows, Done + Rows>(model, snr, first, upcoming, precision);
 }
 
 template <bool Complex>
-HWY_NOINLINE void
+HWY_NOINLINE HWY_FLATTEN void
 form_equations(const lane_model model, const double* snr, double rail_rms, const lane_system out)
 {
     constexpr int rails = 1 + Complex, Rows = register_rows / rails;
@@ -250,30 +323,17 @@ form_equations(const lane_model model, const double* snr, double rail_rms, const
     auto upcoming = reinterpret_cast<std::uintptr_t>(model.upcoming);
     const auto scale = get(snr, 0), matched_scale = hn::Div(scale, hn::Set(dd, rail_rms));
     for (int right = 0; right < columns; right += 4) {
-        for (int left = right; left < columns; left += Rows) {
-            dvec sums[Rows][4][rails];
-            correlate<Complex>(model, left, right, upcoming, sums);
-#pragma GCC unroll 4
-            for (int r = 0; r < Rows; r++)
-#pragma GCC unroll 4
-                for (int c = 0; c < 4; c++) {
-                    const int row = rails * (left + r), column = rails * (right + c);
-                    const auto real = hn::MulAdd(sums[r][c][0], scale, hn::Set(dd, row == column));
-                    put(real, out.precision, row, column);
-                    if constexpr (Complex) {
-                        const auto imaginary = hn::Mul(sums[r][c][1], scale);
-                        put(hn::Neg(imaginary), out.precision, row, column + 1);
-                        put(imaginary, out.precision, row + 1, column);
-                        put(real, out.precision, row + 1, column + 1);
-                    }
-                }
-        }
-        dvec sums[1][4][rails]; // rᴴP, the conjugate of what is wanted
-        correlate<Complex>(model, columns, right, upcoming, sums);
-        for (int c = 0; c < 4; c++)
-            for (int part = 0; part < rails; part++)
-                put(hn::Mul(sums[0][c][part], part ? hn::Neg(matched_scale) : matched_scale),
-                    out.matched, rails * (right + c) + part);
+        form_triangle<Complex, Rows>(model, scale, right, upcoming, out.precision);
+        for (int left = right + 4; left < columns; left += Rows)
+            form_block<Complex, Rows, 3>(model, scale, left, right, upcoming, out.precision);
+        // This gives rᴴP, the conjugate of what is wanted.
+        correlate<Complex, 1, 3>(
+            model, columns, right, upcoming, [&](int, int c, dvec real, dvec imaginary) HWY_ATTR {
+                put(hn::Mul(real, matched_scale), out.matched, rails * (right + c));
+                if constexpr (Complex)
+                    put(hn::Mul(imaginary, hn::Neg(matched_scale)), out.matched,
+                        rails * (right + c) + 1);
+            });
     }
 }
 
@@ -295,6 +355,15 @@ void permute(const lane_system& from, const std::int64_t* order, const lane_syst
         const auto own = hn::Load(di, order + row * batch);
         put(hn::GatherIndex(dd, in.matched, hn::Add(hn::Mul(own, hn::Set(di, batch)), lane)),
             out.matched, row);
+        if (in.is_complex && row % 2) { // gathers are slow, and the row above holds these values
+            for (int column = 0; column < row; column += 2) {
+                put(column + 1 < row ? hn::Neg(get(out.precision, row - 1, column + 1))
+                                     : hn::Zero(dd),
+                    out.precision, row, column);
+                put(get(out.precision, row - 1, column), out.precision, row, column + 1);
+            }
+            continue;
+        }
         for (int column = 0; column <= row; column++) {
             const auto other = hn::Load(di, order + column * batch);
             const auto at = hn::Add(hn::Mul(hn::Max(own, other), hn::Set(di, in.precision.row)),

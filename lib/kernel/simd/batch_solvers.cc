@@ -56,8 +56,67 @@ HWY_INLINE void substitute_forward(
         }
 }
 
+//! Four columns of four rows of the factor of a complex system. Each 2 x 2 block of it has the form
+//! [a -b; b a], as the matrix's have, so the odd rows follow from the even ones.
+template <typename Entry>
+HWY_INLINE void factor_complex_block(Entry&& entry, int row, int column, lane_matrix out)
+{
+    dvec sums[2][4];
+#pragma GCC unroll 2
+    for (int r = 0; r < 2; r++)
+#pragma GCC unroll 4
+        for (int c = 0; c < 4; c++)
+            sums[r][c] = entry(row + 2 * r, column + c);
+    substitute_forward(out, {from_row(out, row).data, 2 * out.row}, 0, column, sums);
+#pragma GCC unroll 2
+    for (int r = 0; r < 2; r++)
+#pragma GCC unroll 2
+        for (int c = 0; c < 4; c += 2) {
+            put(hn::Neg(sums[r][c + 1]), out, row + 2 * r + 1, column + c);
+            put(sums[r][c], out, row + 2 * r + 1, column + c + 1);
+        }
+}
+
+//! One over the root of a pivot. Only rounding could take a pivot under 1.
+HWY_INLINE dvec inverse_root(dvec pivot)
+{
+    const auto one = hn::Set(dd, 1);
+    return hn::Div(one, hn::Sqrt(hn::Max(pivot, one)));
+}
+
+//! The same for the block on the diagonal, which has only four values of its own.
+template <typename Entry>
+HWY_INLINE void factor_complex_diagonal(Entry&& entry, int first, lane_matrix out)
+{
+    const lane_matrix rows = from_row(out, first);
+    auto upper = entry(first, first), real = entry(first + 2, first),
+         imaginary = entry(first + 3, first), lower = entry(first + 2, first + 2);
+    for (int n = 0; n < first; n += 2) {
+        const auto a = get(rows, 0, n), b = get(rows, 0, n + 1), c = get(rows, 2, n),
+                   d = get(rows, 2, n + 1);
+        upper = hn::Sub(upper, hn::MulAdd(a, a, hn::Mul(b, b)));
+        lower = hn::Sub(lower, hn::MulAdd(c, c, hn::Mul(d, d)));
+        real = hn::Sub(real, hn::MulAdd(c, a, hn::Mul(d, b)));
+        imaginary = hn::Sub(imaginary, hn::MulSub(c, b, hn::Mul(d, a)));
+    }
+    upper = inverse_root(upper);
+    real = hn::Mul(real, upper);
+    imaginary = hn::Mul(imaginary, upper);
+    lower = inverse_root(hn::NegMulAdd(imaginary, imaginary, hn::NegMulAdd(real, real, lower)));
+
+    const auto zero = hn::Zero(dd);
+    const dvec block[4][4] = {
+        {upper}, {zero, upper}, {real, hn::Neg(imaginary), lower}, {imaginary, real, zero, lower}};
+#pragma GCC unroll 4
+    for (int r = 0; r < 4; r++)
+#pragma GCC unroll 4
+        for (int c = 0; c <= r; c++)
+            put(block[r][c], rows, r, first + c);
+}
+
 template <bool Ordered>
-HWY_NOINLINE void factor_any(lane_matrix matrix, const int* order, int size, lane_matrix out)
+HWY_NOINLINE void
+factor_any(lane_matrix matrix, const int* order, int size, bool is_complex, lane_matrix out)
 {
     const auto one = hn::Set(dd, 1);
     const auto entry = [&](int row, int column) HWY_ATTR {
@@ -65,7 +124,13 @@ HWY_NOINLINE void factor_any(lane_matrix matrix, const int* order, int size, lan
                        : get(matrix, row, column);
     };
     for (int first = 0; first < size; first += 4) {
-        for (int column = 0; column < first; column += 4)
+        if (is_complex) {
+            for (int column = 0; column < first; column += 4)
+                factor_complex_block(entry, first, column, out);
+            factor_complex_diagonal(entry, first, out);
+            continue;
+        }
+        for (int column = 0; column < first; column += 4) {
             for (int row = first; row < first + 4; row += register_rows) {
                 dvec sums[register_rows][4];
 #pragma GCC unroll 4
@@ -75,6 +140,8 @@ HWY_NOINLINE void factor_any(lane_matrix matrix, const int* order, int size, lan
                         sums[r][c] = entry(row + r, column + c);
                 substitute_forward(out, from_row(out, row), 0, column, sums);
             }
+        }
+
         dvec sums[4][4]; // the block on the diagonal
 #pragma GCC unroll 4
         for (int r = 0; r < 4; r++)
@@ -90,17 +157,15 @@ HWY_NOINLINE void factor_any(lane_matrix matrix, const int* order, int size, lan
 #pragma GCC unroll 4
                 for (int earlier = 0; earlier < c; earlier++)
                     sums[r][c] = hn::NegMulAdd(sums[r][earlier], sums[c][earlier], sums[r][c]);
-                // Only rounding could take a pivot under 1.
-                sums[r][c] = r == c ? hn::Div(one, hn::Sqrt(hn::Max(sums[c][c], one)))
-                                    : hn::Mul(sums[r][c], sums[c][c]);
+                sums[r][c] = r == c ? inverse_root(sums[c][c]) : hn::Mul(sums[r][c], sums[c][c]);
                 put(sums[r][c], rows, r, first + c);
             }
     }
 }
 
-void factor_lanes(lane_matrix matrix, const int* order, int size, lane_matrix out)
+void factor_lanes(lane_matrix matrix, int size, bool is_complex, lane_matrix out)
 {
-    (order ? factor_any<true> : factor_any<false>)(matrix, order, size, out);
+    factor_any<false>(matrix, nullptr, size, is_complex, out);
 }
 
 //! Solves L Lᵀ z = y from the last rail to the first. It goes on with feed_back(rail, z) in place
@@ -115,12 +180,27 @@ HWY_INLINE void substitute(lane_matrix factor, int rails, double* values, FeedBa
             sums[0][c] = get(values, column + c);
         substitute_forward(factor, {values, 0}, 0, column, sums);
     }
-    for (int rail = rails - 1; rail >= 0; rail--) {
-        const auto value = feed_back(rail, hn::Mul(get(values, rail), get(factor, rail, rail)));
-        put(value, values, rail);
-        for (int earlier = rail - 1; earlier >= 0; earlier--)
-            put(hn::NegMulAdd(get(factor, rail, earlier), value, get(values, earlier)), values,
-                earlier);
+    for (int first = padded(rails) - 4; first >= 0; first -= 4) {
+        dvec sums[4];
+#pragma GCC unroll 4
+        for (int c = 0; c < 4; c++)
+            sums[c] = get(values, first + c);
+        for (int later = rails - 1; later >= first + 4; later--)
+#pragma GCC unroll 4
+            for (int c = 0; c < 4; c++)
+                sums[c] = hn::NegMulAdd(get(factor, later, first + c), get(values, later), sums[c]);
+#pragma GCC unroll 4
+        for (int c = 3; c >= 0; c--) {
+            const int rail = first + c;
+            if (rail >= rails)
+                continue;
+            const auto value = feed_back(rail, hn::Mul(sums[c], get(factor, rail, rail)));
+            put(value, values, rail);
+#pragma GCC unroll 4
+            for (int earlier = 0; earlier < c; earlier++)
+                sums[earlier] =
+                    hn::NegMulAdd(get(factor, rail, first + earlier), value, sums[earlier]);
+        }
     }
 }
 
@@ -167,7 +247,8 @@ HWY_INLINE dvec decision_on(const lane_stage& stage, dvec soft)
     return stage.four_levels ? decide<true>(soft) : decide<false>(soft);
 }
 
-//! The soft output for an MMSE estimate of that error variance. Only four levels mind its bias.
+//! The soft output for an MMSE estimate with that error variance. Its bias is removed for four
+//! levels; with two, it cannot change a decision.
 HWY_INLINE dvec soft_output(const lane_stage& stage, dvec estimate, dvec variance)
 {
     if (!stage.four_levels)
@@ -207,7 +288,7 @@ void successive_lanes(const lane_stage& shared, double* best)
     const lane_stage stage = shared;
     const int rails = stage.system.rails, size = padded(rails);
     double *const values = stage.scratch, *const soft = values + size * batch;
-    std::vector<int> order(size); // of elimination, which is that of detection backwards
+    std::vector<int> order(size); // of elimination; detection runs the other way
     auto least = hn::Zero(dd);
     for (int index = 0; index < stage.branches; index++) {
         for (int place = 0; place < size; place++) {
@@ -215,7 +296,8 @@ void successive_lanes(const lane_stage& shared, double* best)
             put(place < rails ? get(stage.system.matched, order[place]) : hn::Zero(dd), values,
                 place);
         }
-        factor_any<true>(stage.system.precision, order.data(), size, stage.factor);
+        factor_any<true>(stage.system.precision, order.data(), size, stage.system.is_complex,
+                         stage.factor);
         auto metric = hn::Zero(dd);
         substitute(stage.factor, rails, values, [&](int place, dvec estimate) HWY_ATTR {
             const auto deviation = get(stage.factor, place, place),
@@ -231,7 +313,7 @@ void successive_lanes(const lane_stage& shared, double* best)
     }
 }
 
-//! Takes from `residuals`, y - A b, what a change in one rail of b explains.
+//! Updates `residuals`, which are y - A b, for a change in one rail of b.
 HWY_INLINE void subtract_rail(const lane_system& system, int rail, dvec change, double* residuals)
 {
     for (int other = 0; other < system.rails; other++)
@@ -282,9 +364,9 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mud::simd {
 
 HWY_EXPORT(factor_lanes);
-void factor_lanes(lane_matrix matrix, const int* order, int size, lane_matrix out)
+void factor_lanes(lane_matrix matrix, int size, bool is_complex, lane_matrix out)
 {
-    HWY_DYNAMIC_DISPATCH(factor_lanes)(matrix, order, size, out);
+    HWY_DYNAMIC_DISPATCH(factor_lanes)(matrix, size, is_complex, out);
 }
 
 HWY_EXPORT(solve_lanes);

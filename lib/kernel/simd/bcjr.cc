@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The BCJR decoder, with one code block a lane.
+// The BCJR decoder, with one code block in each vector lane. The walk through the trellis is
+// written once, for an arithmetic (a semiring) that is either exact or max-log.
 #include "kernel/simd/trellis.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -12,14 +13,14 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-//! Path metrics as logarithms, of which the larger stands for a sum. A bit costs nothing when it
-//! agrees with its LLR, so the best path stays near zero and needs no rescaling, and sure bits do
-//! not round the doubtful ones away.
+//! The max-log arithmetic: path metrics are logarithms, and the larger of two stands for their sum.
+//! A bit costs nothing when it agrees with its LLR. So the best path stays near zero and needs no
+//! rescaling, and large LLRs do not swamp small ones in rounding.
 struct max_plus {
     using value = float;
     using tag = floats;
     using V = hn::Vec<tag>;
-    static constexpr float surest = 1e30f;
+    static constexpr float most_llr = 1e30f;
     static constexpr bool rescaled = false;
 
     static HWY_INLINE V impossible() { return hn::Set(tag(), -1e37f); }
@@ -27,6 +28,7 @@ struct max_plus {
     static HWY_INLINE V times(V a, V b) { return hn::Add(a, b); }
     static HWY_INLINE V plus(V a, V b) { return hn::Max(a, b); }
     static HWY_INLINE V add_product(V sum, V a, V b) { return hn::Max(sum, hn::Add(a, b)); }
+    //! The metric of a state that is reached from metrics a and b, by those branch metrics.
     static HWY_INLINE V merge(V a, V to_a, V b, V to_b)
     {
         return add_product(times(a, to_a), b, to_b);
@@ -36,13 +38,15 @@ struct max_plus {
     static HWY_INLINE V llr(V odds) { return odds; }
 };
 
-//! Path metrics as probabilities, which makes the exact BCJR as cheap a step as max-log. A floor
-//! under each state keeps contradictory input from zeroing them all; LLRs saturate near ±270.
+//! The exact arithmetic: path metrics are probabilities, so a step needs no more operations than
+//! with max-log. A floor under each state keeps contradictory input from zeroing them all; LLRs
+//! saturate near ±270.
+template <int Width>
 struct sum_product {
     using value = double;
-    using tag = hn::ScalableTag<value>;
+    using tag = hn::CappedTag<value, Width>;
     using V = hn::Vec<tag>;
-    static constexpr float surest = 80;
+    static constexpr float most_llr = 80;
     static constexpr bool rescaled = true;
 
     static HWY_INLINE V impossible() { return hn::Zero(tag()); }
@@ -92,7 +96,7 @@ public:
             scale = forward(step, scale, metrics(step), metrics(step + 1));
 
         // Bits that only pad the block are known zeros.
-        const V known = Ring::over(Ring::certain(), Ring::odds_against(hn::Set(d, Ring::surest)));
+        const V known = Ring::over(Ring::certain(), Ring::odds_against(hn::Set(d, Ring::most_llr)));
         std::fill_n(d_extrinsic, d_code.code_bits * width, hn::GetLane(known));
         T *later = metrics(d_code.steps), *earlier = metrics(d_code.steps + 1);
         start(later);
@@ -100,7 +104,8 @@ public:
         for (int step = d_code.steps - 1; step >= 0; step--, std::swap(later, earlier))
             scale = backward(step, scale, metrics(step), later, earlier);
 
-        // Logarithms overlap each other here, where in the walk each step would wait for them.
+        // The logarithms are taken here, where they can overlap. In the walk, each step would wait
+        // for them.
         for (T* odds = d_extrinsic; odds != d_information + d_code.information_bits * width;
              odds += width)
             hn::Store(Ring::llr(hn::Load(d, odds)), d, odds);
@@ -131,7 +136,7 @@ private:
         group.gather(job.llrs, d_code.code_bits, d_llrs);
         for (int at = 0; at < d_code.code_bits * width; at += width) {
             const V given = hn::Load(d, d_llrs + at);
-            const V bounded = hn::Min(hn::Abs(given), hn::Set(d, Ring::surest));
+            const V bounded = hn::Min(hn::Abs(given), hn::Set(d, Ring::most_llr));
             const V magnitude = hn::IfThenElseZero(hn::Gt(hn::Abs(given), hn::Zero(d)), bounded);
             const auto one = hn::Lt(given, hn::Zero(d));
             const V against = Ring::odds_against(magnitude);
@@ -164,7 +169,7 @@ private:
         return Ring::rescaled ? hn::Div(Ring::certain(), total) : Ring::certain();
     }
 
-    //! Returns the scale for the next step.
+    //! One step of the forward recursion. Returns the scale that keeps the next step in range.
     HWY_INLINE V forward(int step, V scale, const T* before, T* after)
     {
         const std::size_t half = d_code.states / 2;
@@ -226,8 +231,9 @@ private:
         return rescaling(total);
     }
 
-    //! A bit's extrinsic odds leave its own weight out of the sums, rather than subtracting it
-    //! afterwards, which a sure input would round to nothing.
+    //! Stores the odds of this step's information bit, and the extrinsic odds of its code bits.
+    //! Those leave the bit's own weight out of the sums, since dividing it out afterwards would
+    //! lose all precision for a large input LLR.
     HWY_INLINE void give_odds(int step, V scale)
     {
         V sums[2] = {Ring::impossible(), Ring::impossible()};
@@ -261,21 +267,33 @@ private:
     V d_paths[2][most_labels]; // forward times backward metrics, by input and label
 };
 
+//! Decodes the blocks with the numbers first ... end - 1.
 template <class Ring, bool Usual>
-HWY_NOINLINE HWY_FLATTEN void run_bcjr(const trellis& code, const decoding& job)
+HWY_NOINLINE HWY_FLATTEN void
+run_bcjr(const trellis& code, const decoding& job, std::size_t first, std::size_t end)
 {
     trellis_walk<Ring, Usual> walk(code, job.scratch);
-    for (std::size_t first = 0; first < job.blocks * job.users; first += walk.width)
+    for (; first < end; first += walk.width)
         walk.bcjr(job, {job, first});
 }
 
 void bcjr(const trellis& code, const decoding& job, bool max_log)
 {
+    constexpr int width = hn::MaxLanes(hn::ScalableTag<double>());
+    std::size_t count = job.blocks * job.users;
     if (max_log)
-        return is_usual(code) ? run_bcjr<max_plus, true>(code, job)
-                              : run_bcjr<max_plus, false>(code, job);
-    is_usual(code) ? run_bcjr<sum_product, true>(code, job)
-                   : run_bcjr<sum_product, false>(code, job);
+        return (is_usual(code) ? run_bcjr<max_plus, true> : run_bcjr<max_plus, false>)(code, job, 0,
+                                                                                       count);
+    if (!is_usual(code))
+        return run_bcjr<sum_product<width>, false>(code, job, 0, count);
+    // The turbo receiver decodes a few users at a time. Vectors of 512 bits take more time and
+    // cache than those of 256, so blocks that would leave half of one empty get the narrower kind.
+    if constexpr (width * sizeof(double) > 32)
+        if (const std::size_t rest = count % width; rest <= width / 2) {
+            run_bcjr<sum_product<width / 2>, true>(code, job, count - rest, count);
+            count -= rest;
+        }
+    run_bcjr<sum_product<width>, true>(code, job, 0, count);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE

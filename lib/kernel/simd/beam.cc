@@ -11,7 +11,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-//! Fills step.costs, and returns the least.
+//! Computes the metrics of all children into step.costs, and returns the least.
 HWY_INLINE float score_children(const beam_step& step)
 {
     const int row = whole_vectors(step.paths);

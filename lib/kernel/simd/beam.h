@@ -6,14 +6,9 @@
 
 namespace gr::mud::simd {
 
-//! `count` floats, rounded up to whole vectors of any instruction set.
-constexpr int whole_vectors(int count)
-{
-    return (count + most_lanes - 1) / most_lanes * most_lanes;
-}
-
-//! Extends each path by every level of the next rail, and keeps the best of these children.
-//! Arrays over paths or children need room for a vector more than `width`.
+//! One step of the search. A path is a choice of levels for the rails decided so far. The step
+//! extends each path by every level of the next rail, and keeps the best of these children. Arrays
+//! over paths or children need room for a vector more than `width`.
 struct beam_step {
     int rails, depth;       //!< the rail at place `depth` of the order is decided
     const float* predictor; //!< of the later rails' errors from this one's [whole_vectors(rails)]
@@ -27,9 +22,9 @@ struct beam_step {
     const float* estimates; //!< of all rails, given each path [paths x whole_vectors(rails)]
     float* next_estimates;  //!< the same for the children that are kept
     float* metrics;         //!< of the paths, which those of the children kept replace
-    float* soft;            //!< likewise, each one's estimate of the next rail
+    float* soft;            //!< each path's estimate of this rail, replaced in the same way
     float* costs;           //!< the metrics of all children [levels x whole_vectors(paths)]
-    std::int32_t* kept;     //!< each as 4 * path + level
+    std::int32_t* kept;     //!< the children that are kept, each as 4 * path + level
     float* errors;          //!< scratch, over the children kept
 };
 

@@ -7,7 +7,7 @@
 //! Inner loops on rows of complex values, as in simd.h. They round alike at any alignment.
 namespace gr::mud::simd {
 
-//! Σ conj(a) b. VOLK's has one accumulator, and waits for it.
+//! The sum of conj(a[n]) * b[n]. VOLK's is slower, as each term waits for a single accumulator.
 std::complex<float>
 conjugate_dot(const std::complex<float>* a, const std::complex<float>* b, std::ptrdiff_t count);
 

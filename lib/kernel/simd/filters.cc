@@ -12,12 +12,14 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 #if HWY_TARGET != HWY_SCALAR
+//! Computes Outputs consecutive outputs of decimate(). `size` and `step` count floats.
 template <int Outputs, class D>
 HWY_INLINE void
 dot_products(D d, const float* in, const float* taps, int size, int step, float* out)
 {
     constexpr int width = hn::MaxLanes(d);
-    // The last vector ends with the window; its lanes that others cover count for nothing.
+    // The last vector ends with the window, so it may overlap the one before. Its taps are zeroed
+    // there.
     const int last = size - width, whole = (size - 1) / width * width;
     const auto ending = hn::IfThenZeroElse(hn::FirstN(d, whole - last), hn::LoadU(d, taps + last));
     hn::Vec<D> sum[Outputs];
@@ -35,6 +37,7 @@ dot_products(D d, const float* in, const float* taps, int size, int step, float*
         store_complex_sum(d, sum[n], out + 2 * n);
 }
 
+//! Filters with the widest vectors, of up to Width lanes, that the taps fill.
 template <int Width = lanes>
 HWY_INLINE void
 decimate_by(const float* in, const float* taps, int size, int step, std::size_t count, float* out)
@@ -85,7 +88,7 @@ void convolve(
 std::size_t first_beyond(const float* values, std::size_t count, float limit)
 {
     std::size_t n = 0;
-    // As whole numbers, magnitudes keep their order, and NaN is the greatest.
+    // Read as integers, the bits of magnitudes keep their order, and those of NaN are the greatest.
     const hn::RebindToSigned<floats> di;
     for (; n + 16 * lanes <= count; n += 16 * lanes) {
         auto most = hn::Zero(di);
@@ -129,6 +132,7 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
         }
 }
 
+//! Updates the `result` of greatest_window() with whole vectors of windows, and advances `n`.
 template <class D>
 HWY_INLINE void scan_windows(D d,
                              const float* values,

@@ -22,9 +22,12 @@ using floats = hn::ScalableTag<float>;
 using vec = hn::Vec<floats>;
 constexpr floats df;
 constexpr int lanes = hn::MaxLanes(df);
+constexpr int cache_line = 64; //!< in bytes
+//! The vector registers of the instruction set, which bound the sums that a loop can keep in them.
+constexpr int registers = HWY_ARCH_ARM_A64 || (HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3) ? 32 : 16;
 
 #if HWY_TARGET != HWY_SCALAR
-//! Stores the sum of the even lanes and the sum of the odd ones.
+//! Sums the complex values in a vector, and stores the real and the imaginary part.
 template <class D>
 HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)
 {
@@ -36,7 +39,8 @@ HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)
     }
 }
 
-//! Vectors are made of 16-byte blocks. Block b comes from row b * (the values in a block).
+//! Gathers a vector from several rows of a matrix, for a transposition. A vector is made of blocks
+//! of 16 bytes, and block b comes from row b * (the values in a block).
 template <class D, typename T>
 HWY_INLINE hn::Vec<D> load_blocks(D d, const T* from, std::ptrdiff_t row)
 {

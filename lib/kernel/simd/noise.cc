@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// SIMD generation of Gaussian noise.
+// SIMD loops that make Gaussian noise, by the Box-Muller method from a counter-based generator.
 #include "kernel/simd/simd.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -15,7 +15,7 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 constexpr hn::RebindToUnsigned<floats> du;
 using words = hn::Vec<decltype(du)>;
 
-//! Each round waits on the last, so this many vectors go through them side by side.
+//! Each round of the hash waits for the one before, so this many vectors are hashed side by side.
 constexpr int together = 4;
 
 //! Threefry-2x32 with 13 rounds (Salmon et al., 2011): a keyed hash of the counter in (a, b).
@@ -36,7 +36,7 @@ HWY_INLINE void threefry(const std::uint32_t (&key)[3], words (&a)[together], wo
         threefry<Round + 1>(key, a, b);
 }
 
-//! From 31 bits of each word, in (0, 1].
+//! Uniform values in (0, 1], from 31 bits of each word.
 HWY_INLINE vec uniform(words bits)
 {
     const hn::RebindToSigned<floats> di;
@@ -65,39 +65,64 @@ HWY_INLINE void store_polar(vec radius, words bits, float* out)
     hn::StoreInterleaved2(hn::Mul(radius, cosine), hn::Mul(hn::Mul(radius, x), sine), df, out);
 }
 
-void add_noise(
-    std::uint64_t seed, std::uint64_t first, float variance, std::size_t count, float* io)
+//! Adds noise to `io`, or unless `adds`, overwrites it.
+void make_noise(std::uint64_t seed,
+                std::uint64_t first,
+                float variance,
+                std::size_t count,
+                bool adds,
+                float* io)
 {
     const auto low = static_cast<std::uint32_t>(seed),
                high = static_cast<std::uint32_t>(seed >> 32);
     const std::uint32_t key[3] = {low, high, low ^ high ^ 0x1BD11BDAu};
     // Short loops over a batch let the processor overlap the long chains of many vectors.
-    constexpr int batch = 128;
-    HWY_ALIGN float radii[batch], noise[2 * batch];
+    constexpr int batch = 512;
+    // The counter's lower word wraps only between groups of this many samples.
+    constexpr int group = together * lanes;
+    HWY_ALIGN float powers[batch], noise[2 * batch];
     HWY_ALIGN std::uint32_t angles[batch];
-    for (std::uint64_t base = first / batch * batch; base < first + count; base += batch) {
-        for (int n = 0; n < batch; n += together * lanes) {
+    for (std::uint64_t base = first / group * group; base < first + count; base += batch) {
+        const auto from = std::max(base, first), to = std::min(base + batch, first + count);
+        const int size = to - base;
+        for (int n = 0; n < size; n += group) {
             words a[together], b[together];
             for (int v = 0; v < together; v++) {
                 a[v] = hn::Iota(du, static_cast<std::uint32_t>(base + n + v * lanes));
-                b[v] = hn::Set(du, static_cast<std::uint32_t>(base >> 32));
+                b[v] = hn::Set(du, static_cast<std::uint32_t>((base + n) >> 32));
             }
             threefry(key, a, b);
             for (int v = 0; v < together; v++) {
-                hn::Store(uniform(a[v]), df, radii + n + v * lanes);
+                hn::Store(uniform(a[v]), df, powers + n + v * lanes);
                 hn::Store(b[v], du, angles + n + v * lanes);
             }
         }
-        for (int n = 0; n < batch; n += lanes) {
-            const auto power = hn::Abs(hn::Log(df, hn::Load(df, radii + n)));
-            hn::Store(hn::Sqrt(hn::Mul(power, hn::Set(df, variance))), df, radii + n);
+        for (int n = 0; n < size; n += lanes) {
+            const auto power = hn::Abs(hn::Log(df, hn::Load(df, powers + n)));
+            hn::Store(hn::Mul(power, hn::Set(df, variance)), df, powers + n);
         }
-        for (int n = 0; n < batch; n += lanes)
-            store_polar(hn::Load(df, radii + n), hn::Load(du, angles + n), noise + 2 * n);
-        const auto from = std::max(base, first), to = std::min(base + batch, first + count);
-        for (std::size_t n = 0; n < 2 * (to - from); n++)
-            io[2 * (from - first) + n] += noise[2 * (from - base) + n];
+        float* const out = io + 2 * (from - first);
+        const bool in_place = !adds && to - from == batch;
+        for (int n = 0; n < size; n += lanes)
+            store_polar(hn::Sqrt(hn::Load(df, powers + n)), hn::Load(du, angles + n),
+                        (in_place ? out : noise) + 2 * n);
+        for (std::size_t n = 0; !in_place && n < 2 * (to - from); n++)
+            out[n] = (adds ? out[n] : 0) + noise[2 * (from - base) + n];
     }
+}
+
+void add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum)
+{
+    std::size_t n = 0;
+    const auto add = [&](auto d) HWY_ATTR {
+        // Adding zero rounds the product. The compiler would fuse a plain one with the sum.
+        const auto scaled = hn::MulAdd(hn::LoadU(d, noise + n), hn::Set(d, scale), hn::Zero(d));
+        hn::StoreU(hn::Add(hn::LoadU(d, signal + n), scaled), d, sum + n);
+    };
+    for (; n + lanes <= count; n += lanes)
+        add(df);
+    for (; n < count; n++)
+        add(hn::CappedTag<float, 1>());
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE
@@ -106,10 +131,20 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::mud::simd {
 
-HWY_EXPORT(add_noise);
+HWY_EXPORT(add_scaled);
+void add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum)
+{
+    HWY_DYNAMIC_DISPATCH(add_scaled)(signal, noise, scale, count, sum);
+}
+
+HWY_EXPORT(make_noise);
 void add_noise(std::uint64_t key, std::uint64_t first, float variance, std::size_t count, float* io)
 {
-    HWY_DYNAMIC_DISPATCH(add_noise)(key, first, variance, count, io);
+    HWY_DYNAMIC_DISPATCH(make_noise)(key, first, variance, count, true, io);
+}
+void write_unit_noise(std::uint64_t key, std::uint64_t first, std::size_t count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(make_noise)(key, first, 1, count, false, out);
 }
 
 } // namespace gr::mud::simd

@@ -6,14 +6,22 @@
 #include <cstdint>
 #include <utility>
 
-//! The inner loops, on plain pointers. Each is compiled for every instruction set and chosen when
-//! first called. None depends on how its rows are split among calls, down to the last bit.
+//! The inner loops, on plain pointers. Each is compiled for every instruction set, and the best one
+//! is chosen when it is first called. A lane is one element of a processor's vector. A rail is one
+//! real symbol: a BPSK symbol, or the real or imaginary part of a complex one. No loop's result
+//! depends on how its rows are split among calls, down to the last bit.
 namespace gr::mud::simd {
 
 //! No instruction set has more floats in a vector than this.
 constexpr int most_lanes = 16;
 
-//! The first address at or after `memory` that suits whole vectors of any instruction set.
+//! `count` floats, rounded up to whole vectors of any instruction set.
+constexpr int whole_vectors(int count)
+{
+    return (count + most_lanes - 1) / most_lanes * most_lanes;
+}
+
+//! The first address at or after `memory` that is aligned for the vectors of any instruction set.
 template <typename T>
 T* on_boundary(T* memory)
 {
@@ -30,6 +38,7 @@ struct operand {
     std::ptrdiff_t column = 1;
 };
 
+//! The operands of a matrix product. `out` has adjacent columns, and its rows lie `out_row` apart.
 template <typename T>
 struct product {
     operand<T> left;  //!< [rows x depth]
@@ -44,7 +53,20 @@ struct product {
 void multiply(const product<float>& job);
 void multiply_doubles(const product<double>& job);
 
+//! Complex FIR filters that all look at the same samples.
+struct filter_bank {
+    const float* weights; //!< complex [window x filters]
+    int filters, window;
+    int stride; //!< samples from one output's window to the next
+};
+
+//! out[n, k] = Re Σ_j conj(weights[j, k]) * samples[n * stride + j], for complex samples.
+//! \param out [count x filters]
+void apply_filters(const filter_bank& bank, const float* samples, std::size_t count, float* out);
+
 //! out = scale * inᵀ, for `in` [rows x columns] with adjacent columns.
+void transpose_floats(
+    operand<float> in, std::ptrdiff_t rows, std::ptrdiff_t columns, float scale, float* out);
 void transpose_doubles(
     operand<double> in, std::ptrdiff_t rows, std::ptrdiff_t columns, double scale, double* out);
 
@@ -54,9 +76,8 @@ void convolve(
     const double* code, const double* taps, std::ptrdiff_t size, std::ptrdiff_t count, double* out);
 constexpr int convolved_at_once = 3 * most_lanes / 2;
 
-//! Cholesky elimination: replaces the rows [A B] by [Lᵀ L⁻¹B], where A = L Lᵀ. Only A's upper
-//! triangle counts, and what is left below it means nothing. Returns whether A is positive
-//! definite.
+//! Cholesky elimination: replaces the rows [A B] by [Lᵀ L⁻¹B], where A = L Lᵀ. It reads only A's
+//! upper triangle, and leaves undefined values below it. Returns whether A is positive definite.
 //! \param rows [size x columns]
 bool eliminate(double* rows, std::ptrdiff_t size, std::ptrdiff_t columns);
 
@@ -76,11 +97,11 @@ bool factor_predictors(const double* covariance,
 void decimate(
     const float* in, const float* doubled_taps, int taps, int step, std::size_t count, float* out);
 
-//! The place of the first value that is NaN or not within ±limit; `count` if there is none.
+//! The index of the first value that is NaN or not within ±limit; `count` if there is none.
 std::size_t first_beyond(const float* values, std::size_t count, float limit);
 
 //! Subtracts a DC offset (real, imaginary) from each of `count` complex values that is not zero.
-//! \param sums of those values' new real parts and imaginary parts, their number and their energy
+//! \param sums over the values changed: the new real parts, imaginary parts, 1s and energies [4]
 void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums);
 
 //! The peak of a weighted moving sum: the greatest weights[n] * (values[n] + ... + values[n + width
@@ -88,14 +109,27 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
 std::pair<float, float>
 greatest_window(const float* values, const float* weights, std::size_t count, int width);
 
-//! Adds complex Gaussian noise to samples first ... first + count - 1 of the sequence `key`.
+//! Adds complex Gaussian noise to `io` [count]. The noise is samples first ... first + count - 1 of
+//! an endless sequence, which `key` selects.
 void add_noise(
     std::uint64_t key, std::uint64_t first, float variance, std::size_t count, float* io);
+
+//! Writes the same noise, at unit variance.
+void write_unit_noise(std::uint64_t key, std::uint64_t first, std::size_t count, float* out);
+
+//! sum = signal + scale * noise, with the product rounded first, as on every instruction set.
+void add_scaled(
+    const float* signal, const float* noise, float scale, std::size_t count, float* sum);
+
+//! Counts, in each column of two arrays [rows x columns], where one is negative and the other not.
+void count_sign_errors(
+    const float* soft, const float* sent, std::size_t rows, int columns, std::int32_t* errors);
 
 //! The means tanh(llr / 2) of ±1 symbols; `means` may be `llrs`.
 void symbol_means(const float* llrs, std::size_t count, float* means);
 
-//! The sum of each soft value times the mean that llr_scale * soft gives.
+//! The sum of soft[n] * tanh(llr_scale * soft[n] / 2): the correlation of soft symbols with their
+//! posterior means.
 float correlate_with_means(const float* soft, std::size_t count, float llr_scale);
 
 //! A rail of 16-QAM at unit mean energy has the levels ± this and ±3 times this.
@@ -103,10 +137,11 @@ constexpr double inner_level = 0.4472135954999579; // 1 / sqrt(5)
 //! An MMSE output is divided by its gain to remove its bias. An absent user's gain counts as this.
 constexpr double least_output_gain = 1e-6;
 
-//! The branches of one decision-feedback stage. A user here is a rail: a real symbol.
+//! The filters of one decision-feedback stage. A branch cancels the users in one order, and
+//! arbitration picks among the branches' results. Each rail counts as a user here.
 struct stage_plan {
     int users, branches;
-    bool joint;        //!< one winner a symbol interval, rather than one a user
+    bool joint;        //!< arbitration picks a branch for each symbol interval, not for each user
     const int* orders; //!< [branches x users]
     //! successive(): the unit lower triangular predictors, by columns [branches x users x users].
     //! cancel(): the inverse error covariance, each row over its diagonal [users x users].
@@ -122,16 +157,30 @@ struct stage_plan {
     bool four_levels = false;
 };
 
-constexpr std::size_t stage_scratch(int users) { return (5 * 3 * users + 1) * most_lanes; }
+//! The stages take this many vectors of symbol intervals at once, which they call a tile. Four
+//! users' sums then fill three quarters of the smallest set of registers.
+constexpr int tile_vectors = 3;
 
-//! What a search by joint arbitration knows of each symbol interval, so that it can go on later.
+//! The floats of scratch memory that a stage needs: five tiles, and room to align them.
+constexpr std::size_t stage_scratch(int users)
+{
+    return (5 * tile_vectors * users + 1) * most_lanes;
+}
+
+//! So many symbol intervals can pass from a filter through the stages within the cache. They are a
+//! whole number of the stages' tiles on every instruction set.
+constexpr std::size_t cached_intervals = 2 * tile_vectors * most_lanes;
+
+//! The progress of joint arbitration in each symbol interval, so that a later call can try more
+//! branches.
 struct search_state {
     int done = 0;             //!< branches whose best result `soft` already holds
-    float* metrics = nullptr; //!< of the best [count]
+    float* metrics = nullptr; //!< the best branch's metric [count]
     float* votes = nullptr;   //!< how many branches came to its decisions [count]
 };
 
-//! The first stage. `linear`, `soft` and the optional `winners` are [count x users].
+//! Successive decision feedback on the linear MMSE output. `linear`, `soft` and the optional
+//! `winners`, which gets the branch that each output came from, are [count x users].
 void successive(const stage_plan& plan,
                 const float* linear,
                 std::size_t count,
@@ -139,7 +188,8 @@ void successive(const stage_plan& plan,
                 float* winners,
                 const search_state& search);
 
-//! A later stage, from the decisions on `previous`. With no branches it cancels in parallel.
+//! A later stage, which cancels all other users by the decisions on `previous`. With no branches it
+//! cancels in parallel.
 void cancel(const stage_plan& plan,
             const float* linear,
             const float* previous,

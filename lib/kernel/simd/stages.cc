@@ -13,17 +13,22 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-//! Four users by this many vectors fill the registers of AVX2.
-constexpr int vectors = 3;
-constexpr int width = vectors * lanes;
+//! Two metrics count as equal within this share of either, which is their rounding error, and as
+//! those of the same decisions within this much more.
+constexpr float relative_rounding = 1e-5f, agreement_margin = 1e-3f;
 
+constexpr int vectors = tile_vectors;
+constexpr int width = vectors * lanes; //!< symbol intervals in a tile
+
+//! The distance of a soft symbol from its decision. Here and below, Four says that a rail has the
+//! four levels of 16-QAM, and not two.
 template <bool Four>
-HWY_INLINE vec miss(vec soft)
+HWY_INLINE vec slicer_error(vec soft)
 {
     return hn::Abs(hn::Sub(soft, decide<Four>(soft)));
 }
 
-//! One over the gain of an MMSE output whose error has that precision.
+//! The factor that removes the bias of an MMSE output, given the inverse of its error variance.
 HWY_INLINE vec unbiasing(float precision)
 {
     return hn::Set(df, 1 / std::max<float>(1 - 1 / precision, least_output_gain));
@@ -37,7 +42,8 @@ HWY_NOINLINE void scale_tile(float* tile, int users, const float* scales, int st
             hn::Store(hn::Mul(hn::Load(df, tile), hn::Set(df, *scales)), df, tile);
 }
 
-//! Intervals past the end read as sure decisions, which start no work.
+//! Transposes `count` intervals into a tile. The rest of it is filled with exact symbols, which
+//! never cause extra work.
 HWY_NOINLINE void load_tile(const float* rows, int users, int count, float* tile)
 {
     if (count < width)
@@ -72,7 +78,8 @@ HWY_INLINE void store_soft(const stage_plan& plan, float* tile, int count, float
     store_tile(tile, plan.users, count, rows);
 }
 
-//! Calls visit(size, first) on runs of users, whose size is a constant.
+//! Calls visit(size, first) on consecutive groups of 4, 2 and 1 users. The size is a compile-time
+//! constant, so that a group's sums can stay in registers.
 template <typename Visit>
 HWY_INLINE void in_runs(int users, Visit&& visit)
 {
@@ -87,9 +94,9 @@ HWY_INLINE void in_runs(int users, Visit&& visit)
 
 //! One branch's result, or the best so far.
 struct candidate {
-    float* soft; //!< a tile
-    HWY_ALIGN float metric[width]{};
-    HWY_ALIGN float votes[width]{};
+    float* soft;                     //!< a tile
+    HWY_ALIGN float metric[width]{}; //!< of each interval; the lower, the more likely
+    HWY_ALIGN float votes[width]{};  //!< branches that came to the same decisions
 };
 
 //! Keeps in `best` whatever `branch` does better, and its index in the tile `winners`.
@@ -102,12 +109,12 @@ HWY_INLINE void arbitrate(
     for (int lane = 0; lane < width; lane += lanes) {
         const auto metric = hn::Load(df, branch.metric + lane),
                    least = hn::Load(df, best.metric + lane),
-                   rounding = hn::Mul(hn::Abs(least), hn::Set(df, 1e-5f));
+                   rounding = hn::Mul(hn::Abs(least), hn::Set(df, relative_rounding));
         auto wins = hn::Lt(metric, hn::Sub(least, rounding));
         if (plan.joint) {
             // Equal decisions are equally likely, in whatever order they were made.
-            const auto agrees =
-                hn::Lt(hn::AbsDiff(metric, least), hn::Add(rounding, hn::Set(df, 1e-3f)));
+            const auto agrees = hn::Lt(hn::AbsDiff(metric, least),
+                                       hn::Add(rounding, hn::Set(df, agreement_margin)));
             const auto votes =
                 hn::Add(hn::Load(df, best.votes + lane), hn::IfThenElseZero(agrees, one));
             hn::Store(votes, df, best.votes + lane);
@@ -130,7 +137,7 @@ HWY_INLINE void arbitrate(
         for (int at = lane; at < size; at += width) {
             const auto theirs = hn::Load(df, branch.soft + at), ours = hn::Load(df, best.soft + at);
             if (!plan.joint)
-                wins = hn::Lt(miss<Four>(theirs), miss<Four>(ours));
+                wins = hn::Lt(slicer_error<Four>(theirs), slicer_error<Four>(ours));
             hn::Store(hn::IfThenElse(wins, theirs, ours), df, best.soft + at);
             if (winners)
                 hn::Store(hn::IfThenElse(wins, label, hn::Load(df, winners + at)), df,
@@ -193,8 +200,8 @@ HWY_INLINE void detect_next(const stage_plan& plan,
             hn::Store(output, df, tile + at[r] + v * lanes);
             const auto decision = decide<Four>(output),
                        error = soft[r][v] = hn::Sub(soft[r][v], decision);
-            if constexpr (Four) { // the MMSE metric holds each symbol's energy, unlike the
-                                  // likelihood
+            // The MMSE metric exceeds the likelihood's by each symbol's energy.
+            if constexpr (Four) {
                 float* const metric = out.metric + v * lanes;
                 hn::Store(hn::NegMulAdd(decision, decision,
                                         hn::Add(hn::Load(df, metric), hn::Set(df, 1.f))),
@@ -297,8 +304,9 @@ HWY_INLINE void cancel_all(
             hn::Store(soft[r][v], df, out + (first + r) * width + v * lanes);
 }
 
-//! A successive branch is the parallel output, corrected for each decision that it overturns.
-//! Its metric is a quarter of the change in distance that those bring.
+//! Runs one successive branch of a later stage. It starts from the output of parallel cancellation,
+//! and corrects the later users whenever a decision changes. Its metric is a quarter of the change
+//! in squared distance that the changed decisions bring.
 template <bool Four>
 HWY_INLINE void revise(const stage_plan& plan,
                        int index,

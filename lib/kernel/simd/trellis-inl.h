@@ -13,7 +13,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-//! Moves the blocks that share a vector between a stream's layout and rows of lanes.
+//! Up to Width code blocks that are decoded side by side, one in each lane. It moves their values
+//! between a stream's layout and rows [bits x Width].
 template <int Width>
 class lane_group
 {
@@ -68,7 +69,7 @@ private:
     const std::size_t d_users, d_first, d_count;
 };
 
-//! The vector of state j among `states`, for a butterfly listed as 8j.
+//! The address of entry j of `states`, whose entries are Width values each, given 8j.
 template <int Width, typename T>
 HWY_INLINE T* state_at(T* states, std::size_t listed)
 {
@@ -86,6 +87,7 @@ inline bool is_usual(const trellis& code)
            code.states >= 32 && code.group_ends[0] == code.states / 8;
 }
 
+//! The same code, with the fields that is_usual() fixes made known to the compiler.
 template <bool Usual>
 HWY_INLINE trellis with_constants(trellis code)
 {
@@ -96,7 +98,9 @@ HWY_INLINE trellis with_constants(trellis code)
     return code;
 }
 
-//! Calls visit(label, each_butterfly, metrics by [odd state][input]...) for each group.
+//! Calls visit(label, each_butterfly, g00, g10, g01, g11) for each group of butterflies. g10 is the
+//! branch metric from the odd state on input 0, and so on. each_butterfly(use) calls use(8j) for
+//! each butterfly j of the group.
 //! \param branches the metric of each label
 template <bool Usual, typename V, typename Visit>
 HWY_INLINE void each_group(const trellis& given, const V* branches, Visit&& visit)

@@ -12,16 +12,18 @@ constexpr int most_generators = 8;
 //! 0 and to state j + states / 2 on input 1. A label holds the output bits, generator 0 lowest.
 struct trellis {
     int states, generators, steps, code_bits, information_bits;
-    //! The butterflies, grouped by the label from state 2j on input 0. The other three transitions
-    //! differ from it by the same two masks everywhere, so a group shares its branch metrics.
-    //! Each is listed as 8j, from which an address takes no further instruction.
+    //! The butterflies, grouped by the label of the transition from state 2j on input 0. The labels
+    //! of a butterfly's other three transitions differ from that one by the two masks below, so a
+    //! group shares its branch metrics. Butterfly j is listed as 8j, which x86 can scale to the
+    //! address of its metrics within a load.
     const std::size_t* butterflies;
-    const int* group_ends; //!< [2^generators]
-    int odd_state_mask, input_mask;
+    const int* group_ends; //!< where each label's group ends in `butterflies` [2^generators]
+    int odd_state_mask, input_mask; //!< the bits of a label that the odd state and input 1 flip
     const int* places; //!< of each output in the block, or -1 if punctured [steps x generators]
 };
 
-//! Each array is [blocks x bits x users], as a stream of vectors is. Outputs may be null.
+//! A decoder's input and outputs. Each array is [blocks x bits x users], as a stream of vectors is.
+//! Outputs may be null. Code blocks are numbered as block * users + user.
 struct decoding {
     const float* llrs;
     std::size_t blocks, users;
@@ -32,6 +34,7 @@ struct decoding {
     double* scratch; //!< [decoder_scratch()]
 };
 
+//! The doubles of scratch memory that either decoder needs on any instruction set.
 constexpr std::size_t decoder_scratch(const trellis& code)
 {
     const std::size_t rows = (code.steps + 2) * static_cast<std::size_t>(code.states) +
@@ -39,10 +42,10 @@ constexpr std::size_t decoder_scratch(const trellis& code)
     return rows * most_lanes / 2;
 }
 
-//! Fills extrinsic, posterior and information.
+//! The BCJR algorithm, which fills `extrinsic`, `posterior` and `information` with LLRs.
 void bcjr(const trellis& code, const decoding& job, bool max_log);
 
-//! Fills decisions. \param hamming only the signs of the input count
+//! The Viterbi algorithm, which fills `decisions`. With `hamming`, only the input's signs count.
 void viterbi(const trellis& code, const decoding& job, bool hamming);
 
 } // namespace gr::mud::simd

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Viterbi decoder, with one code block a lane. Only the order of its metrics matters, so 16-bit
+// The Viterbi decoder. With many code blocks, each takes one vector lane; with few, each state of
+// one block does. Both ways decide alike. Only the order of the path metrics matters, so 16-bit
 // integers serve, and give twice the lanes of floats.
 #include "kernel/simd/trellis.h"
 
@@ -9,64 +10,74 @@
 
 #include "kernel/simd/trellis-inl.h"
 
+#include <array>
+#include <cstring>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 constexpr hn::ScalableTag<std::int16_t> dm;
 using metrics = hn::Vec<decltype(dm)>;
 constexpr int blocks_at_once = hn::MaxLanes(dm);
-//! A butterfly's two choices take two bits a block.
+//! The bytes that record a butterfly's two survivors, at two bits for each code block.
 constexpr int choice_bytes = (2 * blocks_at_once + 7) / 8;
 
-//! Each lane's mean magnitude, leaving out zeros, NaN, and values so large that they mean "sure".
-HWY_INLINE vec usual_magnitude(const float* llrs, int count)
+//! The factor that turns each lane's LLRs into integer levels of at most `most`. It is set by their
+//! mean magnitude, leaving out zeros, NaN, and values so large that they stand for a known bit.
+//! \param stride from one of a lane's `count` LLRs to the next
+template <class D>
+HWY_INLINE hn::Vec<D> level_scale(D d, const float* llrs, int count, int stride, int most)
 {
-    const hn::RebindToSigned<floats> di;
-    const auto mean_under = [&](vec limit, auto measure) HWY_ATTR {
-        auto sum = hn::Zero(df), counted = hn::Set(df, 1e-9f);
-        for (int n = 0; n < count; n += count / 128 * 2 + 1) { // a sample will do
-            const auto size = hn::Abs(hn::Load(df, llrs + n * blocks_at_once));
-            const auto used = hn::And(hn::Gt(size, hn::Zero(df)), hn::Le(size, limit));
+    // Ratios: of an outlier to the geometric mean, and of the greatest level to the mean.
+    constexpr float outlier = 1000, headroom = 8;
+    const hn::RebindToSigned<D> di;
+    const auto mean_under = [&](hn::Vec<D> limit, auto measure) HWY_ATTR {
+        auto sum = hn::Zero(d), counted = hn::Set(d, 1e-9f);
+        for (int n = 0; n < count; n += count / 128 * 2 + 1) { // a sample of them will do
+            const auto size = hn::Abs(hn::Load(d, llrs + n * stride));
+            const auto used = hn::And(hn::Gt(size, hn::Zero(d)), hn::Le(size, limit));
             sum = hn::Add(sum, hn::IfThenElseZero(used, measure(size)));
-            counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(df, 1.f)));
+            counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(d, 1.f)));
         }
         return hn::Div(sum, counted);
     };
-    // A float's bits are nearly its logarithm, so their mean gives the geometric one.
-    const auto bits = mean_under(hn::Set(df, 1e30f), [&](vec size) HWY_ATTR {
-        return hn::ConvertTo(df, hn::BitCast(di, size));
+    // A float's bits are nearly its logarithm, so their mean gives the geometric mean.
+    const auto bits = mean_under(hn::Set(d, 1e30f), [&](hn::Vec<D> size) HWY_ATTR {
+        return hn::ConvertTo(d, hn::BitCast(di, size));
     });
-    const auto geometric = hn::BitCast(df, hn::ConvertTo(di, bits));
-    return mean_under(hn::Mul(geometric, hn::Set(df, 1000.f)),
-                      [](vec size) HWY_ATTR { return size; });
+    const auto geometric = hn::BitCast(d, hn::ConvertTo(di, bits));
+    const auto mean = mean_under(hn::Mul(geometric, hn::Set(d, outlier)),
+                                 [](hn::Vec<D> size) HWY_ATTR { return size; });
+    return hn::Div(hn::Set(d, static_cast<float>(most)),
+                   hn::MulAdd(mean, hn::Set(d, headroom), hn::Set(d, 1e-34f)));
 }
 
-//! \param most the largest level, at which any two states' metrics, two steps apart, differ by an
-//! int16
-HWY_INLINE void
-quantise(const float* llrs, int count, int most, bool signs_only, std::int16_t* levels)
+//! Rounds vectors of LLRs, which lie `stride` apart, to levels of at most `most`.
+HWY_INLINE void quantise(const float* llrs,
+                         int size,
+                         int stride,
+                         vec scale,
+                         int most,
+                         bool signs_only,
+                         std::int16_t* levels)
 {
     const hn::Rebind<std::int16_t, floats> narrow;
     const hn::RebindToSigned<floats> di;
     const auto limit = hn::Set(df, static_cast<float>(most));
-    for (int lane = 0; lane < blocks_at_once; lane += lanes) {
-        const auto scale = hn::Div(limit, hn::MulAdd(usual_magnitude(llrs + lane, count),
-                                                     hn::Set(df, 8.f), hn::Set(df, 1e-34f)));
-        for (int at = lane; at < count * blocks_at_once; at += blocks_at_once) {
-            const auto llr = hn::Load(df, llrs + at);
-            const auto size = signs_only ? limit : hn::Min(hn::Mul(hn::Abs(llr), scale), limit);
-            const auto level = hn::CopySignToAbs(
-                hn::IfThenElseZero(hn::Gt(hn::Abs(llr), hn::Zero(df)), size), llr);
-            // Adding this rounds, and leaves the whole number in the lowest bits.
-            const auto shift = hn::Set(df, 0x1.8p23f);
-            const auto whole =
-                hn::Sub(hn::BitCast(di, hn::Add(level, shift)), hn::BitCast(di, shift));
-            hn::Store(hn::DemoteTo(narrow, whole), narrow, levels + at);
-        }
+    for (int at = 0; at < size; at += stride) {
+        const auto llr = hn::Load(df, llrs + at);
+        const auto magnitude = signs_only ? limit : hn::Min(hn::Mul(hn::Abs(llr), scale), limit);
+        const auto level = hn::CopySignToAbs(
+            hn::IfThenElseZero(hn::Gt(hn::Abs(llr), hn::Zero(df)), magnitude), llr);
+        // Adding this rounds, and leaves the whole number in the lowest bits.
+        const auto shift = hn::Set(df, 0x1.8p23f);
+        const auto whole = hn::Sub(hn::BitCast(di, hn::Add(level, shift)), hn::BitCast(di, shift));
+        hn::Store(hn::DemoteTo(narrow, whole), narrow, levels + at);
     }
 }
 
-//! Bit 2 * lane + input says that the path with that input came from the odd state.
+//! Stores a butterfly's choices, given as masks. Bit 2 * lane + input says that the survivor with
+//! that input came from the odd state.
 HWY_INLINE void store_choices(metrics on_zero, metrics on_one, std::uint8_t* out)
 {
 #if HWY_TARGET == HWY_SCALAR
@@ -81,6 +92,8 @@ HWY_INLINE void store_choices(metrics on_zero, metrics on_one, std::uint8_t* out
 #endif
 }
 
+//! Add-compare-select over the whole trellis, with one code block a lane. `before` has room for two
+//! steps' path metrics.
 template <bool Usual>
 HWY_NOINLINE HWY_FLATTEN void find_survivors(const trellis code,
                                              const std::int16_t* levels,
@@ -94,7 +107,7 @@ HWY_NOINLINE HWY_FLATTEN void find_survivors(const trellis code,
     metrics branches[1 << (Usual ? 2 : most_generators)];
     for (int step = 0; step < code.steps;
          step++, std::swap(before, after), choices += half * choice_bytes) {
-        // Measuring from state 0 keeps the metrics in range.
+        // Subtracting state 0's metric from all keeps them in range.
         branches[0] = hn::Neg(hn::Load(dm, before));
         for (int output = 0; output < generators; output++) {
             const int place = code.places[step * generators + output];
@@ -127,6 +140,7 @@ HWY_NOINLINE HWY_FLATTEN void find_survivors(const trellis code,
     }
 }
 
+//! Follows each lane's choices back from state 0, and writes the input bits [steps x lanes].
 HWY_NOINLINE void trace_back(const trellis& code,
                              int memory,
                              const std::uint8_t* HWY_RESTRICT choices,
@@ -154,23 +168,182 @@ HWY_NOINLINE void trace_back(const trellis& code,
         }
 }
 
+//! The arrays that a decoder needs for blocks_at_once blocks, laid out in the job's scratch memory.
+struct workspace {
+    workspace(const trellis& code, const decoding& job)
+        : memory(hwy::Num0BitsBelowLS1Bit_Nonzero32(code.states)),
+          most_level(32000 / (memory + 2) / code.generators),
+          llrs(reinterpret_cast<float*>(on_boundary(job.scratch))),
+          levels(reinterpret_cast<std::int16_t*>(llrs + code.code_bits * blocks_at_once)),
+          states(levels + code.code_bits * blocks_at_once),
+          bits(reinterpret_cast<std::uint8_t*>(states + 2 * code.states * blocks_at_once)),
+          choices(bits + code.steps * blocks_at_once)
+    {
+    }
+
+    int memory;
+    //! With levels up to this, the metrics of any two states, two steps apart, differ by an int16.
+    int most_level;
+    float* llrs;
+    std::int16_t *levels, *states;
+    std::uint8_t *bits, *choices;
+};
+
+//! Decodes the blocks from number `first` on that fit one vector.
+HWY_NOINLINE void
+decode_side_by_side(const trellis& code, const decoding& job, bool hamming, std::size_t first)
+{
+    const workspace room(code, job);
+    const lane_group<blocks_at_once> group(job, first);
+    group.gather(job.llrs, code.code_bits, room.llrs);
+    for (int lane = 0; lane < blocks_at_once; lane += lanes)
+        quantise(room.llrs + lane, code.code_bits * blocks_at_once, blocks_at_once,
+                 level_scale(df, room.llrs + lane, code.code_bits, blocks_at_once, room.most_level),
+                 room.most_level, hamming, room.levels + lane);
+    (is_usual(code) ? find_survivors<true> : find_survivors<false>)(code, room.levels, room.states,
+                                                                    room.choices);
+    trace_back(code, room.memory, room.choices, room.bits);
+    group.scatter(room.bits, code.information_bits, job.decisions);
+}
+
+#if HWY_TARGET != HWY_SCALAR
+//! Walks the trellises of a few blocks of a usual code, with all path metrics in registers. They
+//! wrap around, which leaves their differences right.
+//! \param levels  of each block, with a zero in front for the punctured bits
+//! \param choices of each block [steps x States / 8]; bit s says that the survivor into state s
+//!                came from an odd state
+template <int States, int Blocks>
+HWY_INLINE void find_survivors_across(const trellis code,
+                                      const std::array<std::int16_t*, Blocks> levels,
+                                      const std::array<std::uint8_t*, Blocks> choices)
+{
+    constexpr int half = States / 2, memory = hwy::FloorLog2(States);
+    const hn::CappedTag<std::int16_t, half> d;
+    using V = hn::Vec<decltype(d)>;
+    constexpr int width = hn::MaxLanes(d), vectors = half / width;
+
+    // For each generator and butterfly, all ones if the even state puts out a 1 on input 0.
+    HWY_ALIGN std::int16_t outputs[2][half];
+    for (int label = 0, n = 0; label < 4; label++)
+        for (; n < code.group_ends[label]; n++)
+            for (int generator = 0; generator < 2; generator++)
+                outputs[generator][code.butterflies[n] / 8] = -(label >> generator & 1);
+
+    V states[Blocks][2 * vectors];
+    for (auto& own : states)
+        for (auto& some : own)
+            some = hn::Zero(d);
+    const auto advance = [&](int block, int step, auto odd_states_are_reached) HWY_ATTR {
+        const int* const places = code.places + 2 * step;
+        const V first = hn::Set(d, levels[block][places[0]]),
+                second = hn::Set(d, levels[block][places[1]]);
+        V *const before = states[block], after[2 * vectors];
+#pragma GCC unroll 8
+        for (int v = 0; v < vectors; v++) {
+            const V even = hn::ConcatEven(d, before[2 * v + 1], before[2 * v]),
+                    lead = hn::Sub(hn::ConcatOdd(d, before[2 * v + 1], before[2 * v]), even);
+            // The costs of the even state's branches. The odd state has the same two, exchanged.
+            const V on_zero = hn::Add(hn::And(first, hn::Load(d, outputs[0] + v * width)),
+                                      hn::And(second, hn::Load(d, outputs[1] + v * width))),
+                    on_one = hn::Sub(hn::Add(first, second), on_zero),
+                    contrast = hn::Sub(on_zero, on_one);
+            const auto keep = [&](V cost, V odd_lead, int at) HWY_ATTR {
+                const V gain =
+                    odd_states_are_reached ? hn::Max(odd_lead, hn::Zero(d)) : hn::Zero(d);
+                after[at] = hn::Add(hn::Sub(even, cost), gain);
+                hn::StoreMaskBits(d, hn::Gt(gain, hn::Zero(d)),
+                                  choices[block] + step * std::size_t{States / 8} + at * width / 8);
+            };
+            keep(on_zero, hn::Add(lead, contrast), v);
+            keep(on_one, hn::Sub(lead, contrast), vectors + v);
+        }
+#pragma GCC unroll 16
+        for (int v = 0; v < 2 * vectors; v++)
+            before[v] = after[v];
+    };
+    for (int step = 0; step < memory; step++)
+#pragma GCC unroll 2
+        for (int block = 0; block < Blocks; block++)
+            advance(block, step, std::false_type());
+    for (int step = memory; step < code.steps; step++)
+#pragma GCC unroll 2
+        for (int block = 0; block < Blocks; block++)
+            advance(block, step, std::true_type());
+}
+
+//! Follows those choices back from state 0, and writes each block's input bits [steps].
+template <int States, int Blocks>
+HWY_INLINE void trace_back_across(int steps,
+                                  const std::array<std::uint8_t*, Blocks> choices,
+                                  const std::array<std::uint8_t*, Blocks> bits)
+{
+    using word = std::conditional_t<States == 32, std::uint32_t, std::uint64_t>;
+    constexpr unsigned word_bits = 8 * sizeof(word);
+    unsigned paths[Blocks] = {}; // the lowest bits are the state, whose highest is the step's input
+    for (std::ptrdiff_t step = steps - 1; step >= 0; step--)
+#pragma GCC unroll 2
+        for (int block = 0; block < Blocks; block++) {
+            unsigned& path = paths[block];
+            const auto at = step * (States / 8) + path % States / word_bits * sizeof(word);
+            word some;
+            std::memcpy(&some, choices[block] + at, sizeof(word));
+            bits[block][step] = path / (States / 2) % 2;
+            path = 2 * path + (some >> path % word_bits & 1);
+        }
+}
+
+//! Decodes the blocks from number `first` to the job's last with one state a lane. Each step waits
+//! for the one before, so Blocks blocks take turns while there are so many.
+template <int States, int Blocks = (States <= 2 * blocks_at_once ? 2 : 1)>
+HWY_NOINLINE HWY_FLATTEN void
+decode_across(const trellis& code, const decoding& job, bool hamming, std::size_t first)
+{
+    const workspace room(code, job);
+    std::array<std::int16_t*, Blocks> levels;
+    std::array<std::uint8_t*, Blocks> choices, bits;
+    for (std::size_t n = 0; n < Blocks; n++) {
+        levels[n] = room.levels + n * (whole_vectors(code.code_bits) + lanes) + lanes;
+        levels[n][-1] = 0;
+        choices[n] = room.choices + n * (code.steps + 1) * (States / 8);
+        bits[n] = room.bits + n * code.steps;
+    }
+    std::fill_n(room.llrs + code.code_bits, lanes, 0.f);
+
+    for (; first + Blocks <= job.blocks * job.users; first += Blocks) {
+        for (int n = 0; n < Blocks; n++) {
+            lane_group<1>(job, first + n).gather(job.llrs, code.code_bits, room.llrs);
+            const auto scale = level_scale(hn::CappedTag<float, 1>(), room.llrs, code.code_bits, 1,
+                                           room.most_level);
+            quantise(room.llrs, code.code_bits, lanes, hn::Set(df, hn::GetLane(scale)),
+                     room.most_level, hamming, levels[n]);
+        }
+        find_survivors_across<States, Blocks>(code, levels, choices);
+        trace_back_across<States, Blocks>(code.steps, choices, bits);
+        for (int n = 0; n < Blocks; n++)
+            lane_group<1>(job, first + n).scatter(bits[n], code.information_bits, job.decisions);
+    }
+    if constexpr (Blocks > 1)
+        if (first < job.blocks * job.users)
+            decode_across<States, 1>(code, job, hamming, first);
+}
+#endif
+
 void viterbi(const trellis& code, const decoding& job, bool hamming)
 {
-    const int memory = hwy::Num0BitsBelowLS1Bit_Nonzero32(code.states);
-    auto* const llrs = reinterpret_cast<float*>(on_boundary(job.scratch));
-    auto* const levels = reinterpret_cast<std::int16_t*>(llrs + code.code_bits * blocks_at_once);
-    auto* const states = levels + code.code_bits * blocks_at_once;
-    auto* const bits = reinterpret_cast<std::uint8_t*>(states + 2 * code.states * blocks_at_once);
-    auto* const choices = bits + code.steps * blocks_at_once;
-    for (std::size_t first = 0, count = job.blocks * job.users; first < count;
-         first += blocks_at_once) {
-        const lane_group<blocks_at_once> group(job, first);
-        group.gather(job.llrs, code.code_bits, llrs);
-        quantise(llrs, code.code_bits, 32000 / (memory + 2) / code.generators, hamming, levels);
-        (is_usual(code) ? find_survivors<true> : find_survivors<false>)(code, levels, states,
-                                                                        choices);
-        trace_back(code, memory, choices, bits);
-        group.scatter(bits, code.information_bits, job.decisions);
+    const std::size_t count = job.blocks * job.users;
+    for (std::size_t first = 0; first < count; first += blocks_at_once) {
+#if HWY_TARGET != HWY_SCALAR
+        // Below this share of filled lanes, one block after another was measured to be quicker.
+        const double least_fill = code.states > 32 ? 0.75 : 0.5;
+        const auto across = code.states == 32    ? decode_across<32>
+                            : code.states == 64  ? decode_across<64>
+                            : code.states == 128 ? decode_across<128>
+                            : code.states == 256 ? decode_across<256>
+                                                 : nullptr;
+        if (across && is_usual(code) && count - first < least_fill * blocks_at_once)
+            return across(code, job, hamming, first);
+#endif
+        decode_side_by_side(code, job, hamming, first);
     }
 }
 
