@@ -92,7 +92,7 @@ def test_filtered_samples_are_the_chips_of_the_chip_rate_model(profile, doppler,
     symbols, seed, tail = _native.draw_symbols(1, 100, link.users), 4, 3
     channels = _native.channel_run(link, profile, [1, 10**0.5, 10], doppler, True, seed, ppm)
     expected = np.zeros((100 * 16 + channels.taps - 1, 2), np.complex64)
-    _native.add_signal(link, channels, symbols, 0, expected.reshape(-1))
+    _native.write_signal(link, channels, symbols, 0, expected.reshape(-1))
 
     arrivals = draw_arrivals(
         link, profile, seed, power_spread_db=20, clock_error_ppm=ppm, doppler=doppler, symbols=100

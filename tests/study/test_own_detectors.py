@@ -38,6 +38,34 @@ def test_a_function_meets_the_same_draws_as_our_detectors(options):
     assert ours.errors > 0
 
 
+@pytest.mark.parametrize(
+    "signal",
+    [
+        {"symbols": 1},
+        {"symbols": 193, "paths": 1, "codes": "walsh", "power_spread_db": 6, "seed": 5},
+        {"symbols": 192, "paths": 9, "antennas": 2, "modulation": "16qam"},
+        {"symbols": 290, "max_delay": 8, "oversampling": 2, "profile": "complex"},
+    ],
+)
+def test_a_sweep_counts_what_mud_detect_does_on_each_points_draws(instruction_set, signal):
+    sweep = {
+        "detector": ["matched-filter", "linear", "p-df", "spa-df", "near-ml"],
+        "ebn0_db": [-9, 0, 4],
+    }
+    filters = ["widely-linear", "strictly-linear"]
+    for result in study.run(**POINT | sweep | signal, filter=filters, jobs=1):
+        point, errors = result.scenario, 0
+        for draw in study.draws(**POINT | signal | {"ebn0_db": point.ebn0_db}):
+            known = {"channels": draw.channels, "noise_variance": draw.noise_variance}
+            soft = mud.detect(
+                draw.link, draw.chips, detector=point.detector, filter=point.filter, **known
+            )
+            errors += np.sum(
+                qam.bits(point.modulation, soft) != qam.bits(point.modulation, draw.symbols)
+            )
+        assert errors == result.errors, point
+
+
 @pytest.mark.parametrize("modulation", qam.BITS)
 def test_draws_are_those_that_a_study_counts(modulation):
     errors = 0

@@ -71,4 +71,10 @@ inline float_rows random_signs(std::uint64_t seed, purpose use, int length, int 
     return signs;
 }
 
+//! The spreading codes of the family "random", ±1 [users x length].
+inline matrix random_codes(std::uint64_t seed, int users, int length)
+{
+    return random_signs(seed, purpose::codes, length, users).transpose().cast<double>();
+}
+
 } // namespace gr::mud::kernel

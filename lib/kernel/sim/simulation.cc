@@ -6,6 +6,8 @@
 #include "kernel/link/seeded.h"
 #include "kernel/sim/simulation.h"
 
+#include <cstring>
+
 namespace gr::mud::kernel {
 
 namespace {
@@ -19,18 +21,18 @@ void fill_random(
         nibbles[n / 4][n % 4] = (n / 4 >> n % 4) & 1 ? one : zero;
     const seeded start(seed, purpose::data);
     const int words = (users + 63) / 64;
-    for (std::size_t item = 0; item < count; item++, out += users) {
-        seeded random = start.skipped((first + item) * words);
-        std::uint64_t bits = 0;
-        for (int user = 0; user < users; user += 4, bits >>= 4) {
-            if (user % 64 == 0)
-                bits = random.next();
-            if (user + 4 <= users)
-                std::copy_n(nibbles[bits & 15], 4, out + user);
-            else
-                std::copy_n(nibbles[bits & 15], users - user, out + user);
+    seeded random = start.skipped(first * words);
+    for (std::size_t item = 0; item < count; item++)
+        for (int left = users; left > 0; left -= 64) {
+            T* const end = out + std::min(left, 64);
+            std::uint64_t bits = random.next();
+            for (; end - out >= 8; out += 8, bits >>= 8) {
+                std::memcpy(out, nibbles[bits & 15], sizeof(nibbles[0]));
+                std::memcpy(out + 4, nibbles[bits >> 4 & 15], sizeof(nibbles[0]));
+            }
+            for (; out != end; out++, bits >>= 1)
+                *out = nibbles[bits & 1][0];
         }
-    }
 }
 
 } // namespace
@@ -71,11 +73,20 @@ void add_noise(
                     reinterpret_cast<float*>(io));
 }
 
+void clear_samples(sample* values, std::size_t count)
+{
+    std::fill_n(reinterpret_cast<float*>(values), 2 * count, 0.f);
+}
+
+void draw_unit_noise(std::uint64_t seed, std::uint64_t first, std::size_t count, sample* out)
+{
+    simd::write_unit_noise(seeded(seed, purpose::noise).next(), first, count,
+                           reinterpret_cast<float*>(out));
+}
+
 void add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum)
 {
-    const auto size = static_cast<Eigen::Index>(count);
-    Eigen::ArrayXf::Map(sum, size) =
-        Eigen::ArrayXf::Map(signal, size) + scale * Eigen::ArrayXf::Map(noise, size);
+    simd::add_scaled(signal, noise, scale, count, sum);
 }
 
 void count_bit_errors(const float* soft,
@@ -85,16 +96,12 @@ void count_bit_errors(const float* soft,
                       constellation modulation,
                       std::int32_t* errors)
 {
+    if (!modulation.is_complex())
+        return simd::count_sign_errors(soft, sent, count, users, errors);
     std::fill_n(errors, users, 0);
-    if (modulation.is_complex()) {
-        for (std::size_t n = 0; n < count; n++)
-            for (int rail = 0; rail < 2 * users; rail++)
-                errors[rail / 2] += modulation.bit_errors(*sent++, *soft++);
-        return;
-    }
-    for (std::size_t n = 0; n < count; n++, soft += users, sent += users)
-        for (int user = 0; user < users; user++)
-            errors[user] += (soft[user] < 0) != (sent[user] < 0);
+    for (std::size_t n = 0; n < count; n++)
+        for (int rail = 0; rail < 2 * users; rail++)
+            errors[rail / 2] += modulation.bit_errors(*sent++, *soft++);
 }
 
 } // namespace gr::mud::kernel

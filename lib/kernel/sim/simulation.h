@@ -25,6 +25,13 @@ MUD_API double noise_variance(double ebn0_db, double code_rate);
 MUD_API void
 add_noise(std::uint64_t seed, std::uint64_t first, double variance, std::size_t count, sample* io);
 
+//! Writes the same noise, at unit variance.
+MUD_API void
+draw_unit_noise(std::uint64_t seed, std::uint64_t first, std::size_t count, sample* out);
+
+//! Sets samples to zero, much faster than the loop that std::fill_n makes of complex values.
+MUD_API void clear_samples(sample* values, std::size_t count);
+
 //! sum = signal + scale * noise, so that one draw of noise serves every Eb/N0.
 MUD_API void
 add_scaled(const float* signal, const float* noise, float scale, std::size_t count, float* sum);

@@ -68,8 +68,8 @@ def superpose(
 
 def unit_noise(seed: int, length: int, antennas: int, first: int = 0) -> Samples:
     """The seed's white noise of unit variance from sample `first` on, (length, antennas)."""
-    noise = np.zeros(length * antennas, np.complex64)
-    _native.add_unit_noise(seed, first * antennas, noise)
+    noise = np.empty(length * antennas, np.complex64)
+    _native.write_unit_noise(seed, first * antennas, noise)
     return noise.reshape(length, antennas)
 
 

@@ -9,11 +9,6 @@ namespace {
 
 using namespace kernel;
 
-matrix random_codes(std::uint64_t seed, int users, int length)
-{
-    return random_signs(seed, purpose::codes, length, users).transpose().cast<double>();
-}
-
 void bind_link(py::module_& m)
 {
     py::class_<link_spec>(m, "link_spec")

@@ -3,10 +3,12 @@
 #include "bindings.h"
 
 #include "kernel/link/pulse.h"
+#include "kernel/link/seeded.h"
 #include "kernel/sim/air.h"
 #include "kernel/sim/burst_source.h"
 #include "kernel/sim/genie.h"
 #include "kernel/sim/simulation.h"
+#include "kernel/sim/trials.h"
 
 namespace gr::mud::bindings {
 namespace {
@@ -28,18 +30,19 @@ py::array draw_symbols(std::uint64_t seed, py::ssize_t count, int users, const s
     return symbols;
 }
 
-//! Adds the noiseless chips of `symbols` [count x rails], from symbol `first` on, to `chips`.
-void add_signal(const link_spec& link,
-                const channel_run& channels,
-                array<float> symbols,
-                std::int64_t first,
-                Eigen::Ref<Eigen::VectorXcf> chips)
+//! Writes the noiseless chips of `symbols` [count x rails], from symbol `first` on.
+void write_signal(const link_spec& link,
+                  const channel_run& channels,
+                  array<float> symbols,
+                  std::int64_t first,
+                  Eigen::Ref<Eigen::VectorXcf> chips)
 {
     if (symbols.ndim() != 2 || symbols.shape(1) != link.rails() ||
         chips.size() != (symbols.shape(0) * link.chips_per_symbol() - 1) * link.chip_ports() +
                             channels.at(0).taps.cols())
         throw py::value_error("symbols and chips do not fit the link");
     const py::gil_scoped_release unlocked;
+    clear_samples(chips.data(), chips.size());
     channels.transmit(link, symbols.data(), symbols.shape(0), first, chips.data());
 }
 
@@ -59,10 +62,10 @@ matrix symbol_energies(const link_spec& link, const py::object& given, std::size
     return energies;
 }
 
-void add_unit_noise(std::uint64_t seed, std::uint64_t first, Eigen::Ref<Eigen::VectorXcf> chips)
+void write_unit_noise(std::uint64_t seed, std::uint64_t first, Eigen::Ref<Eigen::VectorXcf> chips)
 {
     const py::gil_scoped_release unlocked;
-    add_noise(seed, first, 1, chips.size(), chips.data());
+    draw_unit_noise(seed, first, chips.size(), chips.data());
 }
 
 //! Row 2 of `parts` becomes row 0 plus `scale` times row 1.
@@ -81,6 +84,35 @@ array<std::int32_t> count_errors(const link_spec& link, array<float> soft, array
     array<std::int32_t> errors({py::ssize_t{1}, py::ssize_t{link.users()}});
     count_bit_errors(soft.data(), sent.data(), soft.shape(0), link.users(), constellation(link),
                      errors.mutable_data());
+    return errors;
+}
+
+//! The bit errors [seeds x trials x 1 x users] of count_trial_errors(). Each seed names a run's
+//! channels, data and noise, and its codes too if `redraw_codes`.
+array<std::int32_t> trial_errors(link_spec link,
+                                 bool redraw_codes,
+                                 const std::string& profile,
+                                 const std::vector<double>& amplitudes,
+                                 bool separate_radios,
+                                 const std::vector<std::uint64_t>& seeds,
+                                 std::size_t symbols,
+                                 std::uint64_t first_noise,
+                                 const std::vector<trial>& trials)
+{
+    const std::size_t users = link.users();
+    array<std::int32_t> errors({seeds.size(), trials.size(), std::size_t{1}, users});
+    std::int32_t* counts = errors.mutable_data();
+    for (const auto seed : seeds) {
+        if (PyErr_CheckSignals() != 0) // such as Ctrl-C
+            throw py::error_already_set();
+        const py::gil_scoped_release unlocked;
+        link.seed = seed;
+        if (redraw_codes)
+            link.codes = random_codes(seed, link.users(), link.chips_per_symbol());
+        const channel_model model(link, {profile, {}, amplitudes, 0, separate_radios, seed, 0});
+        count_trial_errors(link, model.draw(0).at(0), symbols, first_noise, trials, counts);
+        counts += trials.size() * users;
+    }
     return errors;
 }
 
@@ -162,10 +194,15 @@ void bind_simulation(py::module_& m)
     m.def("draw_symbols", &draw_symbols, "seed"_a, "count"_a, "users"_a, "modulation"_a = "bpsk");
     m.def("draw_bits", &draw_bits);
     m.def("noise_variance", &noise_variance);
+    py::class_<trial>(m, "trial")
+        .def(py::init([](const feedforward_options& options, double noise_variance) {
+            return trial{options.decisions, noise_variance};
+        }));
+    m.def("trial_errors", &trial_errors);
     m.def("mix", &mix);
     m.def("count_errors", &count_errors);
-    m.def("add_signal", &add_signal);
-    m.def("add_unit_noise", &add_unit_noise);
+    m.def("write_signal", &write_signal);
+    m.def("write_unit_noise", &write_unit_noise);
     m.def("detect_with_genie", [](const link_spec& link, const feedforward_options& options,
                                   const statistics& of_linear, Eigen::Ref<const float_rows> linear,
                                   Eigen::Ref<const float_rows> sent) {

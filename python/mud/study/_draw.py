@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One run's codes, channels, data and noise, all named by the seed and the run's number."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -56,6 +56,41 @@ def detector_options(point: Scenario) -> dict[str, Any]:
     return options | {"arbitration": "joint"} if point.arbitration == GENIE else options
 
 
+def _seed_of(point: Scenario, run: int) -> int:
+    return point.seed << 32 | run
+
+
+def _amplitudes(point: Scenario) -> Any:
+    return user_amplitudes(point.users, point.power_spread_db) if point.power_spread_db else []
+
+
+def is_steady(point: Scenario) -> bool:
+    """Whether the users' signatures are the same at every symbol of a run."""
+    return point.long_codes == "no" and not (
+        point.doppler or point.max_offset or point.clock_error_ppm
+    )
+
+
+def trial_errors(
+    point: Scenario, runs: range, symbols: int, trials: Sequence[Any]
+) -> NDArray[np.int32]:
+    """The bit errors (runs, trials, 1, users) of uncoded detectors that know steady channels.
+
+    The kernels make the same signals as Draw does, but never hold a whole run of them.
+    """
+    return _native.trial_errors(
+        link_of(point),
+        point.codes == "random",
+        point.profile,
+        _amplitudes(point),
+        point._separate_radios,
+        [_seed_of(point, run) for run in runs],
+        symbols,
+        _FIRST_DATA_CHIP,
+        trials,
+    )
+
+
 class Draw:
     """A longer draw starts as a shorter one does, so no point depends on its neighbours in a sweep.
 
@@ -65,19 +100,18 @@ class Draw:
 
     def __init__(self, point: Scenario, run: int, symbols: int) -> None:
         self._point, self._symbols = point, symbols
-        self.seed = point.seed << 32 | run
+        self.seed = _seed_of(point, run)
         self.link = link_of(point)._reseeded(self.seed)
-        spread = point.power_spread_db
-        amplitudes: Any = user_amplitudes(point.users, spread) if spread else []
         self.channels = _native.channel_run(
             self.link,
             point.profile,
-            amplitudes,
+            _amplitudes(point),
             point.doppler,
             point._separate_radios,
             self.seed,
             point.clock_error_ppm,
         )
+        self._pilots, self._ports = self.link.pilots, self.link.chip_ports
         self._tail = self.channels.taps - 1
         rate = self.link.code_rate if point._coded else 1
         self._bits_a_symbol = rate * self.link.bits_per_symbol
@@ -88,8 +122,7 @@ class Draw:
 
     def taps(self, symbols: int) -> NDArray[np.complex128]:
         """The channels as an array for mud.detect, with a set for each symbol if they change."""
-        ports = self.link.chip_ports
-        shape = (self.link.users, -1, ports) if ports > 1 else (self.link.users, -1)
+        shape = (self.link.users, -1, self._ports) if self._ports > 1 else (self.link.users, -1)
         if self.channels.fades or self.channels.carrier_offsets.size:
             return np.array([self.channels.at(n).reshape(shape) for n in range(symbols)])
         return self.channels.at(0).reshape(shape)
@@ -112,31 +145,38 @@ class Draw:
     @cached_property
     def _parts(self) -> NDArray[np.float32]:
         """The signal, noise of unit variance, and room for their sum."""
-        symbols, ports = np.concatenate([self.link.pilot_symbols, self.sent]), self.link.chip_ports
+        symbols, ports = np.concatenate([self.link.pilot_symbols, self.sent]), self._ports
         # Three arrays would go back to the system after each run, at a page fault every 4 KiB.
         parts = np.empty((3, (len(symbols) * self._point.chips + self._tail) * ports), np.complex64)
-        parts[:2].view(np.uint8).fill(0)
         # A frame's symbols count from the first that the receiver is shown.
-        _native.add_signal(
+        _native.write_signal(
             self.link, self.channels, rails(symbols), 0 if self._point._training else -1, parts[0]
         )
-        first = _FIRST_DATA_CHIP - self.link.pilots * self._point.chips * ports
-        _native.add_unit_noise(self.seed, first, parts[1])
+        first = _FIRST_DATA_CHIP - self._pilots * self._point.chips * ports
+        _native.write_unit_noise(self.seed, first, parts[1])
         return parts.view(np.float32)
 
-    def observed(self, ebn0_db: float, symbols: int) -> dict[str, Any]:
-        """What a receiver of so many data symbols is given, as arguments of mud.detect.
+    @cached_property
+    def _mixed(self) -> NDArray[np.complex64]:
+        chips = self._parts[2].view(np.complex64)
+        return chips.reshape(-1, self._ports) if self._ports > 1 else chips
+
+    def reception(self, ebn0_db: float, symbols: int) -> tuple[Link, NDArray[Any], Any, float]:
+        """What a receiver of so many data symbols is given, in the form of checks.reception.
 
         The chips hold until this is called with another Eb/N0.
         """
-        variance, stride = self.noise_variance(ebn0_db), self._point.chips
+        point, variance = self._point, self.noise_variance(ebn0_db)
         if self._mixed_at != ebn0_db:
             _native.mix(self._parts, variance**0.5)
             self._mixed_at = ebn0_db
-        end = (self.link.pilots + symbols) * stride + self._tail
-        chips, ports = self._parts[2].view(np.complex64), self.link.chip_ports
-        chips = (chips.reshape(-1, ports) if ports > 1 else chips)[:end]
-        if self._point._training:
-            return {"link": self.link, "chips": chips}
-        known = {"channels": self.channels, "noise_variance": variance}
-        return {"link": self.link, "chips": chips[stride:], **known}
+        end = (self._pilots + symbols) * point.chips + self._tail
+        if point._training:
+            return self.link, self._mixed[:end], None, 0.0
+        return self.link, self._mixed[point.chips : end], self.channels, variance
+
+    def observed(self, ebn0_db: float, symbols: int) -> dict[str, Any]:
+        """The same as arguments of mud.detect."""
+        link, chips, channels, variance = self.reception(ebn0_db, symbols)
+        known = {} if channels is None else {"channels": channels, "noise_variance": variance}
+        return {"link": link, "chips": chips, **known}

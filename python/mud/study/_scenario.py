@@ -7,7 +7,7 @@ line here: its declaration makes it a field.
 """
 
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from .. import _native
@@ -286,11 +286,11 @@ class Scenario:
                 "decoder 'turbo' needs signatures, so knowledge 'rls' or 'nlms' and not 'averages'"
             )
 
-    @property
+    @cached_property
     def _is_own(self) -> bool:
         return self.detector.startswith(OWN)
 
-    @property
+    @cached_property
     def _separate_radios(self) -> bool:
         return bool(self.max_delay or self.max_offset or self.clock_error_ppm)
 
@@ -298,16 +298,16 @@ class Scenario:
         """A field's value, or None if it has no bearing on this point."""
         return getattr(self, name) if OPTIONS[name].applies(self) else None
 
-    @property
+    @cached_property
     def _coded(self) -> bool:
         return self.decoder != "none"
 
-    @property
+    @cached_property
     def _training(self) -> int:
         """The pilots that the receiver learns from."""
         return min(self.pilots, self.received or self.pilots) if _trains(self) else 0
 
-    @property
+    @cached_property
     def _skipped(self) -> int:
         """The data symbols before those that count."""
         return self.received - self._training if self.received else 0

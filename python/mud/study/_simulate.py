@@ -2,8 +2,9 @@
 """A worker's job: run the receivers on some draws and count their errors."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from .. import _native, coding, theory
 from .._arrays.checks import rails
 from .._arrays.detection import decode, detect
-from ._draw import Draw, detector_options
+from .._arrays.options import native_options
+from ._draw import Draw, detector_options, is_steady, link_of, trial_errors
 from ._genie import genie_bound
 from ._own import OwnDetectors
 from ._sampled import RUNS, run_of
@@ -22,6 +24,8 @@ Counts = NDArray[Any]
 
 # Runs whose errors are summed in one go; it bounds the memory of a batch.
 _RUNS_AT_ONCE = 64
+# Detectors that go through a draw together; it bounds the memory of their filters.
+_TRIALS_AT_ONCE = 16
 
 
 def check(points: Sequence[Scenario]) -> None:
@@ -49,50 +53,114 @@ def _single_user_errors(point: Scenario, draw: Draw) -> Counts:
     return random.binomial(point._bits, theory.single_user_ber(*known, symbols=point.symbols))[None]
 
 
-def _decoded(
-    points: Sequence[Scenario], draw: Draw, symbols: int, own: OwnDetectors
-) -> NDArray[np.uint8]:
-    """(iterations, users, bits)"""
-    first, link = points[0], draw.link
-    if first._is_own:
-        llrs = coding.soft_to_llr(link, own.detect(first, draw, symbols))
-        return coding.viterbi(link, coding.deinterleave(link, llrs), first.metric)[None]
-    return decode(
-        **draw.observed(first.ebn0_db, symbols),
-        **detector_options(first),
-        decoder=first.decoder,
-        metric=first.metric,
-        iterations=max(point.iterations for point in points),
-        each_iteration=True,
-    )
+class _Receiver:
+    """The points that one run of one receiver serves, with all that is the same for every draw."""
 
+    def __init__(self, points: Sequence[Scenario], own: OwnDetectors) -> None:
+        self._points, self._first, self._own = points, points[0], own
+        self._symbols = max(point._skipped for point in points) + self._first.symbols
+        self._counted = [slice(p._skipped, p._skipped + p.symbols) for p in points]
 
-def _errors(points: Sequence[Scenario], draw: Draw, own: OwnDetectors) -> list[Counts]:
-    """Bit errors (blocks, users) of points that one run of one receiver serves."""
-    first = points[0]
-    if first.detector == SINGLE_USER:
-        return [_single_user_errors(point, draw) for point in points]
-    symbols = max(point._skipped for point in points) + first.symbols
-    if first._coded:
-        bits = _decoded(points, draw, symbols, own)
+    @cached_property
+    def _options(self) -> Any:
+        return native_options(**detector_options(self._first)).feedforward()
+
+    def trial(self, symbols: int) -> Any:
+        """This receiver as an argument of trial_errors for so many symbols, if it can be one."""
+        first = self._first
+        plain = not (first.detector == SINGLE_USER or first._is_own or first.arbitration == GENIE)
+        known = is_steady(first) and not first._training
+        if not (plain and known) or first._coded or self._counted != [slice(0, symbols)]:
+            return None
+        if _native.detector_recipe(first.detector, 1, "joint", first.filter).searches:
+            return None
+        variance = _native.noise_variance(first.ebn0_db, link_of(first).bits_per_symbol)
+        return _native.trial(self._options, variance)
+
+    def errors(self, draw: Draw) -> list[Counts]:
+        """Each point's bit errors, (blocks, users)."""
+        if self._first.detector == SINGLE_USER:
+            return [_single_user_errors(point, draw) for point in self._points]
+        if self._first._coded:
+            return self._coded_errors(draw)
+        soft, sent = rails(self._detected(draw)), rails(draw.sent)
+        return [_native.count_errors(draw.link, soft[rows], sent[rows]) for rows in self._counted]
+
+    def _detected(self, draw: Draw) -> NDArray[Any]:
+        first, symbols = self._first, self._symbols
+        if first._is_own:
+            return self._own.detect(first, draw, symbols)
+        if first.arbitration == GENIE:
+            return genie_bound(first, draw.observed(first.ebn0_db, symbols), draw.sent[:symbols])
+        return _native.detect(draw.reception(first.ebn0_db, symbols), self._options)
+
+    def _decoded(self, draw: Draw) -> NDArray[np.uint8]:
+        """(iterations, users, bits)"""
+        first, link = self._first, draw.link
+        if first._is_own:
+            llrs = coding.soft_to_llr(link, self._detected(draw))
+            return coding.viterbi(link, coding.deinterleave(link, llrs), first.metric)[None]
+        return decode(
+            **draw.observed(first.ebn0_db, self._symbols),
+            **detector_options(first),
+            decoder=first.decoder,
+            metric=first.metric,
+            iterations=max(point.iterations for point in self._points),
+            each_iteration=True,
+        )
+
+    def _coded_errors(self, draw: Draw) -> list[Counts]:
+        bits, link = self._decoded(draw), draw.link
         wrong = bits != draw.bits[: bits.shape[2]].T
-        blocks = wrong.reshape(len(bits), first.users, -1, draw.link.bits_per_block).sum(axis=3).T
-        starts = [point._skipped // draw.link.block_symbols for point in points]
+        blocks = wrong.reshape(len(bits), link.users, -1, link.bits_per_block).sum(axis=3).T
+        starts = [point._skipped // link.block_symbols for point in self._points]
         return [
             blocks[start : start + point._blocks, :, (point._setting("iterations") or 1) - 1]
-            for point, start in zip(points, starts, strict=True)
+            for point, start in zip(self._points, starts, strict=True)
         ]
-    sent = draw.sent[:symbols]
-    if first._is_own:
-        soft = own.detect(first, draw, symbols)
-    elif first.arbitration == GENIE:
-        soft = genie_bound(first, draw.observed(first.ebn0_db, symbols), sent)
-    else:
-        soft = detect(**draw.observed(first.ebn0_db, symbols), **detector_options(first))
-    counted = (slice(point._skipped, point._skipped + point.symbols) for point in points)
-    return [
-        _native.count_errors(draw.link, rails(soft[rows]), rails(sent[rows])) for rows in counted
-    ]
+
+
+class _Receivers:
+    """All the receivers of a signal. Where they can, they run together as trials, for speed."""
+
+    def __init__(self, points: Sequence[Scenario], own: OwnDetectors) -> None:
+        self._signal, self._symbols = points[0], max(p._skipped + p.symbols for p in points)
+        shared: dict[Scenario, list[Scenario]] = {}
+        for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
+            shared.setdefault(replace(point, received=None, iterations=1), []).append(point)
+
+        trials, self._others, tried, rest = [], [], [], []
+        for served in shared.values():
+            receiver = _Receiver(served, own)
+            if trial := receiver.trial(self._symbols):
+                trials.append(trial)
+                tried += served
+            else:
+                self._others.append(receiver)
+                rest += served
+        self.points = tried + rest
+        self._trials = [
+            trials[n : n + _TRIALS_AT_ONCE] for n in range(0, len(trials), _TRIALS_AT_ONCE)
+        ]
+
+    def errors(self, runs: range) -> list[Counts]:
+        """Bit errors (runs, blocks, users) for each of self.points."""
+        errors: list[Counts] = []
+        for trials in self._trials:
+            errors.extend(trial_errors(self._signal, runs, self._symbols, trials).swapaxes(0, 1))
+        if self._others:
+            draws = (Draw(self._signal, run, self._symbols) for run in runs)
+            errors += _by_point([e for one in self._others for e in one.errors(d)] for d in draws)
+        return errors
+
+
+def _sampled_errors(points: Sequence[Scenario], runs: range) -> list[Counts]:
+    sampled = (run_of(points[0])(points[0], run) for run in runs)
+    return _by_point([each.errors(point)[None] for point in points] for each in sampled)
+
+
+def _by_point(by_run: Iterable[list[Counts]]) -> list[Counts]:
+    return [np.array(own) for own in zip(*by_run, strict=True)]
 
 
 def _sums(errors: Counts) -> Counts:
@@ -111,24 +179,17 @@ def simulate(
 
     The points must have the same signal_of().
     """
-    start, functions = time.perf_counter(), functions or OwnDetectors()
-    receivers: dict[Scenario, list[Scenario]] = {}
-    for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
-        receivers.setdefault(replace(point, received=None, iterations=1), []).append(point)
-    symbols = max(point._skipped + point.symbols for point in points)
-    order = [point for served in receivers.values() for point in served]
+    start = time.perf_counter()
+    errors_of: Callable[[range], list[Counts]]
+    if points[0].signal in RUNS:
+        order = sorted(points, key=lambda point: point.ebn0_db)
+        errors_of = partial(_sampled_errors, order)
+    else:
+        receivers = _Receivers(points, functions or OwnDetectors())
+        order, errors_of = receivers.points, receivers.errors
     totals: dict[Scenario, Any] = dict.fromkeys(order, 0)
     for first in range(0, len(runs), _RUNS_AT_ONCE):
-        errors = []
-        for run in runs[first : first + _RUNS_AT_ONCE]:
-            if points[0].signal in RUNS:
-                sampled = run_of(points[0])(points[0], run)
-                errors.append([sampled.errors(point)[None] for point in order])
-            else:
-                draw = Draw(points[0], run, symbols)
-                errors.append(
-                    [e for served in receivers.values() for e in _errors(served, draw, functions)]
-                )
-        for point, own in zip(order, zip(*errors, strict=True), strict=True):
-            totals[point] += _sums(np.array(own))
+        errors = errors_of(runs[first : first + _RUNS_AT_ONCE])
+        for point, own in zip(order, errors, strict=True):
+            totals[point] += _sums(own)
     return totals, time.perf_counter() - start
