@@ -38,10 +38,10 @@ def test_as_many_packets_are_lost_as_of_slots_made_by_numpy(tmp_path):
     """A decibel either way would change the share by 0.3."""
     link = mud.Link({"users": 6, "length": 32}, paths=1, samples_per_chip=2, payload_bytes=16)
     link = link.replace(max_frequency_offset=0)
-    samples, sent = air.recording(link, 1, 40, 5.5)
+    samples, sent = air.recording(link, 1, 40, 5)
     expected = 1 - len(air.Reception(link, samples, tmp_path).packets & sent) / len(sent)
     shared = {"users": 6, "paths": 1, "profile": "complex", "max_delay": 1, "payload_bytes": 16}
-    (ours,) = measure(**BURSTS, **shared, ebn0_db=5.5, runs=40)
+    (ours,) = measure(**BURSTS, **shared, ebn0_db=5, runs=40)
     assert 0.2 < expected < 0.8 and ours.bler == pytest.approx(expected, abs=0.12)
     assert 0 < ours.ber < ours.bler / 4
 
@@ -97,7 +97,8 @@ def test_a_point_of_samples_is_the_same_alone_in_a_sweep_and_resumed(tmp_path, s
         (BURSTS | {"profile": "rayleigh", "doppler": 1e-4}, "doppler is 0.0001, which needs"),
         (BURSTS | {"branches": 100}, "at most 64 branches"),
         ({"signal": "continuous", "detector": "single-user"}, "needs signal 'chips'"),
-        ({"signal": "continuous", "antennas": 2}, "the despreader takes one"),
+        ({"signal": "continuous", "antennas": 2}, "antennas is 2, but signal 'continuous'"),
+        ({"signal": "continuous", "modulation": "qpsk"}, "'continuous' takes only 'bpsk'"),
         ({"clock_error_ppm": 20}, "a max_delay over 0"),
         (RADIOS | {"knowledge": "pilots"}, "set signal to 'bursts'"),
     ],

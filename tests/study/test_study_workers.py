@@ -137,9 +137,9 @@ def test_batches_finished_out_of_order_are_kept_and_not_run_again(tmp_path, monk
     assert study.load(path)[0].missing_runs
     whole, drawn = study.run(**options, runs=40, jobs=1), []
 
-    def recorded(points, runs):
+    def recorded(points, runs, functions):
         drawn.extend(runs)
-        return simulate(points, runs)
+        return simulate(points, runs, functions)
 
     monkeypatch.setattr("gnuradio.mud.study._schedule.simulate", recorded)
     assert study.run(**options, runs=40, jobs=1, out=path) == whole

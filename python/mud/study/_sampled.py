@@ -2,6 +2,7 @@
 """Runs that are samples as a radio delivers them, for receivers that know only the link."""
 
 import math
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -189,7 +190,14 @@ class Continuous(SampledRun):
 
     @staticmethod
     def check(point: Scenario) -> None:
-        Continuous._tracks(link_of(point), point, np.zeros(0, np.complex64))
+        for name, only in ("antennas", 1), ("modulation", "bpsk"):
+            if (given := getattr(point, name)) != only:
+                raise ValueError(
+                    f"{name} is {given!r}, but signal 'continuous' takes only {only!r}"
+                )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the input is too short")
+            Continuous._tracks(link_of(point), point, np.zeros(0, np.complex64))
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         tracks = self._tracks(self._link, point, self._signal.samples(point.ebn0_db))
