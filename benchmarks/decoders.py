@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from gnuradio import fec, filter, mud, trellis
-from gnuradio.mud import coding
-from harness import BUILD, HERE, best_of_rounds, check, cpu_seconds, report
+from gnuradio.mud import _native, coding, study
+from harness import BUILD, HERE, best_of_rounds, check, cpu_seconds, instruction_set, report
 from stock import run_block
 
 USERS = 32
@@ -27,20 +27,29 @@ def viterbi() -> None:
     link, bits, llrs = noisy_blocks(["133", "171"], 2 * (512 + 6), 16)
     soft_bytes = np.clip(127.5 - 8 * llrs.T, 0, 255).astype(np.uint8)
 
-    def theirs() -> float:
-        decoder = fec.cc_decoder.make(512, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
-        seconds, decoded = run_block(fec.decoder(decoder, 1, 1), [soft_bytes], np.uint8, 8)
-        check(
-            np.mean(decoded[:-1024] != bits.ravel()[: len(decoded) - 1024]) < 2e-4,
-            "cc_decoder errs",
-        )
+    def stream(name: str, block: Any, values: Any) -> float:
+        """All users' code blocks pass one after another, as if they were one user's."""
+        seconds, decoded = run_block(block, [values], np.uint8, 8)
+        # gr-fec holds its last blocks back.
+        count = bits.size - 2048
+        check(np.mean(decoded[:count] != bits.ravel()[:count]) < 2e-4, f"{name} errs")
         return seconds
 
+    def cc_decoder() -> float:
+        decoder = fec.cc_decoder.make(512, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
+        return stream("cc_decoder", fec.decoder(decoder, 1, 1), soft_bytes)
+
     check(np.mean(coding.viterbi(link, llrs) != bits) < 2e-4, "our Viterbi decoder errs")
-    ours, peer = best_of_rounds(
-        lambda: cpu_seconds(lambda: [len(coding.viterbi(link, llrs)) for _ in range(8)]) / 8, theirs
+    many, one, peer = best_of_rounds(
+        lambda: cpu_seconds(lambda: [len(coding.viterbi(link, llrs)) for _ in range(8)]) / 8,
+        lambda: stream("our Viterbi block", mud.viterbi_decoder(link), llrs.T),
+        cc_decoder,
     )
-    report("Viterbi, 64 states", "bit", bits.size / ours, "gr-fec cc_decoder", bits.size / peer, 2)
+    for work, seconds, target in (
+        ("Viterbi, 64 states", many, 2),
+        ("  one user, as a block", one, 1.5),
+    ):
+        report(work, "bit", bits.size / seconds, "gr-fec cc_decoder", bits.size / peer, target)
 
 
 def siso_f(llrs: Any, expected: Any) -> float:
@@ -90,6 +99,43 @@ def bcjr() -> None:
         )
 
 
+def turbo() -> None:
+    """The turbo receiver under each wide instruction set, where the processor has more than one."""
+    sets = [name for name in _native.instruction_sets() if name.startswith("AVX")]
+    if "AVX2" not in sets[1:]:
+        return
+    options: dict[str, Any] = {"users": 24, "ebn0_db": 6, "symbols": 256, "profile": "complex"}
+    draws = list(study.draws(runs=8, decoder="turbo", **options))
+    sent = np.array([draw.bits for draw in draws])
+
+    def decode() -> None:
+        bits = [
+            mud.decode(
+                d.link,
+                d.chips,
+                channels=d.channels,
+                noise_variance=d.noise_variance,
+                decoder="turbo",
+            )
+            for d in draws
+        ]
+        check(np.mean(bits != sent) < 1e-3, "the turbo receiver errs")
+
+    def seconds(name: str) -> float:
+        with instruction_set(name):
+            return cpu_seconds(decode)
+
+    wide, narrow = best_of_rounds(partial(seconds, sets[0]), partial(seconds, "AVX2"))
+    report(
+        f"turbo, K=24, {sets[0]}",
+        "bit",
+        sent.size / wide,
+        "the same with AVX2",
+        sent.size / narrow,
+        1,
+    )
+
+
 def matched_filter() -> None:
     link = mud.Link([[1]])
     taps = np.array(filter.firdes.root_raised_cosine(1, 4, 1, link.rolloff, 45))
@@ -121,4 +167,5 @@ def matched_filter() -> None:
 def run() -> None:
     viterbi()
     bcjr()
+    turbo()
     matched_filter()

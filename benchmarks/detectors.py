@@ -79,20 +79,21 @@ def run(peer: NumpyPeer) -> None:
             ("s-df", "s-df", 3),
             ("ispaspa-df", "s-df", 1.5),
         ):
-            ours, numpy = best_of_rounds(
+            ours, numpy, a_flop = best_of_rounds(
                 partial(work.best_of_four, name),
                 partial(peer.ask, successive=theirs == "s-df", **files),
+                lambda: 1 / peer.ask(sgemm=1024),
             )
             answer = np.load(files["answer"]).swapaxes(1, 2)
             check(np.mean(np.abs(answer - work.soft(theirs)) > 1e-4) < 1e-4, f"{theirs} differs")
             check(work.ber(name) < (3e-4 if name == "ispaspa-df" else 2e-2), f"{name} errs")
             report(name, "user-symbols", size / ours, f"NumPy {theirs}", size / numpy, target)
-            if name == "linear":
-                sgemm = max(peer.ask(sgemm=1024) for _ in range(3))
             flops = (
                 2 * (68 + {"linear": 0, "s-df": 12, "ispaspa-df": 4 * 12 + 24}[name]) * size / ours
             )
-            print(f"{'':<30}{flops / 1e9:8.1f} GFLOP/s, {flops / sgemm:.0%} of sgemm's")
+            print(
+                f"{'':<30}{flops / 1e9:8.1f} GFLOP/s, {flops * a_flop:.0%} of sgemm's (target 65%)"
+            )
 
     full = Work(32, profile="real", runs=64)
     near, plain = best_of_rounds(

@@ -6,9 +6,12 @@ import pickle
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from gnuradio.mud import _native
 
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("MUD_BUILD_DIR", HERE.parent / "build"))
@@ -25,6 +28,22 @@ def best_of_rounds(*contenders: Callable[[], float]) -> list[float]:
     """Each one's least time. They run alternately, so that a busy spell slows all alike."""
     rounds = [[seconds() for seconds in contenders] for _ in range(ROUNDS)]
     return [min(times) for times in zip(*rounds, strict=True)]
+
+
+# The names given to instruction_set(), innermost last. An empty one stands for the best.
+_chosen_sets = [""]
+
+
+@contextmanager
+def instruction_set(name: str) -> Iterator[None]:
+    """Runs our kernels in this process with that instruction set."""
+    _chosen_sets.append(name)
+    _native.use_instruction_set(name)
+    try:
+        yield
+    finally:
+        _chosen_sets.pop()
+        _native.use_instruction_set(_chosen_sets[-1])
 
 
 def check(holds: Any, what: str) -> None:

@@ -166,11 +166,14 @@ def time_mimo(work: Path, answer: Path) -> float:
 
 
 def sgemm_rate(size: int) -> float:
-    """Floating-point operations a second."""
-    matrix, start = np.ones((size, size), np.float32), time.process_time()
+    """Floating-point operations a second, in the best of four products."""
+    left, right, out = np.ones((3, size, size), np.float32)
+    best = np.inf
     for _ in range(4):
-        matrix @ (matrix + 1)
-    return 4 * 2 * size**3 / (time.process_time() - start)
+        start = time.process_time()
+        np.matmul(left, right, out=out)
+        best = min(best, time.process_time() - start)
+    return 2 * size**3 / best
 
 
 def serve() -> None:

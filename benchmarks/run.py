@@ -18,9 +18,10 @@ import front_end
 import growth
 import matrices
 import overlap
+import pilots
 import study
 from gnuradio.mud import _native
-from harness import NumpyPeer
+from harness import NumpyPeer, instruction_set
 
 
 def with_numpy(part: Callable[[NumpyPeer], None]) -> None:
@@ -38,6 +39,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "study": lambda: with_numpy(study.run),
     "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
+    "pilots": pilots.run,
     "front-end": front_end.run,
     "overlap": overlap.run,
     "despread": despread.run,
@@ -60,12 +62,12 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
-    _native.use_instruction_set(args.instruction_set)
     print(f"Instruction set: {args.instruction_set}")
-    if args.plot:
-        return growth.draw_choice(args.plot)
-    for name in args.parts or PARTS:
-        PARTS[name]()
+    with instruction_set(args.instruction_set):
+        if args.plot:
+            return growth.draw_choice(args.plot)
+        for name in args.parts or PARTS:
+            PARTS[name]()
 
 
 if __name__ == "__main__":

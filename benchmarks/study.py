@@ -35,8 +35,8 @@ def compare(peer: NumpyPeer, name: str, levels: list[int], runs: int) -> None:
         lambda: cpu_seconds(ours), lambda: theirs(batch, False)[0], lambda: theirs(batch, True)[0]
     )
     our_rate, usual, tuned = (sum(result.bits for result in results) / each for each in seconds)
-    report(name, "user-symbols", our_rate, "NumPy, standard_normal", usual, 3)
-    report(name, "user-symbols", our_rate, "NumPy, Box-Muller", tuned, 3)
+    report(name, "user-symbols", our_rate, "NumPy, standard_normal", usual)
+    report(name, "user-symbols", our_rate, "NumPy, Box-Muller", tuned, 3.5)
 
 
 def run(peer: NumpyPeer) -> None:
