@@ -44,7 +44,7 @@ HWY_INLINE void load_any(const matrix_load<T> job)
 void load_floats(const matrix_load<float>& job) { load_any(job); }
 void load_doubles(const matrix_load<double>& job) { load_any(job); }
 
-//! Writes a user's chips first ... end - 1, which are zero outside its code.
+//! Writes a user's chips first ... end - 1, but skips those outside its code.
 HWY_INLINE void spread(const lane_convolution& job, int user, int first, int end, double* chips)
 {
     const hn::RebindToUnsigned<decltype(dd)> du;
@@ -53,10 +53,6 @@ HWY_INLINE void spread(const lane_convolution& job, int user, int first, int end
     const std::uint64_t state = job.scrambling ? job.scrambling[user] : 0;
     const double amplitude = job.amplitudes[user];
     const int from = std::max(first, 0), to = std::min(end, job.chips);
-    for (int chip = first; chip < from; chip++)
-        put(hn::Zero(dd), chips, chip - first);
-    for (int chip = to; chip < end; chip++)
-        put(hn::Zero(dd), chips, chip - first);
     auto counter = hn::Add(start, hn::Set(du, state + from * splitmix::step));
     const double* code = job.codes + from * job.users + user;
 #pragma GCC unroll 4
@@ -79,21 +75,22 @@ HWY_INLINE void convolve_chips(const lane_convolution& job, int user, int port, 
     dvec real[Rows], imaginary[Rows];
     for (int r = 0; r < Rows; r++)
         real[r] = imaginary[r] = hn::Zero(dd);
-    for (int tap = 0; tap < job.taps; tap++) {
-        const int at = 2 * (tap * job.ports + port);
-        const auto tap_real = get(job.channels, user, at),
-                   tap_imaginary = get(job.channels, user, at + 1);
+    const double* taps = job.channels.data + (user * job.channels.row + 2 * port) * batch;
+    const double* chips = job.scratch + (first + job.taps - 1) * batch;
+    for (int tap = job.taps; tap > 0; tap--, taps += 2 * batch * job.ports, chips -= batch) {
+        const auto tap_real = get(taps, 0), tap_imaginary = get(taps, 1);
 #pragma GCC unroll 4
         for (int r = 0; r < Rows; r++) {
-            const auto chip = get(job.scratch, first + r + job.taps - 1 - tap);
+            const auto chip = get(chips, r);
             real[r] = hn::MulAdd(chip, tap_real, real[r]);
             imaginary[r] = hn::MulAdd(chip, tap_imaginary, imaginary[r]);
         }
     }
+    double* out = job.out.data + ((first * job.ports + port) * job.out.row + 2 * user) * batch;
 #pragma GCC unroll 4
-    for (int r = 0; r < Rows; r++) {
-        put(real[r], job.out, (first + r) * job.ports + port, 2 * user);
-        put(imaginary[r], job.out, (first + r) * job.ports + port, 2 * user + 1);
+    for (int r = 0; r < Rows; r++, out += job.ports * job.out.row * batch) {
+        put(real[r], out, 0);
+        put(imaginary[r], out, 1);
     }
 }
 
@@ -127,14 +124,17 @@ void convolve_lanes(const lane_convolution& shared)
 {
     const lane_convolution job = shared;
     const int count = job.end - job.first;
+    std::fill_n(job.scratch, (count + job.taps - 1) * batch, 0.); // for the chips outside the codes
     for (int user = 0; user < job.users; user++) {
         spread(job, user, job.first - job.taps + 1, job.end, job.scratch);
         for (int port = 0; port < job.ports; port++) {
             int chip = 0;
             for (; chip + 4 <= count; chip += 4)
                 convolve_chips<4>(job, user, port, chip);
-            for (; chip < count; chip++)
-                convolve_chips<1>(job, user, port, chip);
+            if (count & 2)
+                convolve_chips<2>(job, user, port, chip);
+            if (count & 1)
+                convolve_chips<1>(job, user, port, count - 1);
         }
         if (job.carrier_offsets)
             apply_carrier(shared, user);
