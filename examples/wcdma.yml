@@ -4,7 +4,7 @@ samples_per_chip: 2
 pulse: rrc
 rolloff: 0.22
 paths: 24 # chips of delay spread
-max_frequency_offset: 20000 # Hz: a radio that is 10 ppm off at 2 GHz
+max_frequency_offset: 100000 # Hz: a radio that is 50 ppm off at 2 GHz
 modulation: qpsk
 codes: {family: walsh, users: 1, length: 256} # all ones; it sets the length of a symbol
 scrambling:

@@ -21,13 +21,18 @@ foreach(source ${sources})
     endif()
 endforeach()
 
+# GNU Radio needs FFTW too, but does not pass it on.
+find_path(FFTW3_INCLUDE_DIR fftw3.h REQUIRED)
+find_library(FFTW3F_LIBRARY fftw3f REQUIRED)
+
 target_include_directories(gnuradio-mud
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR} ${FFTW3_INCLUDE_DIR})
 target_link_libraries(gnuradio-mud
     PUBLIC gnuradio::gnuradio-runtime Eigen3::Eigen
-    PRIVATE gnuradio::gnuradio-blocks gnuradio::gnuradio-fft gnuradio::gnuradio-filter hwy::hwy)
+    PRIVATE gnuradio::gnuradio-blocks gnuradio::gnuradio-fft gnuradio::gnuradio-filter hwy::hwy
+            ${FFTW3F_LIBRARY})
 target_compile_features(gnuradio-mud PUBLIC cxx_std_17)
 add_library(gnuradio::gnuradio-mud ALIAS gnuradio-mud)
 

@@ -97,7 +97,6 @@ def test_a_point_of_samples_is_the_same_alone_in_a_sweep_and_resumed(tmp_path, s
         (BURSTS | {"profile": "rayleigh", "doppler": 1e-4}, "doppler is 0.0001, which needs"),
         (BURSTS | {"branches": 100}, "at most 64 branches"),
         ({"signal": "continuous", "detector": "single-user"}, "needs signal 'chips'"),
-        ({"signal": "continuous", "antennas": 2}, "the despreader takes one"),
         ({"clock_error_ppm": 20}, "a max_delay over 0"),
         (RADIOS | {"knowledge": "pilots"}, "set signal to 'bursts'"),
     ],

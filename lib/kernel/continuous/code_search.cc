@@ -19,6 +19,7 @@ constexpr int patterned_terms = 4, terms_to_tell_pattern = 8;
 void code_search::sum_cells(
     const sample* values, double from, double width, Index count, sample* cells)
 {
+    from += 0.5; // A value stands for the half interval on either side of its instant.
     auto next = static_cast<Index>(from);
     sample used = values[next] * static_cast<float>(from - next);
     for (Index cell = 0; cell < count; cell++) {

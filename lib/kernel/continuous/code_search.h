@@ -42,13 +42,23 @@ public:
     virtual ~code_search() = default;
 
     //! Each code's best delay and frequency, unless noise could have caused them.
-    //! \param from the place in the residual at which to begin
+    //! \param from  the place in the residual at which to begin
+    //! \param known the clocks of the transmitters that have tracks, strongest first. Where all
+    //!              frequencies would cost too much, only theirs are searched.
     virtual std::vector<peak> find(const window& signal,
                                    double from,
                                    const std::vector<request>& requests,
-                                   const std::optional<clock>& reference) = 0;
+                                   const std::vector<clock>& known) = 0;
+    //! The same, less closely, at those frequencies that find() leaves out once a clock is known.
+    virtual std::vector<peak> find_elsewhere(const window&,
+                                             double /* from */,
+                                             const std::vector<request>&,
+                                             const std::vector<clock>& /* known */)
+    {
+        return {};
+    }
     //! How many codes each window can afford to search in turn.
-    virtual int routine_users(bool has_reference) const = 0;
+    virtual int routine_users(bool clock_known) const = 0;
     //! The probability that noise passes at one code, delay and frequency.
     double false_alarms_a_cell() const { return false_alarms_a_search / d_all_cells; }
 
@@ -58,7 +68,7 @@ protected:
         double height, margin;
     };
 
-    //! Sums `values`, each of unit width, over `count` cells of any width, from place `from` on.
+    //! Sums `values`, each of unit width, over `count` cells of any width, from time `from` on.
     static void
     sum_cells(const sample* values, double from, double width, Index count, sample* cells);
     //! Replaces the powers within `reach` of `cell` by their mean over all cells.

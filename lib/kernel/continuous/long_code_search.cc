@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Searches for long codes, scrambled codes and pilots, a segment of the samples at a time.
 #include "kernel/continuous/code_search.h"
+#include "kernel/continuous/differential_search.h"
 #include "kernel/math/require.h"
+#include "kernel/math/thresholds.h"
 #include "kernel/sync/fft_correlator.h"
 
 #include <array>
@@ -18,17 +20,32 @@ constexpr double search_work = 1.2e9, routine_work = 1e7, most_work = 1e11;
 constexpr double most_spectrum_values = 1 << 25;
 //! Frequencies are this many cycles a segment apart at most, and lose up to 1.7 dB between them.
 constexpr double frequency_spacing = 2. / 3;
-//! Chips over which a pilot is summed coherently. Under the least, the frequency would be too
-//! coarse for its track; over the most, a clock that is 20 ppm off would smear the peak.
-constexpr Index least_pilot_chips = 1024, most_pilot_chips = 16384;
+//! Chips over which a pilot is summed coherently. Over more, a clock that is 20 ppm off would smear
+//! the peak.
+constexpr Index most_pilot_chips = 16384;
 //! The same at another transmitter's frequency. At 3.84 Mchip/s, 150 Hz from it then costs 1.5 dB.
 constexpr Index nearby_pilot_chips = 8192;
 //! Segments whose powers are summed. Without a pilot, a symbol's edge may spoil every other one.
 constexpr int least_blind_segments = 4, nearby_segments = 3, most_segments = 96;
 //! Chips that all segments together may span; a Doppler shift of 3 ppm moves a code by 0.6 in them.
 constexpr Index most_searched_chips = 200'000;
-//! A costly search goes outwards by this many frequencies either way at a time.
-constexpr int frequencies_a_band = 2;
+//! Known frequencies that are searched at most, and the cycles a segment by which they must differ.
+//! A transmitter that is so far from the one searched loses 2.4 dB.
+constexpr std::size_t most_known_clocks = 4;
+constexpr double distinct_cycles = 0.4;
+//! Lags of the differential search: in a first try, which finds a pilot 17 dB under the total; in a
+//! second, which gains 4 dB on that; and beside known transmitters. The carrier may turn by
+//! `distinct_cycles` over them.
+constexpr int quick_lags = 2, thorough_lags = 16, usual_lags = 4;
+//! Chips that it spans while the clock is unknown; an error of 10 ppm moves a code by 0.65 in them.
+constexpr Index differential_chips = 65536;
+//! So many of its highest peaks are tested, each at so many half chips on either side, since a
+//! clock's error flattens a peak.
+constexpr std::size_t tested_candidates = 8;
+constexpr int tested_half_chips = 3;
+//! A pilot is not searched for in an opening that has under this share of the mean power, since it
+//! has hardly begun there.
+constexpr double quiet_opening = 0.5;
 //! From this many codes on, a second thread searches half of them. It needs spectra of its own, so
 //! the transforms must not be longer than the second figure.
 constexpr int least_shared_codes = 16, most_shared_size = 1 << 17;
@@ -69,13 +86,14 @@ public:
                 d_pilot_code = channel.code.cast<float>().replicate(
                     codes.symbol_chips / channel.code.size(), 1);
         plan_searches();
-        require(work(d_wide, codes.users) <= most_work, "searching ", codes.users, " codes of ",
+        require(d_differential || work(d_wide, codes.users) <= most_work, "searching ", codes.users, " codes of ",
                 codes.period_chips, " chips over ±", link.max_frequency_offset, " Hz takes ",
                 std::ceil(work(d_wide, codes.users) / most_work),
                 " times the limit; lower max_frequency_offset, or list fewer codes");
-        d_all_cells = 2. * codes.users * codes.period_chips * (2 * d_wide.reach + 1);
+        const int frequencies = d_differential ? most_known_clocks : 2 * d_wide.reach + 1;
+        d_all_cells = 2. * codes.users * codes.period_chips * frequencies;
         for (auto& correlator : d_correlators)
-            correlator.emplace(d_size, (d_wide.reach + 1) * d_wide.spacing + d_nearby.spacing);
+            correlator.emplace(d_size, d_differential ? 0 : (d_wide.reach + 1) * d_wide.spacing);
         if (shares && codes.users >= least_shared_codes && d_size <= most_shared_size)
             d_second = std::make_unique<long_code_search>(link, codes, period, false);
     }
@@ -83,39 +101,52 @@ public:
     std::vector<peak> find(const window& signal,
                            double from,
                            const std::vector<request>& requests,
-                           const std::optional<clock>& reference) override
+                           const std::vector<clock>& known) override
     {
-        std::vector<peak> peaks;
-        if (d_costly && reference) {
-            // Such a network's transmitters keep far closer to their frequency than a receiver.
-            load(signal, from, d_nearby, *reference);
-            search(requests, 0, 0, peaks);
-            for (auto& each : peaks)
-                each.clock_known = true;
-            if (peaks.empty()) {
-                load(signal, from, d_wide, {d_period, 0});
-                search({requests[d_turn++ % requests.size()]}, 0, d_wide.reach, peaks);
-            }
+        if (has_pilot())
+            from = past_quiet_opening(signal, from);
+        if (!d_differential) {
+            load(signal, from, d_wide, {d_period, 0});
+            return search(requests);
+        }
+        if (known.empty()) {
+            auto peaks = search_differentially(signal, from, requests, known, quick_lags);
+            if (peaks.empty())
+                peaks = search_differentially(signal, from, requests, known, thorough_lags);
             return peaks;
         }
-        load(signal, from, d_wide, {d_period, 0});
-        const int band = d_costly ? frequencies_a_band : d_wide.reach + 1;
-        for (int inner = 0; inner <= d_wide.reach && peaks.empty(); inner += band)
-            search(requests, inner, std::min(inner + band - 1, d_wide.reach), peaks);
-        if (d_costly && !peaks.empty()) {
-            // A band may hold only a sidelobe of a peak that lies further out.
-            std::vector<request> again;
-            for (const auto& each : std::exchange(peaks, {}))
-                again.push_back(*std::find_if(requests.begin(), requests.end(),
-                                              [&](auto& one) { return one.user == each.user; }));
-            search(again, 0, d_wide.reach, peaks);
+        // A network's transmitters keep far closer to their frequency than a receiver does.
+        std::vector<peak> peaks;
+        for (const auto& each : distinct(known)) {
+            load(signal, from, d_nearby, each);
+            for (auto found : search(requests)) {
+                // A strong transmitter shows at other frequencies than its own.
+                const auto own = strongest_carrier(signal, from, found.user, found.start, chip_width(found.period), 0);
+                found.clock_known = !own || !differ(*own, each.frequency);
+                found.frequency = found.clock_known ? each.frequency : *own;
+                peaks.push_back(found);
+            }
         }
         return peaks;
     }
 
-    int routine_users(bool has_reference) const override
+    std::vector<peak> find_elsewhere(const window& signal,
+                                     double from,
+                                     const std::vector<request>& requests,
+                                     const std::vector<clock>& known) override
     {
-        return std::max(routine_work / work(d_costly && has_reference ? d_nearby : d_wide, 1), 1.);
+        if (!d_differential || known.empty())
+            return {};
+        return search_differentially(signal, past_quiet_opening(signal, from), requests, known,
+                                     usual_lags);
+    }
+
+    int routine_users(bool clock_known) const override
+    {
+        const double each = !d_differential ? work(d_wide, 1)
+                            : clock_known   ? work(d_nearby, 1)
+                                            : double(quick_lags + thorough_lags) * d_size;
+        return std::max(routine_work / each, 1.);
     }
 
 private:
@@ -146,10 +177,10 @@ private:
             // Bins are a cycle a transform apart, which a longer segment would fall between.
             const Index longest = std::min<Index>(most_pilot_chips, frequency_spacing * d_size);
             d_wide = make_plan(longest, 1, d_offset);
-            while (work(d_wide, d_codes.users) > search_work &&
-                   d_wide.segment_chips / 2 >= least_pilot_chips)
-                d_wide = make_plan(d_wide.segment_chips / 2, 1, d_offset);
-            d_costly = d_wide.segment_chips < std::min(longest, d_codes.period_chips);
+            if (work(d_wide, d_codes.users) > search_work)
+                d_differential.emplace(
+                    [this](auto... which) { return searched_chips(which...); },
+                    d_codes.period_chips, d_size);
         } else {
             const Index parts = d_codes.period_symbols == 1 ? 2 : 1;
             d_wide = make_plan(d_codes.symbol_chips / parts, least_blind_segments, d_offset);
@@ -166,16 +197,127 @@ private:
         d_nearby = make_plan(nearby_pilot_chips, std::min<double>(nearby_segments, held), 0);
     }
 
+    //! Samples a chip.
+    double chip_width(double period) const { return period / d_codes.symbol_chips; }
+
+    bool differ(double frequency, double other) const
+    {
+        return std::abs(frequency - other) * chip_width(d_period) * d_nearby.segment_chips >
+               2 * M_PI * distinct_cycles;
+    }
+
+    std::vector<clock> distinct(const std::vector<clock>& known) const
+    {
+        std::vector<clock> kept;
+        for (const auto& each : known)
+            if (kept.size() < most_known_clocks &&
+                std::all_of(kept.begin(), kept.end(),
+                            [&](auto& other) { return differ(each.frequency, other.frequency); }))
+                kept.push_back(each);
+        return kept;
+    }
+
+    double past_quiet_opening(const window& signal, double from) const
+    {
+        const Index step = d_wide.segment_chips * chip_width(d_period) / 2;
+        const auto power = [&](Index first, Index count) {
+            return signal.residual.middleRows(first, count).squaredNorm() / count;
+        };
+        if (from + step > signal.end)
+            return from;
+        const double least = quiet_opening * power(from, signal.end - Index(from));
+        while (from + 2 * step < signal.end && power(from, step) < least)
+            from += step;
+        return from;
+    }
+
+    //! The frequency, in radians a sample, of the strongest tone in a user's despread chips, unless
+    //! noise could have made it at some code, delay and frequency.
+    //! \param from       where the segment that is despread begins
+    //! \param width      of a chip, in samples
+    //! \param half_chips other delays that are tried, on either side
+    std::optional<double>
+    strongest_carrier(const window& signal, double from, int user, double code_start, double width, int half_chips)
+    {
+        const double margin = half_chips * width / 2;
+        const Index first = std::ceil((from + margin - code_start) / width);
+        const double start = code_start + first * width;
+        const Index count =
+            std::min<Index>(d_wide.segment_chips, (signal.end - margin - start) / width);
+        if (count <= 0)
+            return {};
+        const Eigen::ArrayXcf code = searched_chips(user, first, count).conjugate();
+        const double cells = 2. * d_codes.users * d_codes.period_chips * d_size;
+        double highest = energy_threshold(d_antennas, false_alarms_a_search / cells) / d_antennas;
+        std::optional<double> frequency;
+        auto despread = d_correlators[0]->input();
+        despread.setZero();
+        for (int late = -half_chips; late <= half_chips; late++) {
+            Eigen::ArrayXf powers = Eigen::ArrayXf::Zero(d_size);
+            for (const auto& samples : signal.residual.colwise()) {
+                sum_cells(samples.data(), start + late * width / 2, width, count, despread.data());
+                despread.head(count).array() *= code;
+                powers += d_correlators[0]->make_reference().array().abs2();
+            }
+            if (Index bin; powers.maxCoeff(&bin) > highest * powers.mean()) {
+                highest = powers[bin] / powers.mean();
+                frequency = 2 * M_PI * std::remainder(bin, d_size) / d_size / width;
+            }
+        }
+        return frequency;
+    }
+
+    //! Tests the likeliest codes, each at its own strongest frequency.
+    std::vector<peak> search_differentially(const window& signal,
+                                            double from,
+                                            const std::vector<request>& requests,
+                                            const std::vector<clock>& known,
+                                            int lags)
+    {
+        const double period = known.empty() ? d_period : known[0].period, width = chip_width(period);
+        Index count = std::max(signal.end - from, 0.) / width;
+        if (known.empty())
+            count = std::min(count, differential_chips);
+        std::array<Eigen::MatrixXcf, 2> chips;
+        for (int timing = 0; timing < 2; timing++) {
+            chips[timing].resize(count, d_antennas);
+            for (Index antenna = 0; antenna < d_antennas && count > 0; antenna++)
+                sum_cells(signal.residual.col(antenna).data(), from + timing * width / 2, width,
+                          count, &chips[timing](0, antenna));
+        }
+        // A transmitter that is known and not cancelled would only be found again.
+        std::vector<int> users;
+        for (const auto& wanted : requests)
+            if (wanted.known_starts.empty())
+                users.push_back(wanted.user);
+        if (lags * d_offset > distinct_cycles)
+            lags = distinct_cycles / d_offset;
+        auto candidates = d_differential->peaks(chips, lags, users);
+        std::stable_sort(candidates.begin(), candidates.end(),
+                         [](auto& a, auto& b) { return a.height > b.height; });
+        candidates.resize(std::min(candidates.size(), tested_candidates));
+
+        // The clock's error has moved a code least in the middle of the chips.
+        const double middle = from + std::max<Index>(count - d_wide.segment_chips, 0) * width / 2;
+        std::vector<peak> peaks;
+        for (const auto& each : candidates)
+            if (const auto frequency = strongest_carrier(signal, middle, each.user, from + each.half_chips * width / 2, width, tested_half_chips)) {
+                load(signal, middle, d_nearby, {period, *frequency});
+                search_alone({{each.user}}, peaks);
+            }
+        return peaks;
+    }
+
     //! Takes chips from the residual at two timings, half a chip apart.
     void load(const window& signal, double from, plan how, const clock& assumed)
     {
         if (d_second)
             d_second->load(signal, from, how, assumed);
         const Index period = d_codes.period_chips;
-        const double width = assumed.period / d_codes.symbol_chips;
+        const double width = chip_width(assumed.period);
         const Index available = (signal.end - from) / width;
         how.segment_chips = std::min(how.segment_chips, available);
-        d_loaded = {from, assumed, from, how.spacing};
+        d_loaded = {from, assumed, from, how};
         for (auto& correlator : d_correlators)
             correlator->clear_signals();
         Eigen::VectorXcf chips(how.segment_chips);
@@ -187,9 +329,8 @@ private:
                 break;
             d_loaded.middle = from + (first + chips.size()) * width / 2;
             for (Index stream = 0; stream < 2 * d_antennas; stream++) {
-                // A sample stands for the half interval on either side of its instant.
                 sum_cells(signal.residual.col(stream / 2).data(),
-                          from + 0.5 + (first + stream % 2 / 2.) * width, width, chips.size(),
+                          from + (first + stream % 2 / 2.) * width, width, chips.size(),
                           chips.data());
                 if (assumed.frequency != 0)
                     for (Index n = 0; n < chips.size(); n++)
@@ -204,15 +345,24 @@ private:
         }
     }
 
+    //! A user's chips from `first` on, times its pilot's code if there is one.
+    Eigen::VectorXcf searched_chips(int user, Index first, Index count) const
+    {
+        Eigen::VectorXcf chips = d_codes.chips(user, first, count);
+        if ((d_pilot_code < 0).any())
+            for (Index n = 0, place = wrapped(first, d_pilot_code.size()); n < count; n++) {
+                chips[n] *= d_pilot_code[place];
+                place = place + 1 < d_pilot_code.size() ? place + 1 : 0;
+            }
+        return chips;
+    }
+
     Eigen::VectorXcf reference_for(int user)
     {
         const Index count = std::min(2 * d_codes.period_chips, d_size);
         auto input = d_correlators[0]->input();
-        input.head(count) = d_codes.chips(user, 0, count);
+        input.head(count) = searched_chips(user, 0, count);
         input.tail(d_size - count).setZero();
-        if (has_pilot() && (d_pilot_code < 0).any())
-            for (Index first = 0; first < count; first += d_pilot_code.size())
-                input.segment(first, d_pilot_code.size()).array() *= d_pilot_code;
         return d_correlators[0]->make_reference();
     }
 
@@ -220,7 +370,7 @@ private:
     //! \param kept fills in d_powers, which is too slow to do at every frequency
     double correlate(const Eigen::VectorXcf& reference, const request& wanted, int bin, bool kept)
     {
-        const double width = d_loaded.assumed.period / d_codes.symbol_chips;
+        const double width = chip_width(d_loaded.assumed.period);
         double top = 0, mean = 0;
         for (int half = 0; half < 2; half++) {
             auto& correlator = *d_correlators[half];
@@ -235,28 +385,27 @@ private:
         return mean > 0 ? top / mean : 0;
     }
 
-    //! Tries the frequencies that lie from `inner` to `outer` steps either side of the middle.
-    void
-    search(const std::vector<request>& requests, int inner, int outer, std::vector<peak>& peaks)
+    //! Of the segments that were loaded, at all their plan's frequencies.
+    std::vector<peak> search(const std::vector<request>& requests)
     {
-        if (!d_second || requests.size() < least_shared_codes)
-            return search_alone(requests, inner, outer, peaks);
+        std::vector<peak> peaks, more;
+        if (!d_second || requests.size() < least_shared_codes) {
+            search_alone(requests, peaks);
+            return peaks;
+        }
         const auto middle = requests.begin() + requests.size() / 2;
-        std::vector<peak> more;
-        auto second = std::async(
-            [&] { d_second->search_alone({middle, requests.end()}, inner, outer, more); });
-        search_alone({requests.begin(), middle}, inner, outer, peaks);
+        auto second = std::async([&] { d_second->search_alone({middle, requests.end()}, more); });
+        search_alone({requests.begin(), middle}, peaks);
         second.get();
         peaks.insert(peaks.end(), more.begin(), more.end());
+        return peaks;
     }
 
-    void search_alone(const std::vector<request>& requests,
-                      int inner,
-                      int outer,
-                      std::vector<peak>& peaks)
+    void search_alone(const std::vector<request>& requests, std::vector<peak>& peaks)
     {
-        const int terms = d_correlators[0]->signals(), spacing = d_loaded.spacing;
-        const double width = d_loaded.assumed.period / d_codes.symbol_chips;
+        const int terms = d_correlators[0]->signals();
+        const int spacing = d_loaded.how.spacing, reach = d_loaded.how.reach;
+        const double width = chip_width(d_loaded.assumed.period);
         for (const auto& wanted : requests) {
             if (terms == 0)
                 return;
@@ -266,8 +415,8 @@ private:
             };
             int best = 0;
             double highest = 0;
-            for (int step = -outer; step <= outer; step++)
-                if (const double height = std::abs(step) < inner ? 0 : height_at(step);
+            for (int step = -reach; step <= reach; step++)
+                if (const double height = height_at(step);
                     height > highest) {
                     highest = height;
                     best = step;
@@ -281,7 +430,7 @@ private:
             if (!top)
                 continue;
             double step = best;
-            if (outer > 0) {
+            if (reach > 0) {
                 const double below = std::sqrt(height_at(best - 1));
                 const double above = std::sqrt(height_at(best + 1));
                 if (const double curvature = 2 * std::sqrt(highest) - below - above; curvature > 0)
@@ -301,16 +450,15 @@ private:
     const Index d_peak_cells, d_antennas;
     Eigen::ArrayXf d_pilot_code; // empty if there is no pilot
     plan d_wide{}, d_nearby{};   // over all frequencies, and at another transmitter's
-    bool d_costly = false;       // the work allowed has made the wide search less sensitive
+    std::optional<differential_search> d_differential; // if the wide search would cost too much
     std::array<std::optional<fft_correlator>, 2> d_correlators; // one for each timing
     struct {
         double from;
         clock assumed;
         double middle;
-        int spacing;
+        plan how;
     } d_loaded{};
     std::unique_ptr<long_code_search> d_second; // works in the second thread
-    std::size_t d_turn = 0;                     // of the code that is searched at all frequencies
     Eigen::ArrayXf d_powers, d_half_powers;     // at each half chip, and at each chip of one timing
 };
 

@@ -127,15 +127,21 @@ void scene::detect(window& signal)
                                     nearest_symbol(symbol.soft, d_waveforms.phases));
 }
 
-//! Fits each track with the others cancelled, strongest first.
-void scene::fit_all(window& signal, effort how)
+//! The tracks' numbers.
+std::vector<std::size_t> scene::strongest_first() const
 {
     std::vector<std::size_t> order(d_tracks.size());
     std::iota(order.begin(), order.end(), 0);
     std::stable_sort(order.begin(), order.end(), [&](auto a, auto b) {
         return d_tracks[a]->amplitude() > d_tracks[b]->amplitude();
     });
-    for (const auto n : order)
+    return order;
+}
+
+//! Fits each track with the others cancelled.
+void scene::fit_all(window& signal, effort how)
+{
+    for (const auto n : strongest_first())
         d_tracks[n]->fit(signal, free_from(d_tracks[n]->user(), d_tracks[n]->transmitter(), n),
                          d_cancels, how);
 }
@@ -181,7 +187,8 @@ void scene::settle(window& signal, bool as_predicted)
 
 //! The peaks of those users that are wanted, highest first. Unconfirmed ones come only in a crowd,
 //! on codes that have no track, and when none is much higher.
-std::vector<code_search::peak> scene::peaks(const window& signal, const std::vector<bool>& wanted)
+//! \param elsewhere looks at the frequencies that the usual search leaves out
+std::vector<code_search::peak> scene::peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere)
 {
     std::map<double, std::vector<code_search::request>> requests; // by where they begin
     for (int user = 0; user < d_codes.users; user++) {
@@ -198,16 +205,13 @@ std::vector<code_search::peak> scene::peaks(const window& signal, const std::vec
                     each->start_of(-wrapped(each->frame_symbol(0), d_codes.period_symbols)));
         requests[from].push_back(std::move(request));
     }
-    std::optional<code_search::clock> reference;
-    double strongest = 0;
-    for (const auto& each : d_tracks)
-        if (each->is_present() && each->amplitude() > strongest) {
-            strongest = each->amplitude();
-            reference = {each->period(), each->frequency()};
-        }
+    std::vector<code_search::clock> known;
+    for (const auto n : strongest_first())
+        if (d_tracks[n]->is_present())
+            known.push_back({d_tracks[n]->period(), d_tracks[n]->frequency()});
     std::vector<code_search::peak> found;
     for (const auto& [from, together] : requests)
-        for (const auto& peak : d_search->find(signal, from, together, reference))
+        for (const auto& peak : elsewhere ? d_search->find_elsewhere(signal, from, together, known) : d_search->find(signal, from, together, known))
             found.push_back(peak);
     std::stable_sort(found.begin(), found.end(),
                      [](auto& a, auto& b) { return a.height > b.height; });
@@ -281,24 +285,29 @@ std::vector<bool> scene::due(const window& signal)
 
 void scene::search(window& signal)
 {
-    auto wanted = due(signal), searched = wanted;
+    const auto first_wanted = due(signal);
+    auto wanted = first_wanted, searched = wanted;
     const auto known_before = d_tracks.size();
     for (int round = 0; round < most_rounds && signal.power > least_searched_power &&
                         d_tracks.size() < most_tracks;
          round++) {
         const double before = signal.power;
         const auto known = d_tracks.size();
-        for (const auto& peak : peaks(signal, wanted))
+        for (const auto& peak : peaks(signal, wanted, false))
             start_track(signal, peak);
+        const bool elsewhere = d_tracks.size() == known;
+        if (elsewhere)
+            for (const auto& peak : peaks(signal, first_wanted, true))
+                start_track(signal, peak);
         if (d_tracks.size() == known)
             break;
         detect(signal);
         if (d_pilots && d_cancels)
             iterate(signal, notable_in_crowd, cycles_a_round);
-        // Users tend to come together, and a code may have another transmitter. The first track
-        // with a pilot also tells the search where to look more closely.
+        // Users tend to come together, and a code may have another transmitter. A pilot on a new
+        // frequency also tells the search where to look more closely.
         const bool afresh = signal.power < (d_pilots ? notable_with_pilots : notable) * before ||
-                            d_crowded || (d_pilots && known == 0);
+                            d_crowded || (d_pilots && (known == 0 || elsewhere));
         for (std::size_t user = 0; user < wanted.size(); user++)
             wanted[user] = afresh || !searched[user];
         searched.assign(searched.size(), true);

@@ -39,10 +39,11 @@ private:
     int free_transmitter(const window& signal, int user) const;
     double stream_power(const window& signal) const;
     void detect(window& signal);
+    std::vector<std::size_t> strongest_first() const;
     void fit_all(window& signal, effort how);
     void settle(window& signal, bool as_predicted);
     void iterate(window& signal, double enough, int most);
-    std::vector<code_search::peak> peaks(const window& signal, const std::vector<bool>& wanted);
+    std::vector<code_search::peak> peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere);
     void start_track(window& signal, const code_search::peak& peak);
     std::vector<bool> due(const window& signal);
     void search(window& signal);

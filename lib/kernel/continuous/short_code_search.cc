@@ -35,7 +35,7 @@ public:
         Eigen::VectorXcf code = Eigen::VectorXcf::Zero(2 * chips + 1);
         for (int user = 0; user < link.users(); user++) {
             code.head(chips) = codes.chips(user, 0, chips);
-            sum_cells(code.data(), 0, double(chips) / d_cells, 2 * d_cells,
+            sum_cells(code.data(), -0.5, double(chips) / d_cells, 2 * d_cells,
                       d_correlator.input().data());
             d_references.col(user) = d_correlator.make_reference().normalized();
         }
@@ -44,7 +44,7 @@ public:
     std::vector<peak> find(const window& signal,
                            double from,
                            const std::vector<request>& requests,
-                           const std::optional<clock>&) override
+                           const std::vector<clock>&) override
     {
         load(signal, from);
         std::vector<peak> peaks;
@@ -72,8 +72,7 @@ private:
         Eigen::VectorXcf cells(periods * d_cells);
         d_correlator.clear_signals();
         for (const auto& samples : signal.residual.colwise()) {
-            // A sample stands for the half interval on either side of its instant.
-            sum_cells(samples.data(), from + 0.5, d_period / d_cells, cells.size(), cells.data());
+            sum_cells(samples.data(), from, d_period / d_cells, cells.size(), cells.data());
             for (Index symbol = 0; symbol + 1 < periods; symbol++) {
                 const auto two = cells.segment(symbol * d_cells, 2 * d_cells);
                 const float energy = energy_of(two);

@@ -9,24 +9,22 @@ namespace gr::mud::kernel {
 fft_correlator::fft_correlator(int size, int most_shift)
     : d_size(size),
       d_most_shift(most_shift),
-      d_forward(size),
-      d_inverse(size),
+      d_forward(size, fourier_transform::forward),
+      d_inverse(size, fourier_transform::inverse),
       d_signal_powers(size)
 {
 }
 
 Eigen::VectorXcf fft_correlator::make_reference()
 {
-    d_forward.execute();
-    return Eigen::VectorXcf::Map(d_forward.get_outbuf(), d_size).conjugate();
+    return d_forward.execute().conjugate();
 }
 
 void fft_correlator::add_signal()
 {
     if (d_signals == static_cast<int>(d_spectra.size()))
         d_spectra.emplace_back(d_size + 2 * d_most_shift);
-    d_forward.execute();
-    const auto spectrum = Eigen::VectorXcf::Map(d_forward.get_outbuf(), d_size);
+    const auto spectrum = d_forward.execute();
     d_spectra[d_signals++] << spectrum.tail(d_most_shift), spectrum, spectrum.head(d_most_shift);
 }
 
@@ -36,12 +34,11 @@ void fft_correlator::correlate(const Eigen::Ref<const Eigen::VectorXcf>& referen
                                Eigen::Ref<Eigen::ArrayXf> powers)
 {
     for (int n = 0; n < count; n++) {
-        volk_32fc_x2_multiply_32fc(d_inverse.get_inbuf(),
+        volk_32fc_x2_multiply_32fc(d_inverse.input().data(),
                                    &d_spectra[n * d_signals / count][d_most_shift + shift],
                                    reference.data(), d_size);
-        d_inverse.execute();
         volk_32fc_magnitude_squared_32f(n == 0 ? powers.data() : d_signal_powers.data(),
-                                        d_inverse.get_outbuf(), powers.size());
+                                        d_inverse.execute().data(), powers.size());
         if (n > 0)
             powers += d_signal_powers.head(powers.size());
     }

@@ -2,8 +2,9 @@
 // Correlates signals with a reference at every delay, and over a grid of carrier offsets, by FFT.
 #pragma once
 
-#include <gnuradio/fft/fft.h>
-#include <gnuradio/mud/kernel/types.h>
+#include "kernel/sync/fourier_transform.h"
+
+#include <vector>
 
 namespace gr::mud::kernel {
 
@@ -33,7 +34,7 @@ public:
     int size() const { return d_size; }
 
     //! The caller writes a whole reference or signal here before the call that takes it [size].
-    Eigen::Map<Eigen::VectorXcf> input() { return {d_forward.get_inbuf(), d_size}; }
+    Eigen::Map<Eigen::VectorXcf> input() { return d_forward.input(); }
     //! The conjugate spectrum of input(). The caller keeps it, and may scale it [size].
     Eigen::VectorXcf make_reference();
     //! Adds input() to the signals.
@@ -53,8 +54,7 @@ public:
 
 private:
     const int d_size, d_most_shift;
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
+    fourier_transform d_forward, d_inverse;
     //! Each is continued periodically on both sides, so that any shift of it is contiguous.
     std::vector<Eigen::VectorXcf> d_spectra;
     int d_signals = 0; //!< The spectra beyond this many are kept only for their memory.

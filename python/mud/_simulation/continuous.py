@@ -13,7 +13,7 @@ from .air import Arrival, Samples, slot_length, superpose, unit_noise, with_nois
 
 
 class ContinuousSignal:
-    """So many symbols from each user, at one antenna. The seed names the symbols and the noise."""
+    """So many symbols from each user. The seed names the symbols and the noise."""
 
     def __init__(self, link: Link, arrivals: Sequence[Arrival], symbols: int, seed: int) -> None:
         self._link, self._arrivals = link, arrivals
@@ -25,7 +25,9 @@ class ContinuousSignal:
         self._noise = unit_noise(seed, *self._signal.shape)
 
     def samples(self, ebn0_db: float) -> Samples:
-        return with_noise(self._signal, self._noise, ebn0_db)[:, 0]
+        """(n,) for one antenna, else (n, antennas)."""
+        samples = with_noise(self._signal, self._noise, ebn0_db)
+        return samples[:, 0] if self._link.antennas == 1 else samples
 
     def wrong_symbols(self, tracks: Iterable[Track]) -> NDArray[np.bool_]:
         """Which symbols the despreader's tracks have wrong or lack, (symbols, users)."""

@@ -189,7 +189,7 @@ class Continuous(SampledRun):
 
     @staticmethod
     def check(point: Scenario) -> None:
-        Continuous._tracks(link_of(point), point, np.zeros(0, np.complex64))
+        Continuous._tracks(link_of(point), point, np.zeros((0, point.antennas), np.complex64))
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         tracks = self._tracks(self._link, point, self._signal.samples(point.ebn0_db))
