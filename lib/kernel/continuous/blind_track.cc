@@ -56,6 +56,8 @@ constexpr double leftover_nearby = 0.1, leftover_elsewhere = 1e-3;
 //! A user is a misfit if its symbols' SNR is under this, though its noise would allow this many
 //! times as much.
 constexpr double misfit_snr = 8;
+//! A track picks the best of about this many clocks and carriers within one cell of the search.
+constexpr double choices_a_cell = 100;
 
 } // namespace
 
@@ -315,7 +317,7 @@ void blind_track::fit(window& signal, double from, bool cancels, effort how)
     const complex now = d_carrier.gains[next] *
                         std::polar(1., d_responses.frequency() * (d_now.start + d_now.period / 2));
     const complex sense =
-        is_new() ? 1 : nearest_turn(d_predicted.gain * std::conj(now), d_waveforms->phases);
+        is_new() ? 1 : nearest_rotation(d_predicted.gain * std::conj(now), d_waveforms->phases);
     d_carrier.gains *= sense;
     d_carrier.decisions *= std::conj(sense);
     d_first_symbol = d_responses.lowest() + d_first;
@@ -347,6 +349,13 @@ bool blind_track::is_cross_correlation(const window& signal) const
         own += std::norm(each.gain) * std::sqrt(each.energy);
     }
     return sums.squaredNorm() > chance_margin * by_chance + most_residual * own * own;
+}
+
+bool blind_track::stands_out() const
+{
+    const auto weights = d_weights.segment(d_first, d_count);
+    return (weights * d_values.segment(d_first, d_count).abs2()).sum() >
+           energy_threshold((weights > 0).count(), d_false_alarms / choices_a_cell);
 }
 
 bool blind_track::repeats(const track& other) const

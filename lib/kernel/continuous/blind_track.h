@@ -38,6 +38,9 @@ public:
     //! Whether the residual, with this user cancelled, still holds much that follows its symbols.
     //! Then they are another signal's, of which the code has matched only a part.
     bool is_cross_correlation(const window& signal) const;
+    //! Whether its despread symbols have more energy than noise would at any code, delay and
+    //! carrier.
+    bool stands_out() const;
 
     std::vector<symbol> symbols; //!< consecutive; none if the user is not there
 

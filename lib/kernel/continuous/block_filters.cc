@@ -38,9 +38,7 @@ chip_blocks::chip_blocks(Index first, Index end, double start, double chip_width
         blocks.push_back({own, size, origin.whole, origin.step,
                           sample(std::polar(1., frequency * origin.whole)), middle});
     }
-    Eigen::VectorXcd turning = Eigen::VectorXcd::Ones(transform_samples);
-    shift_frequency(turning.data(), turning.size(), 1, frequency);
-    phasors = turning.cast<sample>();
+    phasors = carrier_phasors(transform_samples, frequency);
 }
 
 block_filters::block_filters()

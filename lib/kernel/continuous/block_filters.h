@@ -60,7 +60,7 @@ public:
     measured_paths
     correlate(const chip_blocks& layout, const Eigen::MatrixXcf& references, Index reach);
 
-    //! Takes the paths that the next three use.
+    //! Takes the paths that subtract(), equalise() and rebuild() use.
     void set_paths(const chip_blocks& layout, const Eigen::MatrixXcf& taps);
     //! Takes `chips`, as they arrive, out of the blocks that were loaded.
     void subtract(const chip_blocks& layout, const Eigen::VectorXcf& chips);

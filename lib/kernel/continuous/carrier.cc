@@ -19,6 +19,11 @@ constexpr Index phase_reaches[] = {16, 6, 2};
 constexpr double clearly_better = 0.85;
 //! Of all the weights. It keeps a symbol whose neighbours are missing from dividing by zero.
 constexpr double least_weight_share = 1e-12;
+//! Log-likelihood ratios of a user's presence: the most that one symbol counts for, and the fall
+//! that ends a run. So a loss takes four symbols, however strong the user is.
+constexpr double most_a_symbol = 4, loss = 15;
+//! The same against its presence at either end of a window, where fewer symbols must do.
+constexpr double absence = 8;
 
 //! The values without their symbols, weighted: a tone at `phases` times the carrier's phase.
 Eigen::ArrayXcd
@@ -47,7 +52,7 @@ decide(const Eigen::ArrayXcd& values, const Eigen::ArrayXcd& raised, int phases,
     for (Index n = 0; n < values.size(); n++) {
         if (sums[n] != 0.) {
             const auto root = half_angle(phases == 2 ? sums[n] : half_angle(sums[n]));
-            direction = root * nearest_turn(direction * std::conj(root), phases);
+            direction = root * nearest_rotation(direction * std::conj(root), phases);
         }
         decisions[n] = nearest_symbol(values[n] * std::conj(direction), phases);
     }
@@ -72,6 +77,13 @@ carrier smoothed(const Eigen::ArrayXcd& values,
 double log_bessel(double x) { return std::sqrt(x * x + 4) - 2 - std::log(1 + x * x / 40) / 4; }
 
 } // namespace
+
+Eigen::VectorXcf carrier_phasors(Index count, double frequency)
+{
+    Eigen::VectorXcd phasors = Eigen::VectorXcd::Ones(count);
+    shift_frequency(phasors.data(), count, 1, frequency);
+    return phasors.cast<sample>();
+}
 
 tone strongest_tone(const Eigen::ArrayXcd& values, double most)
 {
@@ -146,8 +158,6 @@ std::pair<Index, Index> present_run(const Eigen::ArrayXcd& values,
                                     double amplitude,
                                     Index latest_first)
 {
-    // Log-likelihood ratios. Within a run, a loss takes four symbols, however strong the user is.
-    constexpr double most_a_symbol = 4, loss = 15, absence = 8;
     const Index size = values.size();
     Eigen::ArrayXd ratios(size);
     for (Index n = 0; n < size; n++)

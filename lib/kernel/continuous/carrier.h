@@ -17,8 +17,9 @@ inline std::complex<double> nearest_symbol(std::complex<double> value, int phase
     return {std::copysign(M_SQRT1_2, value.real()), std::copysign(M_SQRT1_2, value.imag())};
 }
 
-//! Of the turns that leave the symbols' set as it is, that nearest to `value`: ±1, or for QPSK ±j.
-inline std::complex<double> nearest_turn(std::complex<double> value, int phases)
+//! Of the rotations that leave the symbols' set as it is, that nearest to `value`: ±1, or for QPSK
+//! ±j.
+inline std::complex<double> nearest_rotation(std::complex<double> value, int phases)
 {
     if (phases == 2 || std::abs(value.real()) >= std::abs(value.imag()))
         return std::copysign(1., value.real());
@@ -40,6 +41,9 @@ Array neighbour_sums(const Array& values, Eigen::Index reach)
     return sums;
 }
 
+//! exp(j · frequency · n), for n from 0 to count - 1.
+Eigen::VectorXcf carrier_phasors(Eigen::Index count, double frequency);
+
 struct tone {
     double frequency; //!< radians a value
     double power;     //!< of the values' sum, with that frequency taken off
@@ -55,7 +59,7 @@ double estimate_offset(const Eigen::ArrayXcd& values,
                        double most);
 
 struct carrier {
-    //! g_i, each from the other symbols alone. All may be turned by any of the phases.
+    //! g_i, each from the other symbols alone. All may be rotated by any of the phases.
     Eigen::ArrayXcd gains;
     Eigen::ArrayXcd decisions; //!< b_i
     double power, error;       //!< weighted means of |g|² and of |z - b g|²

@@ -13,6 +13,8 @@ constexpr double patterns_passed = 1e-3;
 //! Where a sum of at least the second many terms varies over the delays as one of under the first
 //! would, a pattern makes nearly all of it, and the tail of noise no longer counts.
 constexpr int patterned_terms = 4, terms_to_tell_pattern = 8;
+//! Tentative peaks that noise gives for each code. Each costs the fit of a track.
+constexpr double false_tracks_a_code = 0.2;
 
 } // namespace
 
@@ -39,22 +41,32 @@ void code_search::mask(Eigen::ArrayXf& powers, double cell, Index reach)
         powers[wrapped(std::lround(cell) + offset, powers.size())] = mean;
 }
 
-double code_search::noise_threshold(int terms) const
+double code_search::noise_threshold(int terms, bool tentative) const
 {
-    if (d_last_noise_threshold.first != terms)
-        d_last_noise_threshold = {terms, energy_threshold(terms, false_alarms_a_cell()) / terms};
-    return d_last_noise_threshold.second;
+    double& known = d_noise_thresholds[{terms, tentative}];
+    if (known == 0) {
+        const double all =
+            tentative ? false_tracks_a_code * d_codes_searched : false_alarms_a_search;
+        known = energy_threshold(terms, all / d_all_cells) / terms;
+    }
+    return known;
 }
 
 // Noise averages out over the terms. Another user's cross-correlation, or a set of tones, makes
 // the same pattern in each, and shows as more variance over the delays than noise has.
 // `unevenness` is the powers' variance over their mean squared.
+double code_search::pattern_threshold(int terms, double unevenness) const
+{
+    const double lasting = std::sqrt(std::max(unevenness - 1. / terms, 0.));
+    // The powers of such a pattern are exponential.
+    return 1 + lasting * (std::log(d_all_cells / patterns_passed) - 1);
+}
+
+// Against noise and a pattern together.
 double code_search::threshold(int terms, double unevenness) const
 {
     const double effective_terms = 1 / std::max(unevenness, 1. / terms);
-    const double lasting = std::sqrt(std::max(unevenness - 1. / terms, 0.));
-    // The powers of such a pattern are exponential.
-    const double patterned = 1 + lasting * (std::log(d_all_cells / patterns_passed) - 1);
+    const double patterned = pattern_threshold(terms, unevenness);
     if (effective_terms < patterned_terms && terms >= terms_to_tell_pattern)
         return patterned;
     return std::max(patterned,
@@ -62,7 +74,7 @@ double code_search::threshold(int terms, double unevenness) const
 }
 
 std::optional<code_search::judged>
-code_search::judge(const Eigen::ArrayXf& powers, int terms, Index reach) const
+code_search::judge(const Eigen::ArrayXf& powers, int terms, Index reach, bool tentative) const
 {
     Index cell;
     const double top = powers.maxCoeff(&cell);
@@ -71,14 +83,18 @@ code_search::judge(const Eigen::ArrayXf& powers, int terms, Index reach) const
     for (Index n = 0; n < others.size(); n++)
         others[n] = at(reach + 1 + n);
     const double mean = others.mean();
-    if (!(mean > 0) || top < mean * noise_threshold(terms))
+    if (!(mean > 0) || top < mean * noise_threshold(terms, tentative))
         return {};
     const double unevenness = (others / mean - 1).square().mean();
     if (top < mean * (1 + least_deviations * std::sqrt(unevenness)))
         return {};
+    const double height = top / mean, margin = height / threshold(terms, unevenness);
+    tentative = tentative && margin < 1 && height > pattern_threshold(terms, unevenness);
+    if (!tentative && height < noise_threshold(terms, false))
+        return {};
     const double curvature = 2 * top - at(1) - at(-1);
-    return judged{cell + (curvature > 0 ? (at(1) - at(-1)) / (2 * curvature) : 0), top / mean,
-                  top / mean / threshold(terms, unevenness)};
+    return judged{cell + (curvature > 0 ? (at(1) - at(-1)) / (2 * curvature) : 0), height, margin,
+                  tentative};
 }
 
 } // namespace gr::mud::kernel::despreading

@@ -4,6 +4,7 @@
 
 #include "kernel/continuous/window.h"
 
+#include <map>
 #include <optional>
 
 namespace gr::mud::kernel::despreading {
@@ -24,10 +25,12 @@ public:
         double frequency; //!< radians a sample
         double time;      //!< the middle of the samples that it was found in
         double height;    //!< over the mean of the other delays
-        //! The height over what other signals' cross-correlations might reach. Noise does not reach
-        //! it in any case. Below 1 the peak is unconfirmed.
+        //! The height over what other signals' cross-correlations might reach. Below 1 the peak is
+        //! unconfirmed.
         double margin;
         bool clock_known = false; //!< `period` is another transmitter's, and so near the truth
+        //! Noise may have made it, but the window has enough other symbols for a track to tell.
+        bool tentative = false;
     };
     struct request {
         int user;
@@ -66,6 +69,7 @@ protected:
     struct judged {
         double cell; //!< between two, by interpolation
         double height, margin;
+        bool tentative;
     };
 
     //! Sums `values`, each of unit width, over `count` cells of any width, from time `from` on.
@@ -74,17 +78,21 @@ protected:
     //! Replaces the powers within `reach` of `cell` by their mean over all cells.
     static void mask(Eigen::ArrayXf& powers, double cell, Index reach);
     //! The height that a peak needs to stand out from noise.
-    double noise_threshold(int terms) const;
+    double noise_threshold(int terms, bool tentative) const;
     //! The highest of `powers`, each a sum of `terms`, if it stands out.
-    //! \param reach cells on either side of a peak that its own paths may raise
-    std::optional<judged> judge(const Eigen::ArrayXf& powers, int terms, Index reach) const;
+    //! \param reach     cells on either side of a peak that its own paths may raise
+    //! \param tentative it may be so
+    std::optional<judged>
+    judge(const Eigen::ArrayXf& powers, int terms, Index reach, bool tentative = false) const;
 
+    double d_codes_searched = 1;
     double d_all_cells = 1; //!< codes times delays times frequencies
 
 private:
+    double pattern_threshold(int terms, double unevenness) const;
     double threshold(int terms, double unevenness) const;
 
-    mutable std::pair<int, double> d_last_noise_threshold{0, 0};
+    mutable std::map<std::pair<int, bool>, double> d_noise_thresholds; // by their arguments
 };
 
 //! For codes that are one symbol of up to link_spec::most_chips. Each correlation takes in one

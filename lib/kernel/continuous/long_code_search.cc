@@ -36,13 +36,15 @@ constexpr double distinct_cycles = 0.4;
 //! Lags of the differential search: in a first try, which finds a pilot 17 dB under the total; in a
 //! second, which gains 4 dB on that; and beside known transmitters. The carrier may turn by
 //! `distinct_cycles` over them.
-constexpr int quick_lags = 2, thorough_lags = 16, usual_lags = 4;
+constexpr int quick_lags = 2, thorough_lags = 16, usual_lags = 2;
 //! Chips that it spans while the clock is unknown; an error of 10 ppm moves a code by 0.65 in them.
 constexpr Index differential_chips = 65536;
 //! So many of its highest peaks are tested, each at so many half chips on either side, since a
 //! clock's error flattens a peak.
 constexpr std::size_t tested_candidates = 8;
 constexpr int tested_half_chips = 3;
+//! Without a pilot, peaks may be tentative if the window has this many times the chips searched.
+constexpr double confirming_chips = 2;
 //! A pilot is not searched for in an opening that has under this share of the mean power, since it
 //! has hardly begun there.
 constexpr double quiet_opening = 0.5;
@@ -86,11 +88,12 @@ public:
                 d_pilot_code = channel.code.cast<float>().replicate(
                     codes.symbol_chips / channel.code.size(), 1);
         plan_searches();
-        require(d_differential || work(d_wide, codes.users) <= most_work, "searching ", codes.users, " codes of ",
-                codes.period_chips, " chips over ±", link.max_frequency_offset, " Hz takes ",
-                std::ceil(work(d_wide, codes.users) / most_work),
+        require(d_differential || work(d_wide, codes.users) <= most_work, "searching ", codes.users,
+                " codes of ", codes.period_chips, " chips over ±", link.max_frequency_offset,
+                " Hz takes ", std::ceil(work(d_wide, codes.users) / most_work),
                 " times the limit; lower max_frequency_offset, or list fewer codes");
         const int frequencies = d_differential ? most_known_clocks : 2 * d_wide.reach + 1;
+        d_codes_searched = codes.users;
         d_all_cells = 2. * codes.users * codes.period_chips * frequencies;
         for (auto& correlator : d_correlators)
             correlator.emplace(d_size, d_differential ? 0 : (d_wide.reach + 1) * d_wide.spacing);
@@ -121,7 +124,8 @@ public:
             load(signal, from, d_nearby, each);
             for (auto found : search(requests)) {
                 // A strong transmitter shows at other frequencies than its own.
-                const auto own = strongest_carrier(signal, from, found.user, found.start, chip_width(found.period), 0);
+                const auto own = strongest_carrier(signal, from, found.user, found.start,
+                                                   chip_width(found.period), 0);
                 found.clock_known = !own || !differ(*own, each.frequency);
                 found.frequency = found.clock_known ? each.frequency : *own;
                 peaks.push_back(found);
@@ -178,9 +182,8 @@ private:
             const Index longest = std::min<Index>(most_pilot_chips, frequency_spacing * d_size);
             d_wide = make_plan(longest, 1, d_offset);
             if (work(d_wide, d_codes.users) > search_work)
-                d_differential.emplace(
-                    [this](auto... which) { return searched_chips(which...); },
-                    d_codes.period_chips, d_size);
+                d_differential.emplace([this](auto... which) { return searched_chips(which...); },
+                                       d_codes.period_chips, d_size);
         } else {
             const Index parts = d_codes.period_symbols == 1 ? 2 : 1;
             d_wide = make_plan(d_codes.symbol_chips / parts, least_blind_segments, d_offset);
@@ -236,8 +239,12 @@ private:
     //! \param from       where the segment that is despread begins
     //! \param width      of a chip, in samples
     //! \param half_chips other delays that are tried, on either side
-    std::optional<double>
-    strongest_carrier(const window& signal, double from, int user, double code_start, double width, int half_chips)
+    std::optional<double> strongest_carrier(const window& signal,
+                                            double from,
+                                            int user,
+                                            double code_start,
+                                            double width,
+                                            int half_chips)
     {
         const double margin = half_chips * width / 2;
         const Index first = std::ceil((from + margin - code_start) / width);
@@ -274,7 +281,8 @@ private:
                                             const std::vector<clock>& known,
                                             int lags)
     {
-        const double period = known.empty() ? d_period : known[0].period, width = chip_width(period);
+        const double period = known.empty() ? d_period : known[0].period,
+                     width = chip_width(period);
         Index count = std::max(signal.end - from, 0.) / width;
         if (known.empty())
             count = std::min(count, differential_chips);
@@ -301,10 +309,16 @@ private:
         const double middle = from + std::max<Index>(count - d_wide.segment_chips, 0) * width / 2;
         std::vector<peak> peaks;
         for (const auto& each : candidates)
-            if (const auto frequency = strongest_carrier(signal, middle, each.user, from + each.half_chips * width / 2, width, tested_half_chips)) {
+            if (const auto frequency =
+                    strongest_carrier(signal, middle, each.user, from + each.half_chips * width / 2,
+                                      width, tested_half_chips)) {
                 load(signal, middle, d_nearby, {period, *frequency});
                 search_alone({{each.user}}, peaks);
             }
+        for (auto& found : peaks)
+            found.clock_known = std::any_of(known.begin(), known.end(), [&](auto& each) {
+                return !differ(found.frequency, each.frequency);
+            });
         return peaks;
     }
 
@@ -318,6 +332,8 @@ private:
         const Index available = (signal.end - from) / width;
         how.segment_chips = std::min(how.segment_chips, available);
         d_loaded = {from, assumed, from, how};
+        d_loaded.tentative =
+            !has_pilot() && available >= confirming_chips * how.segments * how.segment_chips;
         for (auto& correlator : d_correlators)
             correlator->clear_signals();
         Eigen::VectorXcf chips(how.segment_chips);
@@ -416,17 +432,16 @@ private:
             int best = 0;
             double highest = 0;
             for (int step = -reach; step <= reach; step++)
-                if (const double height = height_at(step);
-                    height > highest) {
+                if (const double height = height_at(step); height > highest) {
                     highest = height;
                     best = step;
                 }
-            // A peak raises the mean a little, which judge() allows for.
-            if (highest < noise_threshold(terms) / 2 ||
-                (highest < noise_threshold(terms) && d_powers.size() > 2 * link_spec::most_chips))
+            // Among few delays, a peak raises their mean, which judge() allows for.
+            const double least = noise_threshold(terms, d_loaded.tentative);
+            if (highest < (d_powers.size() > 2 * link_spec::most_chips ? least : least / 2))
                 continue;
             height_at(best, true);
-            const auto top = judge(d_powers, terms, d_peak_cells);
+            const auto top = judge(d_powers, terms, d_peak_cells, d_loaded.tentative);
             if (!top)
                 continue;
             double step = best;
@@ -439,7 +454,7 @@ private:
             peaks.push_back(
                 {wanted.user, d_loaded.from + top->cell / 2 * width, d_loaded.assumed.period,
                  d_loaded.assumed.frequency + 2 * M_PI * step * spacing / d_size / width,
-                 d_loaded.middle, top->height, top->margin});
+                 d_loaded.middle, top->height, top->margin, false, top->tentative});
         }
     }
 
@@ -457,6 +472,7 @@ private:
         clock assumed;
         double middle;
         plan how;
+        bool tentative = false; // its peaks may be
     } d_loaded{};
     std::unique_ptr<long_code_search> d_second; // works in the second thread
     Eigen::ArrayXf d_powers, d_half_powers;     // at each half chip, and at each chip of one timing

@@ -93,9 +93,8 @@ retuning refine_line(const chip_blocks& layout,
     const double offset = found.frequency;
     line.frequency = offset / block_spacing(layout);
 
-    Eigen::VectorXcd phasors = Eigen::VectorXcd::Ones(layout.size());
-    shift_frequency(phasors.data(), phasors.size(), 1, -offset);
-    const Eigen::MatrixXcf steady = phasors.cast<sample>().asDiagonal() * paths.taps;
+    const Eigen::MatrixXcf steady =
+        carrier_phasors(layout.size(), -offset).asDiagonal() * paths.taps;
     Eigen::VectorXcf mean = steady.colwise().mean();
     const float least = (1 + tap_deviations) * paths.noise / layout.size();
     mean = (mean.array().abs2() > least).select(mean, 0);

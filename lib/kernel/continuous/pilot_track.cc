@@ -10,8 +10,10 @@
 namespace gr::mud::kernel::despreading {
 namespace {
 
-//! Taps on either side, at most; the rest of a block's guard is for the equaliser's tails.
-constexpr Index most_tap_reach = 2 * (chip_blocks::guard_chips - 8);
+//! Chips of a block's guard that are left for the equaliser's tails, and the taps on either side
+//! that the rest can hold.
+constexpr Index equaliser_tail = 8,
+                most_tap_reach = 2 * (chip_blocks::guard_chips - equaliser_tail);
 //! The clock error that a first transmitter is searched over, as in the cheapest radios.
 constexpr double searched_drift = 100e-6;
 //! The usual difference between the clocks of two transmitters of one network, motion

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Draws what each of a transmitter's symbols would add to a window.
 #include "kernel/continuous/responses.h"
+#include "kernel/continuous/carrier.h"
 
 namespace gr::mud::kernel::despreading {
 
@@ -13,9 +14,7 @@ void responses::draw(const window& signal, const track_state& state, double from
     const auto number_at = [&](double time) { return (time - state.start) / state.period; };
     d_lowest = std::max(std::floor(number_at(signal.first)), std::ceil(number_at(from)));
     const Index count = std::max<Index>(std::ceil(number_at(signal.end)) - d_lowest, 0);
-    Eigen::VectorXcd phasors = Eigen::VectorXcd::Ones(shapes.length);
-    shift_frequency(phasors.data(), phasors.size(), 1, d_frequency);
-    d_phasors = phasors.cast<sample>();
+    d_phasors = carrier_phasors(shapes.length, d_frequency);
 
     // A smooth pulse is tabulated in steps anyway. Sharp edges would move to other samples.
     const bool shares = shapes.codes.period_symbols == 1 && !shapes.rectangular;

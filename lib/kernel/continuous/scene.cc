@@ -185,10 +185,11 @@ void scene::settle(window& signal, bool as_predicted)
             d_pilots ? pilot_cycles : most_cycles);
 }
 
-//! The peaks of those users that are wanted, highest first. Unconfirmed ones come only in a crowd,
-//! on codes that have no track, and when none is much higher.
+//! The peaks of those users that are wanted, highest first. Unconfirmed ones, unless they are
+//! tentative, come only in a crowd, on codes that have no track, and when none is much higher.
 //! \param elsewhere looks at the frequencies that the usual search leaves out
-std::vector<code_search::peak> scene::peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere)
+std::vector<code_search::peak>
+scene::peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere)
 {
     std::map<double, std::vector<code_search::request>> requests; // by where they begin
     for (int user = 0; user < d_codes.users; user++) {
@@ -211,21 +212,23 @@ std::vector<code_search::peak> scene::peaks(const window& signal, const std::vec
             known.push_back({d_tracks[n]->period(), d_tracks[n]->frequency()});
     std::vector<code_search::peak> found;
     for (const auto& [from, together] : requests)
-        for (const auto& peak : elsewhere ? d_search->find_elsewhere(signal, from, together, known) : d_search->find(signal, from, together, known))
+        for (const auto& peak : elsewhere ? d_search->find_elsewhere(signal, from, together, known)
+                                          : d_search->find(signal, from, together, known))
             found.push_back(peak);
     std::stable_sort(found.begin(), found.end(),
                      [](auto& a, auto& b) { return a.height > b.height; });
     const auto suspect = [&, highest = found.empty() ? 0 : found[0].height](const auto& peak) {
-        return peak.margin < 1 && (!d_crowded || peak.height < least_relative_height * highest ||
-                                   free_transmitter(signal, peak.user) > 0);
+        return peak.margin < 1 && !peak.tentative &&
+               (!d_crowded || peak.height < least_relative_height * highest ||
+                free_transmitter(signal, peak.user) > 0);
     };
     found.erase(std::remove_if(found.begin(), found.end(), suspect), found.end());
     return found;
 }
 
-//! Starts a track at the peak, and keeps it if a transmitter is there. An unsafe one is tested now,
+//! Starts a track at the peak, and returns whether it is kept. An unsafe one is tested now,
 //! since several false tracks together would cancel the signal that gives them away.
-void scene::start_track(window& signal, const code_search::peak& peak)
+bool scene::start_track(window& signal, const code_search::peak& peak)
 {
     const int transmitter = free_transmitter(signal, peak.user);
     auto fresh =
@@ -233,22 +236,29 @@ void scene::start_track(window& signal, const code_search::peak& peak)
                    peak.clock_known);
     fresh->fit(signal, free_from(peak.user, transmitter, d_tracks.size()), d_cancels, effort::all);
     const bool safe = peak.margin >= safe_margin;
+    const auto drop = [&] {
+        fresh->put_back(signal);
+        return false;
+    };
     if (!fresh->is_present()) {
         if (safe)
             d_leftovers.push_back({peak, false});
-        return;
+        return false;
     }
+    if (peak.tentative && !static_cast<blind_track&>(*fresh).stands_out())
+        return drop();
     if (d_crowded && (!safe || transmitter > 0) &&
         static_cast<blind_track&>(*fresh).is_cross_correlation(signal))
-        return fresh->put_back(signal);
+        return drop();
     for (const auto& other : d_tracks)
         if (other->user() == peak.user && other->transmitter() != transmitter &&
             other->is_present() && fresh->repeats(*other)) {
             if (safe && d_cancels && fresh->amplitude() > notable_echo * other->amplitude())
                 d_leftovers.push_back({peak, true});
-            return fresh->put_back(signal);
+            return drop();
         }
     d_tracks.push_back(std::move(fresh));
+    return true;
 }
 
 //! Those to search for first: all if the residual has grown, else the lost and a few in turn.
@@ -293,12 +303,12 @@ void scene::search(window& signal)
          round++) {
         const double before = signal.power;
         const auto known = d_tracks.size();
-        for (const auto& peak : peaks(signal, wanted, false))
-            start_track(signal, peak);
-        const bool elsewhere = d_tracks.size() == known;
-        if (elsewhere)
-            for (const auto& peak : peaks(signal, first_wanted, true))
-                start_track(signal, peak);
+        bool new_carrier = false;
+        for (const bool elsewhere : {false, true})
+            if (d_tracks.size() == known)
+                for (const auto& peak : peaks(signal, elsewhere ? first_wanted : wanted, elsewhere))
+                    if (start_track(signal, peak) && !peak.clock_known)
+                        new_carrier = true;
         if (d_tracks.size() == known)
             break;
         detect(signal);
@@ -307,7 +317,7 @@ void scene::search(window& signal)
         // Users tend to come together, and a code may have another transmitter. A pilot on a new
         // frequency also tells the search where to look more closely.
         const bool afresh = signal.power < (d_pilots ? notable_with_pilots : notable) * before ||
-                            d_crowded || (d_pilots && (known == 0 || elsewhere));
+                            d_crowded || (d_pilots && new_carrier);
         for (std::size_t user = 0; user < wanted.size(); user++)
             wanted[user] = afresh || !searched[user];
         searched.assign(searched.size(), true);

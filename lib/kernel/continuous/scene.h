@@ -43,8 +43,9 @@ private:
     void fit_all(window& signal, effort how);
     void settle(window& signal, bool as_predicted);
     void iterate(window& signal, double enough, int most);
-    std::vector<code_search::peak> peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere);
-    void start_track(window& signal, const code_search::peak& peak);
+    std::vector<code_search::peak>
+    peaks(const window& signal, const std::vector<bool>& wanted, bool elsewhere);
+    bool start_track(window& signal, const code_search::peak& peak);
     std::vector<bool> due(const window& signal);
     void search(window& signal);
 

@@ -20,13 +20,23 @@ void conjugate_dot(const float* a, const float* b, std::ptrdiff_t floats, float*
     vec straight[ways], crossed[ways];
     for (int way = 0; way < ways; way++)
         straight[way] = crossed[way] = hn::Zero(df);
+    const auto add = [&](int way, vec left, vec right) {
+        straight[way] = hn::MulAdd(left, right, straight[way]);
+        crossed[way] = hn::MulAdd(left, hn::Reverse2(df, right), crossed[way]);
+    };
     for (; n + ways * lanes <= floats; n += ways * lanes)
-        for (int way = 0; way < ways; way++) {
-            const auto left = hn::LoadU(df, a + n + way * lanes),
-                       right = hn::LoadU(df, b + n + way * lanes);
-            straight[way] = hn::MulAdd(left, right, straight[way]);
-            crossed[way] = hn::MulAdd(left, hn::Reverse2(df, right), crossed[way]);
-        }
+        for (int way = 0; way < ways; way++)
+            add(way, hn::LoadU(df, a + n + way * lanes), hn::LoadU(df, b + n + way * lanes));
+    for (; n + lanes <= floats; n += lanes)
+        add(0, hn::LoadU(df, a + n), hn::LoadU(df, b + n));
+    if (n > 0 && n < floats) {
+        // The last vector overlaps the one before, whose values must not count twice.
+        const auto last = floats - lanes;
+        const auto counted = hn::FirstN(df, n - last);
+        add(1, hn::IfThenZeroElse(counted, hn::LoadU(df, a + last)),
+            hn::IfThenZeroElse(counted, hn::LoadU(df, b + last)));
+        n = floats;
+    }
     for (int way = 1; way < ways; way++) {
         straight[0] = hn::Add(straight[0], straight[way]);
         crossed[0] = hn::Add(crossed[0], crossed[way]);

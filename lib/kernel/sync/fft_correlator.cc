@@ -15,10 +15,7 @@ fft_correlator::fft_correlator(int size, int most_shift)
 {
 }
 
-Eigen::VectorXcf fft_correlator::make_reference()
-{
-    return d_forward.execute().conjugate();
-}
+Eigen::VectorXcf fft_correlator::make_reference() { return d_forward.execute().conjugate(); }
 
 void fft_correlator::add_signal()
 {

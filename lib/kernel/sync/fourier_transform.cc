@@ -19,9 +19,9 @@ public:
     estimated_fft(int size, int sign) : d_input(size), d_output(size)
     {
         const std::scoped_lock lock(fft::planner::mutex());
-        d_plan = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(get_inbuf()),
-                                   reinterpret_cast<fftwf_complex*>(get_outbuf()), sign,
-                                   FFTW_ESTIMATE);
+        d_plan =
+            fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(get_inbuf()),
+                              reinterpret_cast<fftwf_complex*>(get_outbuf()), sign, FFTW_ESTIMATE);
     }
     estimated_fft(const estimated_fft&) = delete;
     ~estimated_fft()
