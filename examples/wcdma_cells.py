@@ -27,9 +27,8 @@ def scan(args: argparse.Namespace, detectors: list[str]) -> dict[str, list[Cell]
     """The cells that each detector finds, in one pass over the input."""
     link = mud.Link.load(LINK_FILE)
     graph, source = gr.top_block(), open_input(args, link.sample_rate)
-    changes = {"antennas": source.channels, "max_frequency_offset": args.max_offset}
-    changes = {k: v for k, v in changes.items() if v is not None and v != getattr(link, k)}
-    link = link.replace(**changes) if changes else link
+    if source.channels != link.antennas:
+        link = link.replace(antennas=source.channels)
     stores = {detector: blocks.message_debug() for detector in detectors}
     for detector, store in stores.items():
         despreader = mud.despreader(link, link.sample_rate, detector)
@@ -103,7 +102,6 @@ def main() -> None:
         metavar="NAME",
         help=f"{PLAIN} cancels nothing; all others cancel alike (default: %(default)s)",
     )
-    add("--max-offset", type=float, metavar="HZ", help="of the carrier (default: 20000)")
     add("--plot", type=Path, metavar="FILE", help="draw the cells without and with cancellation")
     add_input_arguments(parser)
     args = parser.parse_args()
@@ -115,7 +113,7 @@ def main() -> None:
                 print(json_line(cell) if args.json else cell, file=results)
         print(summary(found[args.detector]), file=sys.stderr)
         if not found[args.detector]:
-            print("Check --sample-rate, --format, --conjugate and --max-offset.", file=sys.stderr)
+            print("Check --sample-rate, --format, --conjugate and the tuning.", file=sys.stderr)
         if args.plot:
             draw(found, args.plot)
     except BrokenPipeError:

@@ -33,8 +33,9 @@ constexpr double least_noise_energy = 1e-12, most_snr = 1e9;
 //! Presence is tested at this share of the amplitude, so that a fading user is not lost at once.
 constexpr double fade_margin = 0.8;
 //! Residual carrier offsets that are searched, in radians a symbol, times the symbols' phases. A
-//! known user's is predicted.
-constexpr double new_offset_range = M_PI / 2, known_offset_range = M_PI / 4;
+//! known user's is predicted, and a quick fit trusts that prediction further.
+constexpr double new_offset_range = M_PI / 2, known_offset_range = M_PI / 4,
+                 quick_offset_range = M_PI / 16;
 //! The slope of late less early, for each chip of delay: of a rectangular pulse's triangular peak,
 //! and of a root raised cosine's round one. A round peak's slope is also this many times its
 //! sharpness.
@@ -132,7 +133,7 @@ void blind_track::despread(const window& signal)
 }
 
 //! Returns whether the user is there.
-bool blind_track::follow_carrier(const window& signal, bool follows_frequency)
+bool blind_track::follow_carrier(const window& signal, effort how)
 {
     double amplitude = is_new() ? d_now.amplitude : d_predicted.amplitude;
     if (amplitude == 0) {
@@ -152,8 +153,11 @@ bool blind_track::follow_carrier(const window& signal, bool follows_frequency)
     if ((weights > 0).count() < (is_new() ? least_run(signal) : 2))
         return false;
     const int phases = d_waveforms->phases;
-    const double range = (is_new() ? new_offset_range : known_offset_range) / phases;
-    d_offset_error = follows_frequency && d_count >= usual_least_run
+    const double range = (is_new()             ? new_offset_range
+                          : how == effort::all ? known_offset_range
+                                               : quick_offset_range) /
+                         phases;
+    d_offset_error = how != effort::symbols && d_count >= usual_least_run
                          ? estimate_offset(values, weights, phases, range)
                          : 0;
     const bool few = least_run(signal) < usual_least_run;
@@ -237,7 +241,7 @@ bool blind_track::align(const window& signal, double from, effort how)
         if (!std::exchange(d_drawn_as_predicted, how == effort::symbols))
             d_responses.draw(signal, d_now, from);
         despread(signal);
-        if (!follow_carrier(signal, how != effort::symbols))
+        if (!follow_carrier(signal, how))
             return false;
         if (how == effort::symbols)
             break;

@@ -51,7 +51,7 @@ private:
     void choose_clock(const window& signal);
     void choose_steering(const window& signal);
     void choose_alias(const window& signal, double from);
-    bool follow_carrier(const window& signal, bool follows_frequency);
+    bool follow_carrier(const window& signal, effort how);
     double follow_timing(const window& signal);
     bool align(const window& signal, double from, effort how);
     void fit_pulse(const window& signal);

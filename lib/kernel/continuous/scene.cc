@@ -174,7 +174,7 @@ void scene::settle(window& signal, bool as_predicted)
         fit_all(signal, effort::tracking);
         detect(signal);
         const bool all_there = std::all_of(d_tracks.begin(), d_tracks.end(), [&](const auto& each) {
-            return each->is_present() && each->start_of(each->end_symbol()) >= signal.end;
+            return each->outlasts(signal);
         });
         if (all_there &&
             (stream_power(signal) < steady_power * d_last_power || signal.power < residual_floor))
@@ -268,13 +268,13 @@ std::vector<bool> scene::due(const window& signal)
     const bool grown = stream_power(signal) * notable > d_last_power;
     std::vector<bool> wanted(users, grown), tracked(users);
     for (const auto& each : d_tracks)
-        if (each->is_present() && each->start_of(each->end_symbol()) >= signal.end)
+        if (each->outlasts(signal))
             tracked[each->user()] = true;
     for (int user = 0; user < users; user++)
         if (tracked[user])
             d_searches_due[user] = 0;
     for (const auto& each : d_tracks)
-        if (!each->is_present() || each->start_of(each->end_symbol()) < signal.end)
+        if (!each->outlasts(signal))
             expect(each->user());
     int left = d_search->routine_users(!d_tracks.empty());
     for (int step = 0; step < users && left > 0;

@@ -84,6 +84,12 @@ public:
     Index first_symbol() const { return d_first_symbol; }
     Index end_symbol() const { return d_end_symbol; }
     bool is_present() const { return d_end_symbol > d_first_symbol; }
+    //! Whether it is still there at the window's end. A last symbol of which the window holds under
+    //! half tells too little to count.
+    bool outlasts(const window& signal) const
+    {
+        return is_present() && start_of(d_end_symbol) + period() / 2 >= signal.end;
+    }
     //! Of a symbol, or of a pilot symbol where there are such.
     double snr() const { return d_snr; }
     //! The mean over this window and the last few.

@@ -18,6 +18,8 @@ class estimated_fft
 public:
     estimated_fft(int size, int sign) : d_input(size), d_output(size)
     {
+        // GNU Radio must set FFTW up before any plan is made, or its stored plans will not load.
+        const fft::fft_complex_fwd set_up(1);
         const std::scoped_lock lock(fft::planner::mutex());
         d_plan =
             fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(get_inbuf()),
