@@ -14,6 +14,7 @@ from pathlib import Path
 
 from gnuradio import blocks, gr, mud
 from gnuradio.mud.despreading import Joiner
+from gr_mud._advice import say_if_rate_was_assumed
 from gr_mud._arguments import ArgumentParser
 from gr_mud._input import add_input_arguments, connect_antennas, open_input, progress_bar
 from gr_mud._output import results_only
@@ -46,6 +47,9 @@ def scan(args: argparse.Namespace, detectors: list[str]) -> dict[str, list[Cell]
             joiner.add(piece_of(store.get_message(n)) for n in range(store.num_messages()))
         )
         found[detector] = find_cells(ended + joiner.unfinished(), link.sample_rate)
+    if not any(found.values()):
+        say_if_rate_was_assumed(source)
+        print("Check --sample-rate, --format, --conjugate and the tuning.", file=sys.stderr)
     return found
 
 
@@ -112,8 +116,6 @@ def main() -> None:
             for cell in found[args.detector]:
                 print(json_line(cell) if args.json else cell, file=results)
         print(summary(found[args.detector]), file=sys.stderr)
-        if not found[args.detector]:
-            print("Check --sample-rate, --format, --conjugate and the tuning.", file=sys.stderr)
         if args.plot:
             draw(found, args.plot)
     except BrokenPipeError:

@@ -1,5 +1,8 @@
 """Despreading long, complex and scrambled codes, QPSK, channels, antennas and short inputs."""
 
+import os
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +61,8 @@ def test_long_codes_and_boc_are_followed_through_a_clock_error(length, subchips)
     assert len(track.symbols) == count - 1 and errors(track.symbols, sent) == 0
 
 
-def test_l2c_is_found_between_the_chips_of_its_pilot_in_a_real_radios_noise():
+@pytest.mark.parametrize("db_hz", [36, 31])
+def test_l2c_is_found_between_the_chips_of_its_pilot_in_a_real_radios_noise(db_hz):
     link = mud.Link.load(ROOT / "examples" / "gps_l2c.yml")
     link = link.replace(codes={"family": "gps-l2cm", "users": 3, "subchips": [1, 0]})
     rng, noise = np.random.default_rng(1), four_mhz_samples()
@@ -66,7 +70,7 @@ def test_l2c_is_found_between_the_chips_of_its_pilot_in_a_real_radios_noise():
     chips = np.kron(sent, link.codes[2])
     chips[1::2] = rng.choice([-1, 1], len(chips) // 2)  # the CL code
     wave = received(chips, 4 / 1.023, 30_000.6, -2345 / 4e6, 2345 / 1227.6e6, len(noise))
-    samples = noise / noise.std() + wave * np.sqrt(10**3.9 / 4e6)  # 36 dB-Hz for each code
+    samples = noise / noise.std() + wave * np.sqrt(2 * 10 ** (db_hz / 10) / 4e6)  # for each code
     (track,) = mud.despread(link, samples, sample_rate=4e6)
     assert track.user == 2 and abs(track.frequency_offset_hz + 2345) < 2
     assert len(track.symbols) == 24 and errors(track.symbols, sent) == 0
@@ -205,6 +209,15 @@ def test_a_few_milliseconds_of_gps_give_the_satellites_that_a_plain_correlator_f
                 plain.add(user + 1)
     found = {track.user + 1 for track in notices_of(GPS, samples, sample_rate=4e6)[0]}
     assert plain and plain <= found <= {16, 18, 26, 29, 31, 32}
+
+
+def test_a_long_code_leaves_gnu_radios_stored_fft_plans_valid(tmp_path):
+    program = "from gnuradio import mud; mud.despreader(mud.Link(dict(users=1, length={})), 2e6)"
+    for length in (31, 20_000, 31):
+        command = [sys.executable, "-c", program.format(length)]
+        home = os.environ | {"HOME": str(tmp_path)}
+        result = subprocess.run(command, env=home, capture_output=True, text=True, check=True)
+        assert "wisdom" not in result.stdout + result.stderr
 
 
 def test_an_input_that_is_too_short_is_called_so(tmp_path):

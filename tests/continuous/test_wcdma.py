@@ -81,3 +81,23 @@ def test_the_matched_filter_decodes_only_the_strong_cells(network):
     found = scan(network[0], "--sample-rate", "5e6", "--detector", "matched-filter")
     decoded = [each["frame_numbers"] for each in found if each["frame_numbers"]]
     assert [4094] in decoded and [2002] not in decoded
+
+
+def scan_of(cells, folder):
+    samples = sum(cell.samples(0.03) for cell in cells)
+    samples += gaussian(np.random.default_rng(1), len(samples))
+    samples.astype(np.complex64).tofile(folder / "x.cf32")
+    return scan(folder / "x.cf32")
+
+
+def test_a_lone_pilot_18_db_under_the_noise_is_found_through_a_cheap_radio(tmp_path):
+    (found,) = scan_of([Cell(123, -8, 70_000.3, 50, offset_hz=-42_000, drift=-20e-6)], tmp_path)
+    assert found["scrambling_code"] == 123 and found["frame_numbers"] == [52]
+    assert abs(found["frequency_offset_hz"] + 42_000) < 20
+
+
+def test_a_weak_cell_is_found_on_another_carrier_than_the_strong_ones(tmp_path):
+    cells = [Cell(40, 22, 70_000.3, 50, offset_hz=3000), Cell(9, 2, 64_321.6, 800, offset_hz=4700)]
+    found = scan_of(cells, tmp_path)
+    assert numbers_by_code(found) == {40: [52], 9: [802]}
+    assert [round(each["frequency_offset_hz"], -2) for each in found] == [3000, 4700]

@@ -52,6 +52,13 @@ def test_a_code_file_is_found_beside_the_link_however_it_is_written(tmp_path, da
     assert mud.Link.load(tmp_path / "link.yml") == mud.Link(CODES)
 
 
+@pytest.mark.parametrize("cell", ["(1)", "#REF!", "#N/A", "#DIV/0!"])
+def test_a_spreadsheets_cell_that_is_no_plain_chip_is_refused(tmp_path, cell):
+    (tmp_path / "codes.csv").write_text(f"{cell},1,-1\n1,-1,-1\n")
+    with pytest.raises(ValueError, match="a chip of line 1 is"):
+        mud.Link({"file": tmp_path / "codes.csv"})
+
+
 @pytest.mark.parametrize("length", [5, 400_000])
 def test_complex_scrambling_and_channels_survive_saving_and_pickling(tmp_path, length):
     scrambling = np.exp(1j * np.random.default_rng(1).uniform(0, 7, (2, length)))

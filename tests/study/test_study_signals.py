@@ -58,6 +58,12 @@ def test_a_lone_continuous_user_errs_as_coherent_bpsk_does_once_it_is_found():
     assert unseen.ber == pytest.approx(0.5, abs=0.02)
 
 
+def test_two_antennas_give_a_continuous_user_3_db():
+    lone = {"signal": "continuous", "users": 1, "paths": 1, "antennas": 2, **RADIOS}
+    (result,) = measure(**lone, ebn0_db=3, received=512, symbols=3000, runs=24)
+    assert result.ber == pytest.approx(norm.sf(np.sqrt(4 * 10**0.3)), rel=0.35)
+
+
 def test_joint_despreading_hears_the_weak_user_that_the_matched_filter_cannot():
     shared = {"signal": "continuous", "users": 3, "paths": 1, "power_spread_db": 25, **RADIOS}
     results = measure(

@@ -13,14 +13,17 @@ from .._parsing import values
 from .._parsing.text import read_text
 
 _MOST_TEXT_BYTES = 64 * 2**20
+# A spreadsheet's error, such as #REF! or #N/A, stands for a chip and starts no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
 
 
 def chip(name: str, value: Any) -> complex:
     """A real or complex number, as in -1, 1+1j or 1-i."""
     typed = value
     if isinstance(value, str):
-        typed = re.sub(r"[iI]\)?$", "j", value.replace("−", "-").replace(" ", "").lstrip("("))
-        typed = typed.rstrip(")")
+        typed = re.sub(r"[iI](?=\)?$)", "j", value.replace("−", "-").replace(" ", ""))
+        if re.fullmatch(r"\([\d.]+\)", typed):
+            raise ValueError(f"{name} is {typed}, which may mean either sign; write 1 or -1")
     try:
         if not isinstance(value, bool) and cmath.isfinite(number := complex(typed)):
             return number
@@ -64,7 +67,7 @@ def _text_row(line: str, number: int, most_chips: int) -> NDArray[Any]:
 
 def _text_codes(path: Path, most_users: int, most_chips: int) -> NDArray[Any]:
     lines = enumerate(read_text(path, _MOST_TEXT_BYTES).split("\n"), 1)
-    bare = ((number, line.partition("#")[0]) for number, line in lines)
+    bare = ((number, _COMMENT.sub("", line)) for number, line in lines)
     filled = [(number, line) for number, line in bare if line.strip(" \t,;\"'")]
     if not 1 <= len(filled) <= most_users:
         raise ValueError(

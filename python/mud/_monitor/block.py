@@ -46,7 +46,7 @@ class monitor(PythonBlock):
     def __init__(
         self, link: Link, name: str = "", *, span: float = 1, sample_rate: float | None = None
     ) -> None:
-        check_link(link)
+        check_link(link, for_despreader=True)
         self._link, self._title = link, str(name)
         self.set_span(span)
         rate = link.sample_rate if sample_rate is None else sample_rate

@@ -185,6 +185,7 @@ class Continuous(SampledRun):
             branches=point.branches,
             arbitration=point.arbitration,
             min_snr_db=0,
+            on_notice=lambda notice: None,  # A user that gives no symbols counts as errors.
         )
 
     @staticmethod
