@@ -58,6 +58,12 @@ def test_a_lone_continuous_user_errs_as_coherent_bpsk_does_once_it_is_found():
     assert unseen.ber == pytest.approx(0.5, abs=0.02)
 
 
+def test_two_antennas_give_a_continuous_user_3_db():
+    lone = {"signal": "continuous", "users": 1, "paths": 1, "antennas": 2, **RADIOS}
+    (result,) = measure(**lone, ebn0_db=3, received=512, symbols=3000, runs=24)
+    assert result.ber == pytest.approx(norm.sf(np.sqrt(4 * 10**0.3)), rel=0.35)
+
+
 def test_joint_despreading_hears_the_weak_user_that_the_matched_filter_cannot():
     shared = {"signal": "continuous", "users": 3, "paths": 1, "power_spread_db": 25, **RADIOS}
     results = measure(
@@ -97,7 +103,6 @@ def test_a_point_of_samples_is_the_same_alone_in_a_sweep_and_resumed(tmp_path, s
         (BURSTS | {"profile": "rayleigh", "doppler": 1e-4}, "doppler is 0.0001, which needs"),
         (BURSTS | {"branches": 100}, "at most 64 branches"),
         ({"signal": "continuous", "detector": "single-user"}, "needs signal 'chips'"),
-        ({"signal": "continuous", "antennas": 2}, "the despreader takes one"),
         ({"clock_error_ppm": 20}, "a max_delay over 0"),
         (RADIOS | {"knowledge": "pilots"}, "set signal to 'bursts'"),
     ],
