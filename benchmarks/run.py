@@ -18,6 +18,7 @@ import front_end
 import growth
 import matrices
 import overlap
+import receive
 import study
 from gnuradio.mud import _native
 from harness import NumpyPeer
@@ -38,6 +39,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "study": lambda: with_numpy(study.run),
     "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
+    "receive": receive.run,
     "front-end": front_end.run,
     "overlap": overlap.run,
     "despread": despread.run,

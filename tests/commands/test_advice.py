@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from gnuradio import mud
 from gr_mud import main
@@ -56,3 +57,15 @@ def test_a_missing_or_damaged_link_is_explained(run, tmp_path):
     assert "mud:link: version is 2" in run("receive air", status=1).err
     with pytest.warns(UserWarning, match="--link is used unchecked"):
         assert len(packets(run("receive air --link link.yml --json").out)) == 4
+
+
+def test_a_recording_holds_its_codes_and_names_no_file(tmp_path, run):
+    np.save(tmp_path / "codes.npy", mud.Link(users=2, length=32).codes)
+    (tmp_path / "link.yml").write_text("codes: {file: codes.npy}")
+    run("transmit x --link link.yml --slots 1")
+    (tmp_path / "codes.npy").rename(tmp_path / "moved.npy")
+    assert "2 packets" in run("receive x").err
+    metadata = json.loads((tmp_path / "x.sigmf-meta").read_text())
+    metadata["global"]["mud:link"]["codes"] = {"file": str(tmp_path / "moved.npy")}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps(metadata))
+    assert "cannot name a file" in run("receive x", 1).err

@@ -9,7 +9,7 @@ import pytest
 import sigmf
 from gnuradio import mud
 from scipy.io import wavfile
-from scipy.signal import resample_poly
+from scipy.signal import resample, resample_poly
 from support import air, shared
 from support.commands import LINK_FILE, gr_mud, lines, packets
 from support.soapy import device, soapy_variables
@@ -187,3 +187,21 @@ def test_a_resamplers_ripple_is_not_listed_as_interference(tmp_path, dc, expecte
     samples.astype(np.complex64).tofile(tmp_path / "x.cf32")
     log = receive(tmp_path / "x.cf32", "--sample-rate", "2.4e6").stderr
     assert [line for line in log.splitlines() if "removed" in line] == expected
+
+
+@pytest.mark.parametrize("rate", [1.8e6, 2e6, 2.048e6, 2.345679e6, 10e6])
+def test_any_sample_rate_gives_the_same_packets_at_the_same_times(tmp_path, rate):
+    options = "--slots", 3, "--ebn0", 12, "--multipath", "--frequency-offset", 15e3
+    gr_mud("transmit", tmp_path / "x.cf32", "--link", LINK_FILE, *options)
+    samples = np.fromfile(tmp_path / "x.cf32", np.complex64)
+    resample(samples, round(len(samples) * rate / 4e6)).astype("c8").tofile(tmp_path / "y.cf32")
+    plain, other = (
+        {packet["payload"]: packet for packet in lines(done.stdout)}
+        for done in (
+            receive(tmp_path / "x.cf32"),
+            receive(tmp_path / "y.cf32", "--sample-rate", rate),
+        )
+    )
+    assert len(plain) == 48 and other.keys() == plain.keys()
+    assert np.median([abs(other[key]["time"] - plain[key]["time"]) for key in plain]) < 3e-7
+    assert abs(np.mean([other[key]["snr_db"] - plain[key]["snr_db"] for key in plain])) < 0.1
