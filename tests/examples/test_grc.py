@@ -142,7 +142,8 @@ def test_gps_example_shows_a_satellite(tmp_path):
 def test_wcdma_example_lists_a_cell(tmp_path):
     recording = shared("recordings/wcdma_one_strong_cell.cs16")
     program = compiled(ROOT / "examples" / "wcdma_cells.grc", tmp_path)
-    run_program(program, "graph.cells._shown.get((366, 0))", "--recording", recording)
+    done = "graph.cells._shown.get((366, 0)) and 366 in graph.monitor._activity.snapshot(0).users"
+    run_program(program, done, "--recording", recording)
 
 
 def test_every_example_is_run_here():

@@ -173,8 +173,10 @@ def test_a_monitor_that_only_its_flowgraph_holds_keeps_working():
     assert list(seen.snapshot(0).users) == [1]
 
 
-def test_a_despreader_s_user_is_one_bar_until_it_is_lost():
-    link = mud.Link({"family": "gold", "users": 4, "length": 127}, pulse="rectangular")
+@pytest.mark.parametrize("scrambling", [None, [[1] * 254]])
+def test_a_despreader_s_user_is_one_bar_until_it_is_lost(scrambling):
+    codes = {"family": "gold", "users": 4, "length": 127}
+    link = mud.Link(codes, scrambling=scrambling, pulse="rectangular")
     rng, rate = np.random.default_rng(1), 2e6
     sent = np.repeat(np.outer(rng.choice([-1, 1], 400), link.codes[2]), 2)
     samples = np.pad(sent * np.exp(2j * np.pi * 900 / rate * np.arange(len(sent))), (0, len(sent)))

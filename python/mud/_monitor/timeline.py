@@ -52,7 +52,7 @@ class Timeline(QWidget):
 
     def paintEvent(self, _: Any) -> None:
         line = self.fontMetrics().height()
-        left = self.fontMetrics().horizontalAdvance("user 000 ")
+        left = self.fontMetrics().horizontalAdvance("user 0000 ")
         plot = QRectF(self.rect()).adjusted(left, 1.4 * line, -2 * line, -1.4 * line)
         with QPainter(self) as painter:
             painter.fillRect(plot, self.palette().base())
