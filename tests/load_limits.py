@@ -14,7 +14,7 @@ CASES = {
     "equal": (SHARED, {}, {}, (1.0, 1.5, 1.7, 1.8, 1.9, 2.0)),
     "spread": (SHARED, {"power_spread_db": 10}, {}, (1.6, 2.6, 2.8, 3.0, 3.2)),
     "paths": (THREE_PATHS, {"profile": "complex"}, {}, (0.8, 1.6, 1.7, 1.8, 1.9)),
-    "antennas": (SHARED.replace(antennas=2), {"profile": "complex"}, {}, (3.4, 3.7, 4.0, 4.3)),
+    "antennas": (SHARED.replace(antennas=2), {"profile": "complex"}, {}, (3.4, 3.8, 4.2, 4.6)),
     "qpsk": (SHARED.replace(modulation="qpsk"), {}, {}, (1.6, 1.8, 2.0)),
     "no-cancelling": (SHARED, {}, {"detector": "matched-filter"}, (0.15, 0.2, 0.25, 0.3)),
     "no-mmse": (SHARED, {}, {"parts": {"mmse": False}}, (1.2, 1.3, 1.4, 1.5)),
@@ -25,13 +25,14 @@ CASES = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or CASES:
         link, traffic, options, loads = CASES[name]
+        bursts = BURSTS * link.antennas
         for load in loads:
             with tempfile.TemporaryDirectory() as folder:
-                got = Outcome(link, *record(link, load, BURSTS, **traffic), Path(folder), **options)
+                got = Outcome(link, *record(link, load, bursts, **traffic), Path(folder), **options)
             print(
-                f"{name:16}{load:4} bit/chip: {len(got.lost):4} of {BURSTS} lost, "
-                f"{len(got.failures):4} failed, {1e3 * got.cpu_seconds / BURSTS:.1f} ms of CPU",
+                f"{name:16}{load:4} bit/chip: {len(got.lost):4} of {bursts} lost, "
+                f"{len(got.failures):4} failed, {1e3 * got.cpu_seconds / bursts:.1f} ms of CPU",
                 flush=True,
             )
-            if len(got.lost) > 0.1 * BURSTS:
+            if len(got.lost) > 0.1 * bursts:
                 break

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The picture of what a receiver saw, in memory that does not grow with the recording."""
 
+from collections import deque
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr, mud
+from gnuradio.mud import _native
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
@@ -14,6 +16,7 @@ _BINS = 1024
 # One FFT frame in so many is taken, which keeps the spectra cheap.
 _FRAME_STEP = 8
 _MOST_PEAKS = 4000
+_MOST_BURSTS = 1000
 _LEGEND_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncol": 3, "fontsize": 8}
 
 
@@ -89,7 +92,11 @@ class Diagnosis:
             raise ValueError(f"--plot is {path}, but must name an image, such as seen.png")
         self._link, self._path = link, path
         self._spectrum, self._cleaned, self._peaks = _Spectrum(), _Spectrum(), _Peaks()
-        self._chips, self._soft = _LastSlot(np.complex64), _LastSlot((np.float32, (link.users,)))
+        symbol = np.float32 if link.bits_per_symbol == 1 else np.complex64
+        self._chips, self._soft = _LastSlot(np.complex64), _LastSlot((symbol, (link.users,)))
+        self._bursts: deque[dict[str, Any]] = deque(maxlen=_MOST_BURSTS)
+        self._failures = _native.mailbox()
+        graph.msg_connect(receiver, "failures", self._failures, "in")
         graph.connect(source, self._spectrum)
         if receiver._front_ends:
             receiver.connect(receiver._front_ends[0], self._cleaned)
@@ -103,6 +110,11 @@ class Diagnosis:
         receiver.connect(synchronizer, self._chips)
         receiver.connect(detector, self._soft)
 
+    def note(self, packets: list[tuple[dict[str, Any], bytes]], ended: bool) -> None:
+        """Takes the packets that have come since the last call."""
+        for passed, pdus in (True, packets), (False, self._failures.take(ended)):
+            self._bursts.extend(metadata | {"passed": passed} for metadata, _ in pdus)
+
     def save(self, removed: list[str]) -> None:
         """`removed` has a line for each thing that the front end took out."""
         self._peaks.collect()
@@ -114,15 +126,32 @@ class Diagnosis:
         )
         spectrum.set_ymargin(0.05 + 0.06 * len(removed))
         self._draw_search(search)
-        channels.set(title="Channels in the last slot", xlabel="user", ylabel="delay (chips)")
-        soft.set(title="Soft symbols in the last slot, before decoding", xlabel="user")
-        if self._soft.items:
-            self._draw_slot(channels, soft)
+        if self._most_bursts_overlap():
+            self._draw_bursts(channels, soft)
         else:
-            for axes in (channels, soft):
-                axes.text(0.5, 0.5, "no slot was found", ha="center", transform=axes.transAxes)
-                axes.set(xticks=[], yticks=[])
+            self._draw_slot(channels, soft)
         figure.savefig(self._path, dpi=110)
+
+    def _most_bursts_overlap(self) -> bool:
+        """If so, a slot's symbols before cancellation would say nothing of the reception."""
+        link = self._link
+        gaps = np.diff(np.sort([burst["time"] for burst in self._bursts])) * link.chip_rate
+        between_slots = gaps[gaps > link.max_delay + link.paths + link.chips_per_symbol]
+        overlaps = between_slots < 0.95 * _native.burst_format(link).chips
+        return 2 * overlaps.sum() > len(overlaps)
+
+    def _draw_bursts(self, offsets: Any, snrs: Any) -> None:
+        seconds = _native.burst_format(self._link).chips / self._link.chip_rate
+        for axes, key in (offsets, "frequency_offset_hz"), (snrs, "snr_db"):
+            for passed, label, colour in (True, "decoded", "C0"), (False, "failed", "C3"):
+                chosen = [burst for burst in self._bursts if burst["passed"] == passed]
+                starts = np.array([burst["time"] for burst in chosen])
+                levels = [burst[key] for burst in chosen]
+                axes.hlines(levels, starts, starts + seconds, colour, linewidth=1, label=label)
+            axes.legend(**_LEGEND_BELOW)
+        title = f"The last {len(self._bursts)} bursts, which overlap"
+        offsets.set(title=title, xlabel="time (s)", ylabel="carrier offset (Hz)")
+        snrs.set(title="Each one's SNR when it came out", xlabel="time (s)", ylabel="SNR (dB)")
 
     def _draw_spectrum(self, axes: Any) -> None:
         link = self._link
@@ -166,10 +195,18 @@ class Diagnosis:
                 label="candidate",
             )
             axes.figure.colorbar(dots, label="carrier offset (Hz)")
-        axes.set(title="Search for the sync word", xlabel="time (s)", ylabel="over threshold (dB)")
+        title = "Search for the sync word, before cancellation"
+        axes.set(title=title, xlabel="time (s)", ylabel="over threshold (dB)")
         axes.legend(**_LEGEND_BELOW)
 
     def _draw_slot(self, channels: Any, soft: Any) -> None:
+        channels.set(title="Channels in the last slot", xlabel="user", ylabel="delay (chips)")
+        soft.set(title="Soft symbols in the last slot, before decoding", xlabel="user")
+        if not self._soft.items:
+            for axes in (channels, soft):
+                axes.text(0.5, 0.5, "no slot was found", ha="center", transform=axes.transAxes)
+                axes.set(xticks=[], yticks=[])
+            return
         users, value = self._link.users, self._chips.tags["mud_channel"]
         taps = pmt.c32vector_elements(pmt.tuple_ref(value, 0) if pmt.is_tuple(value) else value)
         powers = np.sum(np.abs(np.reshape(taps, (users, -1, self._link.chip_ports))) ** 2, axis=2)
@@ -182,9 +219,9 @@ class Diagnosis:
         )
         channels.figure.colorbar(image, label="tap's SNR (dB)")
         active = np.flatnonzero(powers.any(axis=1))
-        symbols = np.array(self._soft.items)[:, active]
+        symbols = np.reshape(self._soft.items, (-1, users))[:, active].real
         across = np.linspace(-0.35, 0.35, len(symbols))[:, None] + active
         soft.plot(across.ravel(), symbols.ravel(), ".", markersize=2)
         soft.set(xlim=(-0.5, users - 0.5), ylim=(-2.2, 2.2))
         for axes in (channels, soft):
-            axes.xaxis.get_major_locator().set_params(integer=True)
+            axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)

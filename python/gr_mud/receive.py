@@ -69,8 +69,8 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
     overload = receiver.overload()
     if crowded := overload["overloaded_seconds"]:
         lines.append(
-            f"For {crowded:.3f} s, more bursts overlapped than could be separated, "
-            "so more were lost than the count of failures says."
+            f"For {crowded:.3f} s, so many overlapping bursts failed that others may be lost "
+            "uncounted."
         )
     if hurried := overload["hurried_seconds"]:
         lines.append(f"For {hurried:.3f} s, bursts got fewer passes, to keep up with the input.")
@@ -119,8 +119,10 @@ def run(args: argparse.Namespace) -> int:
         snr_sums, line_for = [0.0] * link.users, _json_line if args.json else _readable_line
 
         def report(ended: bool = False) -> None:
-            fresh = []
-            for metadata, payload in packets.take(ended):
+            fresh, taken = [], packets.take(ended)
+            if args.plot:
+                diagnosis.note(taken, ended)
+            for metadata, payload in taken:
                 snr_sums[metadata["user"]] += metadata["snr_db"]
                 if not (files and files.add(payload)):
                     fresh.append(line_for(metadata, payload))

@@ -171,6 +171,8 @@ def _send_traffic(
 def run(args: argparse.Namespace) -> int:
     link = mud.Link.load(args.link)
     _check_options(args)
+    if args.recording == "-":
+        raise ValueError("standard output lists the packets, so the samples need a file's name")
     listed = dict.fromkeys(args.users or range(link.users))
     users = [whole("--users: a user", user, 0, link.users - 1) for user in listed]
     packets: Packets | None = None

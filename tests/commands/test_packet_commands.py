@@ -205,3 +205,24 @@ def test_any_sample_rate_gives_the_same_packets_at_the_same_times(tmp_path, rate
     assert len(plain) == 48 and other.keys() == plain.keys()
     assert np.median([abs(other[key]["time"] - plain[key]["time"]) for key in plain]) < 3e-7
     assert abs(np.mean([other[key]["snr_db"] - plain[key]["snr_db"] for key in plain])) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("keys", "traffic", "title"),
+    [
+        ({}, ("--load", 0.1, "--bursts", 20), "The last 20 bursts, which overlap"),
+        ({}, ("--slots", 3, "--gap", 0), "Channels in the last slot"),
+        ({"modulation": "qpsk"}, ("--slots", 2, "--users", "0-3"), "Channels in the last slot"),
+    ],
+)
+def test_the_plot_shows_a_slot_unless_bursts_overlap(tmp_path, keys, traffic, title):
+    LINK.replace(**keys).save(tmp_path / "link.yml")
+    gr_mud("transmit", tmp_path / "x", "--link", tmp_path / "link.yml", "--ebn0", 14, *traffic)
+    gr_mud("receive", tmp_path / "x", "--plot", tmp_path / "seen.svg")
+    drawn = (tmp_path / "seen.svg").read_text()
+    assert title in drawn and "no slot was found" not in drawn
+
+
+def test_samples_are_not_written_to_a_file_named_for_a_pipe(tmp_path):
+    done = gr_mud("transmit", "-", "--link", LINK_FILE, check=False, cwd=tmp_path)
+    assert done.returncode == 1 and "a file's name" in done.stderr and not any(tmp_path.iterdir())

@@ -36,7 +36,8 @@ channel_guard::review(const kernel::sample* pilots, const channel& assumed, orig
     if (verdict.pilots_missing) {
         const std::string text =
             "the link's pilots are not where the frame starts: the input is more than a few chips "
-            "early or late, off frequency, far too weak, or from another link. This block needs "
+            "early or late, off frequency, far too weak, from another link, or from a File Source "
+            "that repeats. This block needs "
             "chips that are synchronised; undo the delay, or send packets to the Multiuser "
             "Receiver, which finds timing and carrier itself";
         kernel::require(from != origin::tags, text);

@@ -146,7 +146,8 @@ void chip_reader::update_channel()
     require(channels.taps.size() > 0 && noise,
             "knowledge is 'known', but neither a parameter nor a tag gives ",
             channels.taps.size() ? "the noise variance" : "the channels",
-            "; give it, or set knowledge to 'pilots'");
+            "; give it, or set knowledge to 'pilots'. A file keeps no tags, so play it with "
+            "'pilots', and with Repeat off");
     d_tail = channels.taps.cols() / channels.antennas - 1;
     d_receiver.set_channel(channels, *noise, d_tagged_symbol);
 }

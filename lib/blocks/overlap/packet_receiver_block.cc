@@ -137,7 +137,7 @@ private:
     {
         const std::lock_guard lock(d_mutex);
         if (std::exchange(d_counts.overloaded_seconds, d_counts.overloaded_seconds + seconds) == 0)
-            d_logger->warn("more bursts overlap than can be separated, so some are lost uncounted");
+            d_logger->warn("so many overlapping bursts fail that others may be lost uncounted");
     }
 
     //! Only the block's own thread may publish, since a full mailbox makes that wait.

@@ -194,7 +194,7 @@ Eigen::ArrayXf burst_channel::follow_carrier(const std::vector<segment_sums>& su
 //! An early-late detector, half a chip either way. Returns where, in each segment's lags, its first
 //! tap lay before.
 Eigen::ArrayXd burst_channel::follow_timing(const std::vector<segment_sums>& sums,
-                                            const Eigen::ArrayXcf& turns)
+                                            const Eigen::ArrayXcf& derotation)
 {
     const auto& model = *d_model;
     const double slope = std::max((autocorrelation(0.75) - autocorrelation(1.25)) * 4, d_power / 8),
@@ -217,7 +217,7 @@ Eigen::ArrayXd burst_channel::follow_timing(const std::vector<segment_sums>& sum
         precisions[n] = information * squared(slope) / noisiness;
         const double limit = most_timing_error + 3 / std::sqrt(precisions[n]);
         delays[n] = d_segments[n].delay +
-                    std::clamp((late * turns[n]).real() / slope / information, -limit, limit);
+                    std::clamp((late * derotation[n]).real() / slope / information, -limit, limit);
     }
     const double chips = model.length * model.segment_symbols;
     const auto states =
@@ -235,8 +235,9 @@ Eigen::ArrayXf burst_channel::refit(const std::vector<segment_sums>& sums)
     const auto& model = *d_model;
     const auto before = d_segments;
     const Eigen::ArrayXf gained = follow_carrier(sums);
-    const Eigen::ArrayXcf turns = gained.unaryExpr([](float by) { return std::polar(1.f, -by); });
-    const auto first_taps = follow_timing(sums, turns);
+    const Eigen::ArrayXcf derotation =
+        gained.unaryExpr([](float by) { return std::polar(1.f, -by); });
+    const auto first_taps = follow_timing(sums, derotation);
 
     // The response at each tap is the residual's, plus that of the estimate that was subtracted.
     double precision = 1e-30, information = 0;
@@ -249,7 +250,7 @@ Eigen::ArrayXf burst_channel::refit(const std::vector<segment_sums>& sums)
                      subtracted = Eigen::MatrixXcf::Zero(model.taps + 2 * tail, d_taps.cols());
     for (std::size_t n = 0; n < sums.size(); n++) {
         const double moved = d_segments[n].delay - before[n].delay;
-        const sample weight = turns[n] / float(precision);
+        const sample weight = derotation[n] / float(precision);
         for (int antenna = 0; antenna < d_taps.cols(); antenna++) {
             for (int tap = 0; tap < model.taps; tap++)
                 measured(tap, antenna) +=

@@ -84,7 +84,7 @@ private:
     auto after_despreading(const Response& response, int delay) const;
     Eigen::ArrayXf follow_carrier(const std::vector<segment_sums>& sums);
     Eigen::ArrayXd follow_timing(const std::vector<segment_sums>& sums,
-                                 const Eigen::ArrayXcf& turns);
+                                 const Eigen::ArrayXcf& derotation);
     void choose_taps(Eigen::MatrixXcf measured, double variance);
     void use_taps(Eigen::MatrixXcf taps);
 

@@ -69,11 +69,12 @@ std::optional<carrier_change> carrier_search::best(const Eigen::ArrayXcf& output
                          j(0, 1);
             const sample phasors[] = {linears[once], root, -root, j * root, -j * root};
             for (int n = 0; n <= d_order; n++) {
-                sample turn = phasors[n];
-                turn = conj(turn) / (std::sqrt(norm(turn)) + 1e-30f);
+                sample phasor = phasors[n];
+                phasor = conj(phasor) / (std::sqrt(norm(phasor)) + 1e-30f);
                 const float likelihood =
-                    (linears[once] * turn +
-                     powers[multiple] * (d_order == 2 ? turn * turn : turn * turn * turn * turn))
+                    (linears[once] * phasor +
+                     powers[multiple] *
+                         (d_order == 2 ? phasor * phasor : phasor * phasor * phasor * phasor))
                         .real();
                 if (!(likelihood > highest))
                     continue;
@@ -82,7 +83,7 @@ std::optional<carrier_change> carrier_search::best(const Eigen::ArrayXcf& output
                 const double curvature = bend * step,
                              slope = 2 * M_PI * bin / bins - curvature * runs,
                              origin = 0.5 / run_length - 0.5;
-                const carrier_change by_run{curvature * runs * runs / 4 - std::arg(turn), slope,
+                const carrier_change by_run{curvature * runs * runs / 4 - std::arg(phasor), slope,
                                             curvature};
                 found = {by_run.at(origin), (slope + 2 * curvature * origin) / run_length,
                          curvature / run_length / run_length};

@@ -122,42 +122,42 @@ std::optional<candidate> preamble_search::examine(
     const double noise = signal.power(from, from + 2 * chips) / chips + 1e-37;
 
     struct {
-        double energy = 0, turn = 0;
+        double energy = 0, phase_step = 0; // the latter in radians a run
         int first = 0;
     } best;
-    const auto turns_for = [](double turn) {
-        Eigen::Matrix<sample, 2 * runs, 1> turns;
-        const sample step = std::polar<float>(1, -turn);
-        turns[0] = std::polar<float>(0.5 / runs, -turn / 2);
+    const auto weights_for = [](double phase_step) {
+        Eigen::Matrix<sample, 2 * runs, 1> weights;
+        const sample step = std::polar<float>(1, -phase_step);
+        weights[0] = std::polar<float>(0.5 / runs, -phase_step / 2);
         for (int run = 1; run < 2 * runs; run++)
-            turns[run] = turns[run - 1] * step;
-        return turns;
+            weights[run] = weights[run - 1] * step;
+        return weights;
     };
     Eigen::VectorXcf response(lags * antennas);
     Eigen::ArrayXf powers(lags);
-    const auto respond = [&](double turn) {
-        response.noalias() = sums.lazyProduct(turns_for(turn));
+    const auto respond = [&](double phase_step) {
+        response.noalias() = sums.lazyProduct(weights_for(phase_step));
         powers = response.reshaped(lags, antennas).rowwise().squaredNorm();
     };
     // The strongest path may lie anywhere in the taps that the correlator gathered.
     const int centre = lags / 2 - 1 - (paths - 1), play = std::min(paths, 2);
     for (int step = -fine_steps; step <= fine_steps; step++) {
-        const double turn = 2 * M_PI * fine_step * step / runs;
-        respond(turn);
+        const double phase_step = 2 * M_PI * fine_step * step / runs;
+        respond(phase_step);
         for (int first = centre - play; first <= centre + play + 1; first++)
             if (const double energy = powers(Eigen::seqN(first, paths, 2)).sum();
                 energy > best.energy)
-                best = {energy, turn, first};
+                best = {energy, phase_step, first};
     }
     const double score = best.energy / noise / d_preamble_thresholds[deep];
     if (!(score > 1))
         return {};
 
     // Another user's sync word, or pilots a few symbols out of step, fill only one half.
-    respond(best.turn);
-    const auto turns = turns_for(best.turn);
+    respond(best.phase_step);
+    const auto weights = weights_for(best.phase_step);
     const Eigen::VectorXcf difference =
-        sums.leftCols(runs) * turns.head(runs) - sums.rightCols(runs) * turns.tail(runs);
+        sums.leftCols(runs) * weights.head(runs) - sums.rightCols(runs) * weights.tail(runs);
     const auto fingers = Eigen::seqN(best.first, paths, 2);
     const double imbalance =
         std::abs(
@@ -179,7 +179,7 @@ std::optional<candidate> preamble_search::examine(
         (sizes[2] - sizes[0]) / std::max(4 * sizes[1] - 2 * sizes[0] - 2 * sizes[2], sizes[1]),
         -0.7, 0.7);
     return candidate{
-        user, from + strongest + between, frequency + best.turn / (2 * run_chips),
+        user, from + strongest + between, frequency + best.phase_step / (2 * run_chips),
         response.reshaped(lags, antennas).row(strongest).transpose() *
             sample(std::polar(1 / double(model.pulse(between)), frequency * (strongest + between))),
         score};

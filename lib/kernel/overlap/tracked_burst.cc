@@ -16,14 +16,14 @@ constexpr int growth = 3;
 constexpr float least_preamble = 0.8f, preamble_deviations = 3;
 
 //! exp(-j change) at each symbol.
-Eigen::ArrayXcf turns_of(const carrier_change& change, Eigen::Index count)
+Eigen::ArrayXcf derotation_for(const carrier_change& change, Eigen::Index count)
 {
-    Eigen::ArrayXcf turns(count);
-    auto turn = std::polar(1., -change.phase), step = std::polar(1., change.phase - change.at(1));
+    Eigen::ArrayXcf derotation(count);
+    auto phasor = std::polar(1., -change.phase), step = std::polar(1., change.phase - change.at(1));
     const auto bend = std::polar(1., -2 * change.curvature);
-    for (Eigen::Index n = 0; n < count; n++, turn *= step, step *= bend)
-        turns[n] = sample(turn);
-    return turns;
+    for (Eigen::Index n = 0; n < count; n++, phasor *= step, step *= bend)
+        derotation[n] = sample(phasor);
+    return derotation;
 }
 
 } // namespace
@@ -121,7 +121,7 @@ void tracked_burst::pass(const residual& signal,
                                  : bpsk_precisions(values);
         };
     Eigen::ArrayXf precisions = precisions_of(outputs);
-    Eigen::ArrayXcf turns = Eigen::ArrayXcf::Ones(count), unsigned_outputs = outputs;
+    Eigen::ArrayXcf derotation = Eigen::ArrayXcf::Ones(count), unsigned_outputs = outputs;
     const int known = std::min<int>(d_known.size(), count);
     unsigned_outputs.head(known) *= d_known.head(known).conjugate();
     const double symbol_seconds = model.length / model.link.chip_rate;
@@ -129,8 +129,8 @@ void tracked_burst::pass(const residual& signal,
                                                     M_PI * most_doppler_rate_hz * symbol_seconds *
                                                         symbol_seconds)) {
         channel.correct_carrier(*change);
-        turns = turns_of(*change, count);
-        outputs *= turns;
+        derotation = derotation_for(*change, count);
+        outputs *= derotation;
         precisions = precisions_of(outputs);
     }
     d_findings.evidence = evidence_in(outputs, precisions, preamble, model.is_qpsk);
@@ -148,7 +148,7 @@ void tracked_burst::pass(const residual& signal,
     means.head(certain) = d_known.head(certain);
     d_findings.change = (means.head(count) - before).abs2().mean();
     d_findings.snr = 0.5 / precisions.inverse().mean();
-    fit_channel(outputs, cancelled, turns, precisions, workspace);
+    fit_channel(outputs, cancelled, derotation, precisions, workspace);
 }
 
 //! Each output's variance on a rail, from the first and last lags, which lie clear of the paths.
@@ -168,10 +168,10 @@ Eigen::ArrayXf tracked_burst::outer_noise(const correlations& despread,
 }
 
 //! \param cancelled the part of the outputs that had been subtracted
-//! \param turns     by which the outputs have been turned since they were despread
+//! \param derotation what the outputs have been multiplied by since they were despread
 void tracked_burst::fit_channel(const Eigen::ArrayXcf& outputs,
                                 const Eigen::ArrayXcf& cancelled,
-                                const Eigen::ArrayXcf& turns,
+                                const Eigen::ArrayXcf& derotation,
                                 const Eigen::ArrayXf& precisions,
                                 pass_workspace& workspace)
 {
@@ -180,7 +180,7 @@ void tracked_burst::fit_channel(const Eigen::ArrayXcf& outputs,
     const auto means = d_latest.means.head(outputs.size());
     const Eigen::ArrayXf informations = precisions * means.abs2();
     const Eigen::ArrayXcf weights = precisions * means.conjugate(),
-                          turned_weights = turns * weights;
+                          derotated_weights = derotation * weights;
     auto& sums = workspace.sums;
     sums.resize(segments());
     d_findings.sensitivity.resize(segments());
@@ -189,7 +189,7 @@ void tracked_burst::fit_channel(const Eigen::ArrayXcf& outputs,
         auto& sum = sums[segment];
         sum.residual.resize(model.lags, model.link.antennas);
         for (int antenna = 0; antenna < model.link.antennas; antenna++) {
-            simd::multiply({{reinterpret_cast<const float*>(&turned_weights[first]), 1, 2},
+            simd::multiply({{reinterpret_cast<const float*>(&derotated_weights[first]), 1, 2},
                             {reinterpret_cast<const float*>(&workspace.despread[antenna](first, 0)),
                              2 * model.lags},
                             reinterpret_cast<float*>(parts.data()),
@@ -199,7 +199,7 @@ void tracked_burst::fit_channel(const Eigen::ArrayXcf& outputs,
                             2 * model.lags});
             sum.residual.col(antenna) = parts.col(0) + sample(0, 1) * parts.col(1);
         }
-        sum.cancelled = (turned_weights * cancelled).segment(first, size).sum();
+        sum.cancelled = (derotated_weights * cancelled).segment(first, size).sum();
         sum.output = (outputs * weights).segment(first, size).sum();
         sum.information = informations.segment(first, size).sum();
         sum.precision = precisions.segment(first, size).sum();

@@ -90,7 +90,7 @@ private:
     Eigen::ArrayXf outer_noise(const correlations& despread, const Eigen::ArrayXf& absorbed) const;
     void fit_channel(const Eigen::ArrayXcf& outputs,
                      const Eigen::ArrayXcf& cancelled,
-                     const Eigen::ArrayXcf& turns,
+                     const Eigen::ArrayXcf& derotation,
                      const Eigen::ArrayXf& precisions,
                      pass_workspace& workspace);
     template <typename Use>
