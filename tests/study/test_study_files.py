@@ -47,7 +47,9 @@ def test_a_file_that_a_spreadsheet_saved_loads_and_resumes(path, how):
     results, written = study.load(path), path.read_text()
     path.write_bytes(SAVED_AGAIN[how](written))
     assert set(study.load(path)) == set(results)
-    assert study.run(**STUDY | {"runs": 8}, out=path) == study.run(**STUDY | {"runs": 8})
+    resumed, fresh = (study.run(**STUDY | {"runs": 8}, out=out) for out in (path, None))
+    assert resumed == fresh
+    assert [r.group_errors for r in resumed] == [r.group_errors for r in fresh]
 
 
 FORMAT_1 = (
@@ -117,7 +119,10 @@ def test_a_sweep_can_be_extended(path):
         (lambda text: text.replace("seed", "sed"), "the column 'seed' is missing"),
         (lambda text: text.replace(",4.0,", ",,"), "line 3: ebn0_db is empty"),
         (lambda text: text.replace(",4.0,", ",-1.5,"), "line 3: it repeats the point of line 2"),
-        (lambda text: text.replace(",,2\n", ",9..20,2\n"), "missing_runs is '9..20'"),
+        (lambda text: re.sub(r",(,[\d/]+,2\n)", r",9..20\1", text), "missing_runs is '9..20'"),
+        (lambda text: text.replace("/0,2\n", "/1,2\n"), "line 2: group_errors is .* add up to"),
+        (lambda text: text.replace("/0,2\n", ",2\n"), "line 2: group_errors is .* 32 counts"),
+        (lambda text: text.replace("/0,2\n", "/x,2\n"), "line 2: group_errors is .* 32 counts"),
         (lambda _: "name,age\nAnn,3\n", "not results of 'gr_mud ber'"),
     ],
 )

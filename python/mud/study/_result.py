@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One row of a study's results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ._rate import Rate
 from ._scenario import Scenario
 
 COUNTS = ("errors", "errors_squared", "block_errors", "block_errors_squared")
+# Errors are also summed by group of runs, which lets points that share their draws be compared in
+# pairs. So many groups widen a 95% interval by only 4%. The number is part of the file format.
+GROUPS = 32
 
 # A decoder that errs gets several bits wrong at once; docs/studies.md has the measured number.
 _DECODER_BURST = 10
@@ -19,6 +22,8 @@ class Result:
     The counts are whole numbers summed over runs, so the order of summing cannot change them. Those
     named `_squared` sum the square of each run's count. Runs are numbered from 0; `missing_runs`
     are those that a stopped study had not finished although it had finished later ones.
+    `group_errors` splits `errors` by the run's number modulo 32. It is empty if some of the runs
+    come from a file that did not record this.
     """
 
     scenario: Scenario
@@ -29,6 +34,7 @@ class Result:
     block_errors: int
     block_errors_squared: int
     missing_runs: tuple[range, ...] = ()
+    group_errors: tuple[int, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def _user_runs(self) -> int:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from .._parsing import values
-from ._result import COUNTS, Result
+from ._result import COUNTS, GROUPS, Result
 from ._scenario import OPTIONS, Scenario
 from ._table import plain_number, read_table
 
@@ -17,8 +17,10 @@ FORMAT_VERSION = max(option.since for option in OPTIONS.values())
 # The rates, `bits` and `blocks` follow from the rest, and are written only for other programs.
 _RATES = ("ber", "ber_low", "ber_high", "bler", "bler_low", "bler_high")
 _STATE = ("runs", *COUNTS, "missing_runs")
+# Version 1 lacks this column. Spaces between its counts could be read as one number's grouping.
+_BY_GROUP, _BETWEEN_GROUPS = "group_errors", "/"
 # The version comes last, where it shows that a row is whole.
-_COLUMNS = (*OPTIONS, "user", *_RATES, "bits", "blocks", *_STATE, "format_version")
+_COLUMNS = (*OPTIONS, "user", *_RATES, "bits", "blocks", *_STATE, _BY_GROUP, "format_version")
 HEADER = ",".join(_COLUMNS) + "\n"
 
 
@@ -31,6 +33,7 @@ def line(result: Result) -> str:
         *(f"{rate:.5e}" for rate in rates),
         *(getattr(result, name) for name in ("bits", "blocks", "runs", *COUNTS)),
         " ".join(f"{span[0]}..{span[-1]}" for span in result.missing_runs),
+        _BETWEEN_GROUPS.join(map(str, result.group_errors)),
         FORMAT_VERSION,
     )
     return ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
@@ -44,6 +47,20 @@ def _missing_runs(cell: str, runs: int) -> tuple[range, ...]:
         if all(spans) and all(a.stop <= b.start for a, b in pairwise([*spans, range(end, end)])):
             return spans
     raise ValueError(f"missing_runs is {values.shown(cell)}, but must be rising spans, as in 8..15")
+
+
+def _group_errors(cell: str, errors: int) -> tuple[int, ...]:
+    if not cell:
+        return ()
+    words = cell.split(_BETWEEN_GROUPS)
+    if len(words) == GROUPS and all(re.fullmatch(r"[0-9]{1,30}", word) for word in words):
+        groups = tuple(map(int, words))
+        if sum(groups) == errors:
+            return groups
+    raise ValueError(
+        f"{_BY_GROUP} is {values.shown(cell)}, but must be empty, or {GROUPS} counts with "
+        f"'{_BETWEEN_GROUPS}' between them that add up to the row's {errors} errors"
+    )
 
 
 def _result(cells: dict[str, str]) -> Result:
@@ -64,12 +81,14 @@ def _result(cells: dict[str, str]) -> Result:
             raise ValueError(f"{name} is empty, but this row needs it")
     everyone = cells["user"].lower() == "all"
     runs = values.whole("runs", cells["runs"], 1)
+    counts = {name: values.whole(name, cells[name], 0, 10**30) for name in COUNTS}
     result = Result(
         point,
         None if everyone else values.whole("user", cells["user"], 0, point.users - 1),
         runs,
-        **{name: values.whole(name, cells[name], 0, 10**30) for name in COUNTS},
+        **counts,
         missing_runs=_missing_runs(cells["missing_runs"], runs),
+        group_errors=_group_errors(cells.get(_BY_GROUP, ""), counts["errors"]),
     )
     for count, total in ("errors", "bits"), ("block_errors", "blocks"):
         if getattr(result, count) > getattr(result, total):

@@ -15,6 +15,7 @@ from .._arrays.detection import decode, detect
 from ._draw import Draw, detector_options
 from ._genie import genie_bound
 from ._own import OwnDetectors
+from ._result import GROUPS
 from ._sampled import RUNS, run_of
 from ._scenario import GENIE, SINGLE_USER, Scenario
 
@@ -95,19 +96,22 @@ def _errors(points: Sequence[Scenario], draw: Draw, own: OwnDetectors) -> list[C
     ]
 
 
-def _sums(errors: Counts) -> Counts:
+def _sums(errors: Counts, first_run: int) -> Counts:
     """From bit errors (runs, blocks, users), the counts of a Result for all users and for each."""
     sums = []
     for each in errors.sum(axis=1), np.count_nonzero(errors, axis=1):
         counts = np.column_stack([each.sum(axis=1), each])
         sums += [counts.sum(axis=0), np.square(counts).sum(axis=0)]
-    return np.array(sums).T.astype(object)  # Python's integers cannot overflow
+    by_group = np.zeros((GROUPS, errors.shape[2]), np.int64)
+    np.add.at(by_group, (first_run + np.arange(len(errors))) % GROUPS, errors.sum(axis=1))
+    sums += [*np.column_stack([by_group.sum(axis=1), by_group])]
+    return np.array(sums, np.int64).T.astype(object)  # Python's integers cannot overflow
 
 
 def simulate(
     points: Sequence[Scenario], runs: range, functions: OwnDetectors | None = None
 ) -> tuple[dict[Scenario, Counts], float]:
-    """Each point's counts (1 + users, 4) over the runs, and the seconds that they took.
+    """Each point's counts (1 + users, 4 + GROUPS) over the runs, and the seconds that they took.
 
     The points must have the same signal_of().
     """
@@ -130,5 +134,5 @@ def simulate(
                     [e for served in receivers.values() for e in _errors(served, draw, functions)]
                 )
         for point, own in zip(order, zip(*errors, strict=True), strict=True):
-            totals[point] += _sums(np.array(own))
+            totals[point] += _sums(np.array(own), runs[first])
     return totals, time.perf_counter() - start

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._result import COUNTS, Result
+from ._result import COUNTS, GROUPS, Result
 from ._scenario import Scenario
 from ._simulate import Counts
 
@@ -54,11 +54,14 @@ class Tally:
     ) -> None:
         self.point, self._goal = point, goal
         self._users = [None, *range(point.users if per_user else 0)]
-        self._counts = np.zeros((len(self._users), len(COUNTS)), object)
+        self._counts = np.zeros((len(self._users), len(COUNTS) + GROUPS), object)
         self.runs = 0
         self._missing: list[range] = []
         if earlier:
-            self._counts[:] = [[getattr(row, name) for name in COUNTS] for row in earlier]
+            self._counts[:] = [
+                [*(getattr(row, name) for name in COUNTS), *(row.group_errors or [0] * GROUPS)]
+                for row in earlier
+            ]
             self.runs, self._missing = earlier[0].runs, list(earlier[0].missing_runs)
         self._end = self.runs + sum(map(len, self._missing))
         # The runs that no worker has yet, in order.
@@ -90,15 +93,21 @@ class Tally:
         self._end = max(self._end, runs.stop)
         self._review()
 
+    def _result(self, user: int | None, counts: list[int]) -> Result:
+        sums, groups = dict(zip(COUNTS, counts, strict=False)), tuple(counts[len(COUNTS) :])
+        return Result(
+            self.point,
+            user,
+            self.runs,
+            **sums,
+            missing_runs=tuple(self._missing),
+            # The groups fall short if earlier runs came without theirs.
+            group_errors=groups if sum(groups) == sums["errors"] else (),
+        )
+
     def results(self) -> list[Result]:
         return [
-            Result(
-                self.point,
-                user,
-                self.runs,
-                **dict(zip(COUNTS, counts, strict=True)),
-                missing_runs=tuple(self._missing),
-            )
+            self._result(user, counts.tolist())
             for user, counts in zip(self._users, self._counts, strict=True)
             if self.runs
         ]
