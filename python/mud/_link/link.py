@@ -182,7 +182,9 @@ class Link(_native.link_spec):
         redrawn = codes.description is not None and codes.description.get("family") == "random"
         _native.link_spec.__init__(link, self, seed, redrawn)
         if redrawn:
-            codes = CodeSet("codes", codes.description | {"seed": seed}, super(Link, link).codes)
+            # A view would hold the link in a cycle through an array, which Python never collects.
+            chips = super(Link, link).codes.copy(order="K")
+            codes = CodeSet("codes", codes.description | {"seed": seed}, chips)
         link._keys = self._keys | {"seed": seed, "codes": codes}
         return link
 
