@@ -6,8 +6,9 @@ from pathlib import Path
 
 from gnuradio.mud import study
 from gnuradio.mud._parsing import values
-from gnuradio.mud.study._claims import claims_table
+from gnuradio.mud.study._claims import CLAIMS
 from gnuradio.mud.study._paper import FIGURES, reproduce
+from gnuradio.mud.study._verdicts import claims_table
 from gnuradio.mud.study._workers import open_workers
 
 from .ber import add_worker_arguments, listed
@@ -17,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "It prints the table of claims. Run it again to resume, or to add runs."
     length = parser.add_mutually_exclusive_group()
     length.add_argument("--quick", action="store_true", help="few runs: minutes (the default)")
+    length.add_argument(
+        "--documented", action="store_true", help="the run counts of docs/paper.md: about an hour"
+    )
     length.add_argument("--full", action="store_true", help="the paper's run counts: many hours")
     length.add_argument("--runs", metavar="N", help="this many runs at every point")
     parser.add_argument(
@@ -44,11 +48,11 @@ def run(args: argparse.Namespace) -> None:
         panels = reproduce(
             figures,
             args.out,
-            full=args.full,
+            mode="full" if args.full else "documented" if args.documented else "quick",
             runs=runs,
             seed=seed,
             image_format=args.format,
             workers=workers,
             progress=args.progress,
         )
-    print(claims_table(panels))
+    print(claims_table(CLAIMS, panels))

@@ -1,152 +1,160 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each claim of the paper's Section VI, and its test on our results."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._curves import Curves
-from ._paper import EXISTING, PANELS, PROPOSED, RULES
-from ._result import Result
+from ._paired import Floats
+from ._paper import EXISTING, PANELS, PROPOSED
 from ._scenario import SINGLE_USER
+from ._verdicts import Claim, as_ranking, short, with_intervals
 
 # The paper's "close", "marginal", "negligible" and "uniform" are all read as within this factor.
 _ALIKE = 1.25
-_REDRAWS = 200
 
 _NINE = (*EXISTING, *PROPOSED)
+_TOP = ("ispaspa-df", "ispap-df")
+_REST = ("spa-df", "p-df", "iss-df", "s-df", "linear")
 _PARALLEL = ("p-df", "isp-df", "ispap-df")
 _SUCCESSIVE = ("s-df", "iss-df", "spa-df", "ispas-df", "ispaspa-df")
-
-# What we found, and whether the claim holds; None if the results cannot say.
-Finding = tuple[str, bool | None]
+_BETTER_LATER = ("s-df", "iss-df", "ispas-df", "ispaspa-df")
 
 
-@dataclass(frozen=True)
-class Claim:
-    panel: str
-    statement: str
-    paper: str
-    test: Callable[[Curves], Finding]
+def _is_alike(ratios: Floats) -> NDArray[np.bool_]:
+    return np.maximum(ratios, 1 / ratios) <= _ALIKE
 
 
-def _short(names: Sequence[str]) -> str:
-    return ", ".join(name.upper().removesuffix("-DF") if "-" in name else name for name in names)
+# What each of the paper's words asks of a ratio of two BERs.
+_READINGS: dict[str, Callable[[Floats], NDArray[np.bool_]]] = {
+    "under 1": lambda ratios: ratios < 1,
+    "over 1": lambda ratios: ratios > 1,
+    **dict.fromkeys(("close", "marginal", "negligible", "reached"), lambda r: r <= _ALIKE),
+    **dict.fromkeys(("equal", "uniform"), _is_alike),
+    "uneven": lambda ratios: ~_is_alike(ratios),
+}
+
+# The BERs above and below the line of a ratio, each (versions,) or (ratios, versions).
+Fraction = tuple[Floats | list[Floats], Floats | list[Floats]]
 
 
-def _ratio(above: float, below: float) -> Finding:
-    if not below:
-        return "too few errors", None
-    return f"{above / below:.2f}×", bool(above / below <= _ALIKE)
+def _ratio(panel: str, statement: str, paper: str, rates: Callable[[Curves], Fraction]) -> Claim:
+    def measure(curves: Curves) -> Floats:
+        above, below = (np.where(np.array(ber) > 0, ber, np.nan) for ber in rates(curves))
+        return (above / below).T
+
+    return Claim(panel, statement, paper, measure, _READINGS[paper], with_intervals)
 
 
-def _trained(curves: Curves, detector: str, branches: int | str = 4) -> float:
+def _trained(curves: Curves, detector: str, branches: int | str = 4) -> Floats:
     """The mean BER from the end of training on."""
     over = curves.places(detector) >= PANELS["3a"].options["pilots"]
-    return float(curves.ber(detector, branches)[over].mean())
+    return curves.ber(detector, branches)[:, over].mean(axis=1)
 
 
-def _branches_help(curves: Curves) -> Finding:
-    rates = [min(_trained(curves, "s-df"), _trained(curves, "p-df"))]
-    rates += [_trained(curves, "spa-df", branches) for branches in (2, 4, 8)]
-    return ", ".join(f"{1e3 * rate:.2f}" for rate in rates), all(a > b for a, b in pairwise(rates))
+def _branches(above: Sequence[int], below: Sequence[int | str], curves: Curves) -> Fraction:
+    rates = partial(_trained, curves, "spa-df")
+    return [*map(rates, above)], [*map(rates, below)]
 
 
-def _four_against(branches: int | str, curves: Curves) -> Finding:
-    return _ratio(_trained(curves, "spa-df"), _trained(curves, "spa-df", branches))
+def _arbitrated_over_plain(curves: Curves) -> Fraction:
+    worst = np.max([_trained(curves, "spa-df", branches) for branches in (2, 4, 8)], axis=0)
+    return worst, np.minimum(_trained(curves, "s-df"), _trained(curves, "p-df"))
 
 
-def _ranked(panel: str, statement: str, order: Sequence[str], part: slice = slice(None)) -> Claim:
-    """The whole ranking in its order, or a part of it in any."""
+def _ranked(panel: str, statement: str, order: Sequence[str]) -> Claim:
+    return Claim(
+        panel,
+        statement,
+        " < ".join(short([name]) for name in order),
+        lambda curves: curves.overall(order),
+        lambda rates: np.diff(rates) > 0,
+        partial(as_ranking, detectors=order),
+    )
 
-    def test(curves: Curves) -> Finding:
-        ours = curves.ranking(_NINE)[part]
-        return _short(ours), ours == list(order) if part == slice(None) else set(ours) == set(order)
 
-    return Claim(panel, statement, _short(order), test)
+def _apart(panel: str, pair: Sequence[str], best: bool) -> Claim:
+    """Two detectors are the best two, or the worst two."""
+
+    def rates(curves: Curves) -> Fraction:
+        overall, named = curves.overall(_NINE), np.isin(_NINE, pair)
+        two, others = overall[:, named], overall[:, ~named]
+        return (two.max(1), others.min(1)) if best else (two.min(1), others.max(1))
+
+    if best:
+        return _ratio(panel, f"The worse of {short(pair)} over the best other", "under 1", rates)
+    return _ratio(panel, f"The better of {short(pair)} over the worst other", "over 1", rates)
 
 
 def _gain(panel: str, detector: str, paper: float, over: Sequence[str] = ("isp-df",)) -> Claim:
     users = PANELS[panel].x == "users"
     unit = "users" if users else "dB"
-
-    def test(curves: Curves) -> Finding:
-        gain = float(np.min([curves.largest_gain(detector, rival, users) for rival in over]))
-        return ("no common BER", None) if np.isnan(gain) else (f"{gain:.1f} {unit}", gain >= paper)
-
-    statement = f"{_short([detector])} over {_short(over)}, up to"
-    return Claim(panel, statement, f"{paper:g} {unit}", test)
-
-
-def _iterations_to(ber: float, detector: str, curves: Curves) -> float:
-    near = curves.ber(detector) <= _ALIKE * ber
-    return float(curves.places(detector)[near].min(initial=np.inf))
+    return Claim(
+        panel,
+        f"Gain of {short([detector])} on {short(over)}, up to",
+        f"{paper:g} {unit}",
+        lambda c: np.min([c.largest_gain(detector, rival, users) for rival in over], axis=0),
+        lambda gains: gains >= paper,
+        partial(with_intervals, unit=unit, digits=1 if users else 2),
+    )
 
 
-def _reaches_bound(detector: str, paper: int) -> Claim:
-    def test(curves: Curves) -> Finding:
-        bound = curves.ber(SINGLE_USER)[0]
-        if np.isfinite(needed := _iterations_to(bound, detector, curves)):
-            return f"{needed:g}", needed <= paper
-        return f"{_ratio(curves.at(detector, paper), bound)[0]} the bound after {paper}", False
+def _reaches_bound(detector: str, iterations: int) -> Claim:
+    return _ratio(
+        "8",
+        f"{short([detector])} after {iterations} iterations over the bound",
+        "reached",
+        lambda curves: (curves.at(detector, iterations), curves.ber(SINGLE_USER)[:, 0]),
+    )
 
-    return Claim("8", f"Iterations to the bound: {_short([detector])}", str(paper), test)
 
-
-def _others_are_slower(curves: Curves) -> Finding:
-    least = min(curves.ber(name).min() for name in _NINE)
-    needed = {name: _iterations_to(least, name, curves) for name in _NINE}
+def _iterations_needed(curves: Curves) -> Floats:
+    """To come close to the lowest BER of any detector: by the top two, and by the best other."""
+    least = np.min([curves.ber(name) for name in _NINE], axis=(0, 2))[:, None]
+    needed = {
+        name: np.where(curves.ber(name) <= _ALIKE * least, curves.places(name), np.inf).min(axis=1)
+        for name in _NINE
+    }
     top = [needed.pop(name) for name in _TOP]
-    other = min(needed.values())
-    return ", ".join(f"{count:g}" for count in (*top, other)), other > max(top)
+    return np.where(least > 0, np.column_stack([*top, np.min([*needed.values()], axis=0)]), np.nan)
 
 
-def _tilts(detectors: Sequence[str], uniform: bool, curves: Curves) -> Finding:
-    """The first quarter of the users over the last. Noise alone would widen a worst over best."""
-    quarters = np.array([curves.ber(name).reshape(4, -1).mean(axis=1) for name in detectors])
-    if not quarters.all():
-        return "too few errors", None
-    tilts = quarters[:, 0] / quarters[:, -1]
-    alike = np.maximum(tilts, 1 / tilts) <= _ALIKE
-    return ", ".join(f"{tilt:.2f}×" for tilt in tilts), bool(np.all(alike == uniform))
+def _tilts(detectors: Sequence[str], curves: Curves) -> Fraction:
+    """The first four users over the last four. Noise alone would widen a worst over best."""
+    rates = np.array([curves.ber(name) for name in detectors])
+    return rates[..., :4].mean(axis=2), rates[..., -4:].mean(axis=2)
 
 
-def _best_uniform(curves: Curves) -> Finding:
-    best = min(_PARALLEL, key=lambda name: curves.ber(name).mean())
-    return _short([best]), best == "ispap-df"
+def _over_best(
+    detectors: Sequence[str], rivals: Sequence[str], first_user: int, curves: Curves
+) -> Fraction:
+    rates = [curves.ber(name)[:, first_user:].mean(axis=1) for name in (*detectors, *rivals)]
+    return rates[: len(detectors)], np.min(rates[len(detectors) :], axis=0)
 
 
-def _first_user(curves: Curves) -> Finding:
-    ours, linear = curves.at("s-df", 0), curves.at("linear", 0)
-    return _ratio(max(ours, linear), min(ours, linear))
-
-
-def _later_users(curves: Curves) -> Finding:
-    parallel = min(curves.ber(name)[5:].mean() for name in _PARALLEL)
-    named = [name for name in _SUCCESSIVE if name != "spa-df"]
-    better = [name for name in named if curves.ber(name)[5:].mean() < parallel]
-    return _short(better) or "none", better == named
-
-
-_REST = ("spa-df", "p-df", "iss-df", "s-df", "linear")
-_TOP = ("ispaspa-df", "ispap-df")
 CLAIMS = (
-    Claim(
+    _ratio(
         "3a",
-        "BER ×10³ of the better of S and P, then SPA with L = 2, 4, 8",
-        "falling",
-        _branches_help,
+        "The worst SPA of L = 2, 4, 8 over the better of S, P",
+        "under 1",
+        _arbitrated_over_plain,
     ),
-    Claim("3a", "BER with L = 4 over optimal ordering", "close", partial(_four_against, "all")),
-    Claim("3a", "BER with L = 4 over L = 8, K = 6", "marginal", partial(_four_against, 8)),
-    Claim(
+    _ratio(
+        "3a",
+        "L = 4 over L = 2, and L = 8 over L = 4",
+        "under 1",
+        partial(_branches, [4, 8], [2, 4]),
+    ),
+    _ratio("3a", "L = 4 over optimal ordering", "close", partial(_branches, [4], ["all"])),
+    _ratio("3a", "L = 4 over L = 8, K = 6", "marginal", partial(_branches, [4], [8])),
+    _ratio(
         "3b",
-        "BER with L = 4 over L = 8, K = 20",
+        "L = 4 over L = 8, K = 20",
         "marginal",
-        lambda c: _ratio(c.at("spa-df", 4), c.at("spa-df", 8)),
+        lambda c: (c.at("spa-df", 4), c.at("spa-df", 8)),
     ),
     _ranked("4a", "Ranking at N = 32", (*_TOP, "isp-df", "ispas-df", *_REST)),
     _gain("4a", "ispaspa-df", 1.5),
@@ -158,17 +166,17 @@ CLAIMS = (
     _gain("5b", "ispaspa-df", 10),
     _gain("5a", "ispap-df", 1.4),
     _gain("5b", "ispap-df", 8),
-    _ranked("6a", "The best two with Viterbi", _TOP, slice(2)),
-    _ranked("6a", "The worst two with Viterbi", ("p-df", "linear"), slice(-2, None)),
+    _apart("6a", _TOP, best=True),
+    _apart("6a", ("p-df", "linear"), best=False),
     _gain("6b", "ispaspa-df", 8),
     _gain("6b", "ispap-df", 6),
-    _ranked("7a", "The best two with turbo", _TOP, slice(2)),
+    _apart("7a", _TOP, best=True),
     _gain("7a", "ispaspa-df", 0.5, ("iss-df", "isp-df")),
-    Claim(
+    _ratio(
         "7b",
-        "ISPASPA's BER at K = 32 over K = 8",
+        "ISPASPA at K = 32 over K = 8",
         "negligible",
-        lambda c: _ratio(c.at("ispaspa-df", 32), c.at("ispaspa-df", 8)),
+        lambda c: (c.at("ispaspa-df", 32), c.at("ispaspa-df", 8)),
     ),
     _reaches_bound("ispaspa-df", 4),
     _reaches_bound("ispap-df", 7),
@@ -176,47 +184,36 @@ CLAIMS = (
         "8",
         "Iterations to the lowest BER: ISPASPA, ISPAP, the best other",
         "4, 7, more",
-        _others_are_slower,
+        _iterations_needed,
+        lambda needed: needed[:, :2] < needed[:, 2:],
+        lambda needed: ", ".join(f"{n:g}" if np.isfinite(n) else "never" for n in needed[0]),
     ),
-    Claim("9a", "The first user's BER, S against linear", "equal", _first_user),
+    _ratio(
+        "9a",
+        "The first user: S over linear",
+        "equal",
+        lambda c: (c.at("s-df", 0), c.at("linear", 0)),
+    ),
     *(
-        Claim(
+        _ratio(
             panel,
-            f"First four users over last four: {_short(names)}",
+            f"First four users over last four: {short(names)}",
             "uniform" if names[0] in _PARALLEL else "uneven",
-            partial(_tilts, names, names[0] in _PARALLEL),
+            partial(_tilts, names),
         )
         for panel in ("9a", "9b")
         for names in (*([name] for name in _PARALLEL), _SUCCESSIVE[:1], _SUCCESSIVE[1:])
     ),
-    Claim("9a", "The best of P, ISP, ISPAP", "ISPAP", _best_uniform),
-    Claim("9b", "Beat P, ISP, ISPAP past the fifth user", "S, ISS, ISPAS, ISPASPA", _later_users),
+    _ratio(
+        "9a",
+        "ISPAP over the better of P, ISP",
+        "under 1",
+        partial(_over_best, ["ispap-df"], ["p-df", "isp-df"], 0),
+    ),
+    _ratio(
+        "9b",
+        f"Past the fifth user: {short(_BETTER_LATER)} over the best of {short(_PARALLEL)}",
+        "under 1",
+        partial(_over_best, _BETTER_LATER, _PARALLEL, 5),
+    ),
 )
-
-
-def judge(claim: Claim, results: Sequence[Result], rule: str) -> tuple[str, str]:
-    """Our finding, and a verdict that is marked "?" if chance could well have turned it."""
-    curves = Curves(results, PANELS[claim.panel].x, rule)
-    finding, holds = claim.test(curves)
-    if holds is None:
-        return finding, "?"
-    random, turned = np.random.default_rng(0), 0
-    for _ in range(_REDRAWS):
-        curves.redraw(random)
-        turned += claim.test(curves)[1] != holds
-    return finding, ("yes" if holds else "no") + "?" * (turned > 0.05 * _REDRAWS)
-
-
-def claims_table(panels: Mapping[str, Sequence[Result]]) -> str:
-    """In Markdown, the claims that these panels bear on."""
-    rules = [f"`{rule}`" for rule in RULES]
-    rows = [["Fig.", "Claim", "Paper", *rules, f"Holds ({' / '.join(rules)})"], ["---"] * 6]
-    for claim in CLAIMS:
-        if claim.panel in panels:
-            findings, verdicts = zip(
-                *(judge(claim, panels[claim.panel], r) for r in RULES), strict=True
-            )
-            rows.append(
-                [claim.panel, claim.statement, claim.paper, *findings, " / ".join(verdicts)]
-            )
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

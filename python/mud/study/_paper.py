@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The experiments of the paper's Section VI. docs/paper.md gives the reasons for the settings."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from . import _plot
 from ._result import Result
@@ -18,8 +19,15 @@ EXISTING = ("linear", "s-df", "p-df", "iss-df", "isp-df")
 PROPOSED = ("spa-df", "ispas-df", "ispap-df", "ispaspa-df")
 RULES = ("nearest", "joint")
 _PAPERS_RUNS = {"none": 200, "viterbi": 2000, "turbo": 20_000}
+# The runs behind docs/paper.md. Each panel has as many as it took to settle its verdicts, where
+# that was within reach.
+DOCUMENTED_RUNS = {
+    **{"3a": 1536, "3b": 1024, "4a": 256, "4b": 256, "5a": 224, "5b": 224},
+    **{"6a": 256, "6b": 2016, "7a": 64, "7b": 192, "8": 1024, "9a": 6144, "9b": 20000},
+}
 
 Options = dict[str, Any]
+Mode = Literal["quick", "documented", "full"]
 
 _NINE: Options = {"detector": (*EXISTING, *PROPOSED, SINGLE_USER), "arbitration": RULES}
 _WITH_GENIE = (_NINE, {"detector": "ispaspa-df", "arbitration": GENIE})
@@ -79,7 +87,16 @@ PANELS = {
 FIGURES = sorted({int(name[0]) for name in PANELS})
 
 
+def runs_of(name: str, mode: Mode) -> int:
+    """How many runs the panel of this name gets."""
+    if mode == "full":
+        return _PAPERS_RUNS[PANELS[name].options.get("decoder", "none")]
+    return DOCUMENTED_RUNS[name] if mode == "documented" else PANELS[name].quick_runs
+
+
 def _draw(panels: dict[str, list[Result]], path: Path) -> None:
+    from matplotlib.ticker import LogFormatterSciNotation
+
     figure, frames = _plot.new_figure(len(panels))
     legends = [
         _plot.draw(axes, results, PANELS[name].x, "ber")
@@ -88,6 +105,8 @@ def _draw(panels: dict[str, list[Result]], path: Path) -> None:
     for axes, (name, results) in zip(frames, panels.items(), strict=True):
         runs = min(result.runs for result in results)
         axes.set_title(f"{name}: {axes.get_title()}, {runs} runs", fontsize="medium")
+        # An axis of under two decades may have one major tick, so some minor ones get labels.
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 0.4)))
     # One legend serves both panels, unless their curves differ.
     if len({tuple(e.get_label() for e in legend[:4]) for legend in legends}) > 1:
         figure.set_figwidth(figure.get_figwidth() + 2)
@@ -101,7 +120,7 @@ def reproduce(
     figures: Iterable[int],
     folder: Path,
     *,
-    full: bool,
+    mode: Mode,
     runs: int | None,
     seed: int,
     image_format: str,
@@ -114,10 +133,15 @@ def reproduce(
         results = {}
         for name, panel in PANELS.items():
             if int(name[0]) == figure:
-                points = panel.points(seed)
-                goal = Goal(runs or (_PAPERS_RUNS[points[0].decoder] if full else panel.quick_runs))
+                points, goal = panel.points(seed), Goal(runs or runs_of(name, mode))
                 out = folder / f"figure-{name}.csv"
                 results[name] = measure(points, goal, panel.x == "user", out, workers, progress)
+                if not all(result.group_errors for result in results[name]):
+                    warnings.warn(
+                        f"{out} has runs without their group_errors, as in format 1, so its points "
+                        "are compared unpaired and settle less; delete it to run them again",
+                        stacklevel=2,
+                    )
         _draw(results, folder / f"figure-{figure}.{image_format}")
         everything |= results
     return everything
