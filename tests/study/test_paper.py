@@ -131,14 +131,13 @@ def test_reproduce_resumes_draws_and_judges(tmp_path, capsys):
     lines = (line.split(",") for line in (RESULTS / "figure-4a.csv").read_text().splitlines())
     ungrouped = "".join(",".join([*cells[:-2], cells[-1]]) + "\n" for cells in lines)
     (tmp_path / "figure-4a.csv").write_text(ungrouped)
-    assert main(["reproduce", "--figures=4", "--runs=1", "--jobs=1", f"--out={tmp_path}"]) == 0
+    with pytest.warns(UserWarning, match="4a.csv has runs without their group_errors") as caught:
+        assert main(["reproduce", "--figures=4", "--runs=1", "--jobs=1", f"--out={tmp_path}"]) == 0
+    assert not any("4b.csv" in str(warning.message) for warning in caught)
     assert {row.runs for row in study.load(tmp_path / "figure-4b.csv")} == {1}
     assert (tmp_path / "figure-4a.csv").read_text() == ungrouped
     assert (tmp_path / "figure-4.png").read_bytes().startswith(b"\x89PNG")
-    printed = capsys.readouterr()
-    assert "figure-4a.csv has runs without their group_errors" in printed.err
-    assert "figure-4b.csv" not in printed.err
-    rows = [line.split(" | ") for line in printed.out.splitlines()[2:]]
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:]]
     assert [row[0] for row in rows] == ["| 4a", "| 4a", "| 4b", "| 4a", "| 4b"]
     assert [row[-1].count("?") for row in rows] == [0, 0, 2, 0, 2]
     assert main(["reproduce", "--figures=2", f"--out={tmp_path}"]) == 1

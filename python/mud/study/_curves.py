@@ -8,8 +8,8 @@ import numpy as np
 from ._paired import Floats, resample
 from ._result import Result
 
-# A point with fewer errors is too rough to read a gain from. One rough point would swamp a mean over
-# points, so there it must be as certain as so many independent errors, which is about ±50%.
+# A point with fewer errors is too rough to read a gain from. One rough point would swamp a mean
+# over points, so there it must be as certain as so many independent errors, which is about ±50%.
 _FEWEST_ERRORS = 20
 
 # A curve's log BER, which rises, and its places.

@@ -25,8 +25,10 @@ def _weights(groups: int, random: np.random.Generator) -> Floats:
     from scipy.special import ndtri, stdtrit  # slow to import, and workers never need it
 
     taken = int((groups - 1) * (ndtri(0.975) / stdtrit(groups - 1, 0.975)) ** 2)
-    picks = random.integers(groups, size=(RESAMPLES, taken, 1))
-    return (picks == np.arange(groups)).sum(axis=1, dtype=float)
+    picks = random.integers(groups, size=(RESAMPLES, taken))
+    cells = picks + groups * np.arange(RESAMPLES)[:, None]
+    times = np.bincount(cells.ravel(), minlength=RESAMPLES * groups)
+    return times.reshape(-1, groups).astype(float)
 
 
 def _paired(result: Result, weights: Floats) -> Floats:
