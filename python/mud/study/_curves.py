@@ -8,8 +8,8 @@ import numpy as np
 from ._paired import Floats, resample
 from ._result import Result
 
-# A point with fewer errors is too rough to read a gain from. One rough point would swamp a mean
-# over points, so there it must be as certain as so many independent errors, which is about ±50%.
+# One rough point would swamp a mean over points, so there each must be as certain as a count of so
+# many independent errors, which is about ±50%.
 _FEWEST_ERRORS = 20
 
 # A curve's log BER, which rises, and its places.
@@ -47,7 +47,6 @@ class Curves:
             self._curves.setdefault((result.scenario.detector, branches), []).append(index)
         self._ber = np.vstack([[result.ber for result in kept], resample(kept)])
         trials = np.array([result._rate().independent_trials for result in kept])
-        self._readable = np.array([result.errors >= _FEWEST_ERRORS for result in kept])
         self._well_measured = self._ber[0] * trials >= _FEWEST_ERRORS
 
     def ber(self, detector: str, branches: int | str = 4) -> Floats:
@@ -69,10 +68,12 @@ class Curves:
         return np.exp(np.log(np.where(rates > 0, rates, np.nan)).mean(axis=2)).T
 
     def _lines(self, detector: str, sign: int) -> Iterator[Line]:
-        """Each version of a curve, with its places times `sign` and in their rising order."""
-        kept = self._readable[self._curves[detector, 4]]
-        places = sign * self.places(detector)[kept][::sign]
-        for ber in self.ber(detector)[:, kept][:, ::sign]:
+        """Each version of a curve, with its places times `sign` and in their rising order.
+
+        Points with few errors stay, since cutting a curve short would narrow a gain unseen.
+        """
+        places = sign * self.places(detector)[::sign]
+        for ber in self.ber(detector)[:, ::sign]:
             # Noise can dent a curve, which must rise steadily to be read from BER back to x.
             yield np.maximum.accumulate(np.log(ber[ber > 0])), places[ber > 0]
 
