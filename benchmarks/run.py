@@ -19,6 +19,7 @@ import growth
 import matrices
 import overlap
 import pilots
+import receive
 import study
 from gnuradio.mud import _native
 from harness import NumpyPeer, instruction_set
@@ -40,6 +41,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "workers": lambda: study.run_workers(25_000),
     "flowgraphs": flowgraphs.run,
     "pilots": pilots.run,
+    "receive": receive.run,
     "front-end": front_end.run,
     "overlap": overlap.run,
     "despread": despread.run,

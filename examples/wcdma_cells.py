@@ -14,6 +14,7 @@ from pathlib import Path
 
 from gnuradio import blocks, gr, mud
 from gnuradio.mud.despreading import Joiner
+from gr_mud._advice import say_if_rate_was_assumed
 from gr_mud._arguments import ArgumentParser
 from gr_mud._input import add_input_arguments, connect_antennas, open_input, progress_bar
 from gr_mud._output import results_only
@@ -27,9 +28,8 @@ def scan(args: argparse.Namespace, detectors: list[str]) -> dict[str, list[Cell]
     """The cells that each detector finds, in one pass over the input."""
     link = mud.Link.load(LINK_FILE)
     graph, source = gr.top_block(), open_input(args, link.sample_rate)
-    changes = {"antennas": source.channels, "max_frequency_offset": args.max_offset}
-    changes = {k: v for k, v in changes.items() if v is not None and v != getattr(link, k)}
-    link = link.replace(**changes) if changes else link
+    if source.channels != link.antennas:
+        link = link.replace(antennas=source.channels)
     stores = {detector: blocks.message_debug() for detector in detectors}
     for detector, store in stores.items():
         despreader = mud.despreader(link, link.sample_rate, detector)
@@ -47,6 +47,9 @@ def scan(args: argparse.Namespace, detectors: list[str]) -> dict[str, list[Cell]
             joiner.add(piece_of(store.get_message(n)) for n in range(store.num_messages()))
         )
         found[detector] = find_cells(ended + joiner.unfinished(), link.sample_rate)
+    if not any(found.values()):
+        say_if_rate_was_assumed(source)
+        print("Check --sample-rate, --format, --conjugate and the tuning.", file=sys.stderr)
     return found
 
 
@@ -103,7 +106,6 @@ def main() -> None:
         metavar="NAME",
         help=f"{PLAIN} cancels nothing; all others cancel alike (default: %(default)s)",
     )
-    add("--max-offset", type=float, metavar="HZ", help="of the carrier (default: 20000)")
     add("--plot", type=Path, metavar="FILE", help="draw the cells without and with cancellation")
     add_input_arguments(parser)
     args = parser.parse_args()
@@ -114,8 +116,6 @@ def main() -> None:
             for cell in found[args.detector]:
                 print(json_line(cell) if args.json else cell, file=results)
         print(summary(found[args.detector]), file=sys.stderr)
-        if not found[args.detector]:
-            print("Check --sample-rate, --format, --conjugate and --max-offset.", file=sys.stderr)
         if args.plot:
             draw(found, args.plot)
     except BrokenPipeError:

@@ -9,7 +9,7 @@ import pytest
 import sigmf
 from gnuradio import mud
 from scipy.io import wavfile
-from scipy.signal import resample_poly
+from scipy.signal import resample, resample_poly
 from support import air, shared
 from support.commands import LINK_FILE, gr_mud, lines, packets
 from support.soapy import device, soapy_variables
@@ -187,3 +187,42 @@ def test_a_resamplers_ripple_is_not_listed_as_interference(tmp_path, dc, expecte
     samples.astype(np.complex64).tofile(tmp_path / "x.cf32")
     log = receive(tmp_path / "x.cf32", "--sample-rate", "2.4e6").stderr
     assert [line for line in log.splitlines() if "removed" in line] == expected
+
+
+@pytest.mark.parametrize("rate", [1.8e6, 2e6, 2.048e6, 2.345679e6, 10e6])
+def test_any_sample_rate_gives_the_same_packets_at_the_same_times(tmp_path, rate):
+    options = "--slots", 3, "--ebn0", 12, "--multipath", "--frequency-offset", 15e3
+    gr_mud("transmit", tmp_path / "x.cf32", "--link", LINK_FILE, *options)
+    samples = np.fromfile(tmp_path / "x.cf32", np.complex64)
+    resample(samples, round(len(samples) * rate / 4e6)).astype("c8").tofile(tmp_path / "y.cf32")
+    plain, other = (
+        {packet["payload"]: packet for packet in lines(done.stdout)}
+        for done in (
+            receive(tmp_path / "x.cf32"),
+            receive(tmp_path / "y.cf32", "--sample-rate", rate),
+        )
+    )
+    assert len(plain) == 48 and other.keys() == plain.keys()
+    assert np.median([abs(other[key]["time"] - plain[key]["time"]) for key in plain]) < 3e-7
+    assert abs(np.mean([other[key]["snr_db"] - plain[key]["snr_db"] for key in plain])) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("keys", "traffic", "title"),
+    [
+        ({}, ("--load", 0.1, "--bursts", 20), "The last 20 bursts, which overlap"),
+        ({}, ("--slots", 3, "--gap", 0), "Channels in the last slot"),
+        ({"modulation": "qpsk"}, ("--slots", 2, "--users", "0-3"), "Channels in the last slot"),
+    ],
+)
+def test_the_plot_shows_a_slot_unless_bursts_overlap(tmp_path, keys, traffic, title):
+    LINK.replace(**keys).save(tmp_path / "link.yml")
+    gr_mud("transmit", tmp_path / "x", "--link", tmp_path / "link.yml", "--ebn0", 14, *traffic)
+    gr_mud("receive", tmp_path / "x", "--plot", tmp_path / "seen.svg")
+    drawn = (tmp_path / "seen.svg").read_text()
+    assert title in drawn and "no slot was found" not in drawn
+
+
+def test_samples_are_not_written_to_a_file_named_for_a_pipe(tmp_path):
+    done = gr_mud("transmit", "-", "--link", LINK_FILE, check=False, cwd=tmp_path)
+    assert done.returncode == 1 and "a file's name" in done.stderr and not any(tmp_path.iterdir())

@@ -57,6 +57,7 @@ def _received(chain: receiver, samples: air.Samples, *ports: str) -> list[list[t
     """The users and payloads that `chain` puts out on each port. It cannot be used again."""
     graph, boxes = gr.top_block(), [_native.mailbox() for _ in ports]
     chain._core.set_live(False)
+    chain._core.set_log_level("error")  # A study knows what was sent, so overload needs no warning.
     for antenna, column in enumerate(samples.T):
         graph.connect(blocks.vector_source_c(column), (chain, antenna))
     for port, box in zip(ports, boxes, strict=True):
@@ -186,18 +187,18 @@ class Continuous(SampledRun):
             branches=point.branches,
             arbitration=point.arbitration,
             min_snr_db=0,
+            on_notice=lambda notice: None,  # A user that gives no symbols counts as errors.
         )
 
     @staticmethod
     def check(point: Scenario) -> None:
-        for name, only in ("antennas", 1), ("modulation", "bpsk"):
-            if (given := getattr(point, name)) != only:
-                raise ValueError(
-                    f"{name} is {given!r}, but signal 'continuous' takes only {only!r}"
-                )
+        if point.modulation != "bpsk":
+            raise ValueError(
+                f"modulation is '{point.modulation}', but signal 'continuous' takes only 'bpsk'"
+            )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the input is too short")
-            Continuous._tracks(link_of(point), point, np.zeros(0, np.complex64))
+            Continuous._tracks(link_of(point), point, np.zeros((0, point.antennas), np.complex64))
 
     def errors(self, point: Scenario) -> NDArray[np.int64]:
         tracks = self._tracks(self._link, point, self._signal.samples(point.ebn0_db))
