@@ -21,8 +21,19 @@ RULES = ("nearest", "joint")
 _PAPERS_RUNS = {"none": 200, "viterbi": 2000, "turbo": 20_000}
 # The runs behind docs/paper.md. A panel has more where they help to settle its verdicts.
 DOCUMENTED_RUNS = {
-    **{"3a": 1536, "3b": 1024, "4a": 256, "4b": 256, "5a": 384, "5b": 224},
-    **{"6a": 256, "6b": 2016, "7a": 128, "7b": 192, "8": 1024, "9a": 6144, "9b": 28000},
+    "3a": 1536,
+    "3b": 1024,
+    "4a": 256,
+    "4b": 256,
+    "5a": 384,
+    "5b": 224,
+    "6a": 256,
+    "6b": 2016,
+    "7a": 128,
+    "7b": 192,
+    "8": 1024,
+    "9a": 6144,
+    "9b": 28000,
 }
 
 Options = dict[str, Any]
