@@ -8,7 +8,7 @@ import yaml
 
 # Runs a generated program's own main(), with its Qt loop (if any) ending once `done` holds.
 DRIVER = """
-import runpy, sys, time
+import ctypes, runpy, sys, time
 path, done = sys.argv[1:3]
 sys.argv = [path, *sys.argv[3:]]
 program = runpy.run_path(path)
@@ -28,6 +28,8 @@ class Watched(graph_class):
             self.close()
 
 program["main"](Watched)
+# A stock Qt sink of GNU Radio 3.10.5 reads its deleted widget when it is freed, so none is freed.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(graph))
 assert eval(done), done
 """
 

@@ -196,8 +196,8 @@ void block_filters::equalise(const chip_blocks& layout,
         double gain = 0;
         for (Index antenna = 0, column = n * d_antennas; antenna < d_antennas;
              antenna++, column++) {
-            volk_32fc_32f_multiply_32fc(filter.data(), &d_responses(0, column),
-                                        &weights(0, antenna), block_samples);
+            // VOLK's product leaves the calling thread flushing subnormal numbers to zero.
+            filter.array() = d_responses.col(column).array() * weights.col(antenna).array();
             gain += correlation(filter, d_responses.col(column)).real();
             volk_32fc_x2_multiply_conjugate_32fc(filter.data(), &d_spectra(0, column),
                                                  filter.data(), block_samples);
