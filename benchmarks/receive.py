@@ -51,7 +51,8 @@ class Recording:
 
     def _run(self, *command: object) -> list[bytes]:
         words = [*map(str, command), "--link", str(self.path.with_suffix(".yml"))]
-        return subprocess.run(words, capture_output=True, check=True).stdout.splitlines()
+        env = os.environ | {"PYTHONPATH": ""}  # Each checkout's command finds its own packages.
+        return subprocess.run(words, capture_output=True, check=True, env=env).stdout.splitlines()
 
     def chips_a_second(self, command: Path = OURS) -> float:
         start = time.perf_counter()
