@@ -34,6 +34,17 @@ public:
         return done;
     }
 
+    //! Runs the task here if the thread has not begun it. On a busy machine, the thread may take
+    //! longer to wake than the task takes to run.
+    void take_back()
+    {
+        std::unique_lock lock(d_mutex);
+        auto task = std::move(d_task);
+        lock.unlock();
+        if (task.valid())
+            task();
+    }
+
     //! Calls job(n, thread) for each n under `count`, shared between thread 0, which is the
     //! caller's, and thread 1. It returns when all are done, and passes on an exception.
     template <typename Job>
@@ -53,6 +64,7 @@ public:
             other.wait();
             throw;
         }
+        take_back();
         other.get();
     }
 

@@ -122,6 +122,7 @@ bool packet_receiver::finish_slot()
 {
     if (!d_in_work)
         return false;
+    d_helper.take_back();
     d_in_work->done.wait();
     auto work = *std::exchange(d_in_work, {});
     work.done.get();
