@@ -164,7 +164,7 @@ class Link(_native.link_spec):
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a link file with every key in use. Codes too long to list go in a file beside it."""
+        """Writes a link file with every key in use. Long lists of chips go in a file beside it."""
         keys = {
             name: value.saved(Path(path)) if isinstance(value, CodeSet) else value
             for name, value in self._keys.items()
