@@ -20,7 +20,7 @@ if [[ ! -e $system/complete ]]; then
     mkdir -p "$build"
     "$root/tests/debian_root.sh" "$system" --variant=extract --arch=arm64 \
         --include=gnuradio-dev,libeigen3-dev,libhwy-dev,libc6-dev,python3-scipy,python3-matplotlib \
-        --include=python3-pytest,python3-pytest-timeout,python3-psutil,python3-tqdm
+        --include=python3-pytest,python3-pytest-timeout,python3-psutil,python3-tqdm,python3-cloudpickle
     touch "$system/complete"
 fi
 # An absolute link would lead out of that system, into this one.
