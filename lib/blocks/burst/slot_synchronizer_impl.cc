@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The Slot Synchronizer block: finds slots in samples, and puts out their chips and channels.
+#include "blocks/burst/finite_samples.h"
 #include "blocks/burst/slot_tags.h"
 #include "blocks/support/queued_block.h"
 #include "kernel/burst/slot_synchronizer.h"
-#include "kernel/math/finite.h"
 #include <gnuradio/mud/packets.h>
 
 namespace gr::mud {
@@ -38,11 +38,7 @@ private:
 
     void process(bool ended) override
     {
-        const auto fresh = (d_in.end() - std::exchange(d_cleaned, d_in.end())) * d_in.width();
-        kernel::zero_non_finite(d_in.data() + d_in.size() * d_in.width() - fresh, fresh);
-        d_in.tags.clear();
-        const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
-                                       static_cast<std::int64_t>(d_in.end())};
+        const auto span = finite_samples(d_in, d_cleaned);
         while (const auto slot = d_kernel.next(span, ended))
             emit(*slot);
         d_in.drop(std::clamp(d_kernel.needed_from(), span.first, span.end) - span.first);

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The block inside mud.receiver that turns clean samples into packets.
 #include "blocks/overlap/packet_receiver_block.h"
+#include "blocks/burst/finite_samples.h"
 #include "blocks/burst/pdus.h"
 #include "blocks/overlap/pace_meter.h"
 #include "blocks/support/queued_block.h"
-#include "kernel/math/finite.h"
 #include "kernel/overlap/packet_receiver.h"
 
 namespace gr::mud {
@@ -60,11 +60,7 @@ private:
 
     void process(bool ended) override
     {
-        const auto fresh = (d_in.end() - std::exchange(d_cleaned, d_in.end())) * d_in.width();
-        kernel::zero_non_finite(d_in.data() + d_in.size() * d_in.width() - fresh, fresh);
-        d_in.tags.clear();
-        const kernel::sample_span span{d_in.data(), static_cast<std::int64_t>(d_in.position()),
-                                       static_cast<std::int64_t>(d_in.end())};
+        const auto span = finite_samples(d_in, d_cleaned);
         d_pace.note(d_in.end() + waiting(), input_is_full());
         // A slot's decoding overlaps the next call's search, unless no such call is due.
         while (advance(span, ended) || ((ended || !waiting()) && d_kernel.finish_slot())) {
