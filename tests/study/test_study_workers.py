@@ -5,7 +5,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -61,6 +63,59 @@ def test_a_dask_cluster_gives_the_same_numbers(alone):
         ours = [psutil.Process(), *psutil.Process().children()]
         sockets = [socket for process in ours for socket in process.net_connections("tcp")]
         assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+class Unsendable:
+    def __call__(self):
+        raise AssertionError("it should never run")
+
+    def __reduce__(self):
+        time.sleep(0.1)  # long enough to hang a pool that pickles in the background
+        raise TypeError("it holds a device")
+
+
+class Unloadable(Unsendable):
+    def __reduce__(self):
+        return __import__, ("a_module_that_workers_lack",)
+
+
+def raising(make_error):
+    def detector(*_, **__):
+        raise make_error()
+
+    return detector
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_detector_that_fails_on_workers_ends_the_study_with_the_cause(on_dask):
+    class Unrebuildable(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    failures = [
+        (Unsendable(), ValueError, "holds a device.*set jobs to 1"),
+        (Unloadable(), ValueError, "cannot load.*a_module_that_workers_lack"),
+        (raising(lambda: KeyError("a key")), KeyError, "a key"),
+        (raising(lambda: Unrebuildable("this", "that")), Exception, "this and that"),
+        (raising(lambda: OSError("a lock", threading.Lock())), Exception, "a lock"),
+    ]
+    with ExitStack() as stack:
+        workers = {"jobs": 2}
+        if on_dask:
+            cluster = loopback_cluster(n_workers=1, processes=False, protocol="tcp://")
+            workers = {"scheduler": stack.enter_context(cluster).scheduler_address}
+        for detector, kind, words in failures:
+            with pytest.raises(kind, match=words):
+                study.run(**STUDY | {"detector": {"mine": detector}}, runs=2, **workers)
+
+
+def test_a_worker_that_dies_with_large_jobs_waiting_ends_the_study():
+    weights = bytes(2**22)  # far more than a pipe holds
+    dying = {"mine": lambda *_, **__: os._exit(1 + weights[0])}
+    before = set(multiprocessing.active_children())
+    with pytest.raises(OSError, match="a worker died"):
+        study.run(**STUDY | {"detector": dying}, jobs=2)
+    assert set(multiprocessing.active_children()) <= before
 
 
 def runs_saved(path):

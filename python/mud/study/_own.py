@@ -18,10 +18,10 @@ from ._scenario import OWN, OWN_NAME, Scenario
 class OwnDetectors(dict[str, Callable[..., Any]]):
     """Functions by their name in a Scenario."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Workers never run the user's script, so its functions must travel whole, not by name.
+    def packed(self) -> bytes:
+        """The functions for a worker. It never runs the user's script, so they travel whole."""
         try:
-            return _unpacked, (cloudpickle.dumps(dict(self)),)
+            return cloudpickle.dumps(dict(self))
         except Exception as error:
             raise ValueError(
                 f"{', '.join(self)} cannot be sent to workers ({error}); set jobs to 1"
@@ -86,5 +86,13 @@ def _listed(names: Any) -> list[Any]:
     return names if isinstance(names, list) else [names]
 
 
-def _unpacked(pickled: bytes) -> OwnDetectors:
-    return OwnDetectors(cloudpickle.loads(pickled))
+def unpacked(functions: OwnDetectors | bytes | None) -> OwnDetectors:
+    """A job's functions, whether or not they were packed."""
+    if not isinstance(functions, bytes):
+        return functions or OwnDetectors()
+    try:
+        return OwnDetectors(cloudpickle.loads(functions))
+    except Exception as error:
+        raise ValueError(
+            f"a worker cannot load your detectors ({error!r}); set jobs to 1"
+        ) from error

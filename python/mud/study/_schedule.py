@@ -50,6 +50,7 @@ def work_off(
     groups: dict[Hashable, _Group] = {}
     for tally in tallies:
         groups.setdefault(signal_of(tally.point), _Group()).tallies.append(tally)
+    own = functions.packed() if functions and workers.are_processes else functions
     queue = deque(groups.values())
     running: dict[Future[Any], tuple[_Group, list[Tally], range]] = {}
     while True:
@@ -61,10 +62,7 @@ def work_off(
             passed = 0 if batch else passed + 1
             if batch:
                 points = [tally.point for tally in batch[0]]
-                running[workers.executor.submit(simulate, points, batch[1], functions)] = (
-                    group,
-                    *batch,
-                )
+                running[workers.executor.submit(simulate, points, batch[1], own)] = (group, *batch)
         if not running:
             return
         finished = wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done

@@ -16,7 +16,7 @@ from .._arrays.detection import decode, detect
 from .._arrays.options import native_options
 from ._draw import Draw, detector_options, is_steady, link_of, trial_errors
 from ._genie import genie_bound
-from ._own import OwnDetectors
+from ._own import OwnDetectors, unpacked
 from ._result import GROUPS
 from ._sampled import RUNS, run_of
 from ._scenario import GENIE, SINGLE_USER, Scenario
@@ -177,7 +177,7 @@ def _sums(errors: Counts, first_run: int) -> Counts:
 
 
 def simulate(
-    points: Sequence[Scenario], runs: range, functions: OwnDetectors | None = None
+    points: Sequence[Scenario], runs: range, functions: OwnDetectors | bytes | None = None
 ) -> tuple[dict[Scenario, Counts], float]:
     """Each point's counts (1 + users, 4 + GROUPS) over the runs, and the seconds that they took.
 
@@ -189,7 +189,7 @@ def simulate(
         order = sorted(points, key=lambda point: point.ebn0_db)
         errors_of = partial(_sampled_errors, order)
     else:
-        receivers = _Receivers(points, functions or OwnDetectors())
+        receivers = _Receivers(points, unpacked(functions))
         order, errors_of = receivers.points, receivers.errors
     totals: dict[Scenario, Any] = dict.fromkeys(order, 0)
     for first in range(0, len(runs), _RUNS_AT_ONCE):

@@ -3,32 +3,28 @@
 
 import multiprocessing
 import os
-import signal
-import sys
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Executor, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from multiprocessing.context import SpawnContext, SpawnProcess
-from types import ModuleType
 from typing import Any
 
 from .._parsing import values
+from ._processes import ProcessPool
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 5
-# Starting a worker changes the whole process for a moment, so studies in threads take turns.
-_STARTING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Workers:
     executor: Executor
     capacity: Callable[[], int]  # batches to have under way; two a worker leave none idle
+
+    @property
+    def are_processes(self) -> bool:
+        return not isinstance(self.executor, _InThisProcess)
 
 
 class _InThisProcess(Executor):
@@ -38,53 +34,10 @@ class _InThisProcess(Executor):
         return future
 
 
-class _Process(SpawnProcess):
-    """Starts with one BLAS thread, deaf to Ctrl-C, and without running the user's script again."""
-
-    def start(self) -> None:
-        with _STARTING:
-            self._start()
-
-    def _start(self) -> None:
-        script, environment = sys.modules["__main__"], dict(os.environ)
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            sys.modules["__main__"] = ModuleType("__main__")
-            os.environ.update(_ONE_THREAD)
-            super().start()
-        finally:
-            sys.modules["__main__"] = script
-            for name in _ONE_THREAD:
-                os.environ.pop(name, None)
-            os.environ.update(environment)
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-    def run(self) -> None:
-        threading.Thread(target=self._end_with_parent, daemon=True).start()
-        super().run()
-
-    @staticmethod
-    def _end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-
-class _Context(SpawnContext):
-    Process = _Process
-
-
 @contextmanager
 def _local(jobs: int) -> Iterator[Workers]:
-    pool = ProcessPoolExecutor(jobs, _Context())
-    try:
+    with ProcessPool(jobs) as pool:
         yield Workers(pool, lambda: 2 * jobs)
-    except BrokenProcessPool:
-        raise OSError(
-            "a worker died, perhaps for lack of memory; run the study again, with fewer jobs"
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 class _ClusterCapacity:
