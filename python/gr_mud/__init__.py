@@ -2,6 +2,7 @@
 """The gr_mud command. It lies outside gnuradio.mud, so that it starts even if that cannot."""
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -9,6 +10,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from types import ModuleType
 
 from ._arguments import ArgumentParser
 from ._option_names import as_typed
@@ -43,9 +45,21 @@ def cannot_import(error: ImportError) -> int:
     return 1
 
 
+def _load(command: str, is_program: bool) -> ModuleType:
+    """Modules last as long as the program, so it saves the time of searching them for garbage."""
+    if is_program:
+        gc.disable()
+    try:
+        return importlib.import_module(f"{__name__}.{command}")
+    finally:
+        if is_program:
+            gc.freeze()
+            gc.enable()
+
+
 @lasting_stderr()
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
+    is_program, argv = argv is None, sys.argv[1:] if argv is None else argv
     # No command has work for BLAS's threads, which spin on the cores that the flowgraph needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = ArgumentParser(prog="gr_mud", description="Multiuser detection for DS-CDMA.")
@@ -56,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=sentence)
         if argv and argv[0] == name:
             try:
-                module = importlib.import_module(f"{__name__}.{name}")
+                module = _load(name, is_program)
             except ImportError as error:
                 return cannot_import(error)
             module.add_arguments(command)
