@@ -6,10 +6,11 @@ namespace gr::mud::tags {
 
 pmt::pmt_t write_pdu(const arrival& from, const kernel::bytes& payload)
 {
+    // Unlike dict_add(), acons() does not search for the key, which is most of the cost.
     auto dict = pmt::make_dict();
     for (const auto& [name, field] : arrival_fields)
-        dict = add(dict, name, pmt::from_double(from.*field));
-    return pmt::cons(with_entry(dict, "user", from.user),
+        dict = pmt::acons(pmt::intern(name), pmt::from_double(from.*field), dict);
+    return pmt::cons(pmt::acons(pmt::intern("user"), pmt::from_long(from.user), dict),
                      pmt::init_u8vector(payload.size(), payload));
 }
 

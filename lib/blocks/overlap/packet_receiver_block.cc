@@ -55,14 +55,11 @@ private:
         d_hurried = false;
     }
 
-    //! A few slots, so that the next can be searched for while one is tracked.
-    int most_taken() const override { return 4 * queued_block::most_taken(); }
-
     void process(bool ended) override
     {
         const auto span = finite_samples(d_in, d_cleaned);
         d_pace.note(d_in.end() + waiting(), input_is_full());
-        // A slot's decoding overlaps the next call's search, unless no such call is due.
+        // The work on slots overlaps the next call's search, unless no such call is due.
         while (advance(span, ended) || ((ended || !waiting()) && d_kernel.finish_slot())) {
             publish();
             if (!ended && reads_ahead())

@@ -42,6 +42,22 @@ public:
         d_first = d_size ? d_first + count * d_width : 0;
         d_position += count;
     }
+    //! Moves the first `count` items to the end of `other`, without their tags.
+    void move_to(item_queue& other, std::size_t count)
+    {
+        const auto staying = d_size - count;
+        if (other.d_size > 0 || staying > count) {
+            std::copy_n(data(), count * d_width, other.append(count));
+            return drop(count);
+        }
+        // It is less work to hand over the memory, and to copy back the items that stay.
+        d_values.swap(other.d_values);
+        other.d_first = d_first;
+        other.d_size = count;
+        d_size = count;
+        drop(count);
+        std::copy_n(other.data() + count * d_width, staying * d_width, append(staying));
+    }
     void clear() { *this = item_queue(d_width); }
 
     //! Tags the item at `offset`, which may be yet to come.

@@ -90,8 +90,7 @@ protected:
     {
         d_in.take_tags(d_in.position() + count,
                        [&](const tag_t& tag) { d_out.tags.push_back(tag); });
-        std::copy_n(d_in.data(), count, d_out.append(count));
-        d_in.drop(count);
+        d_in.move_to(d_out, count);
     }
 
     void tag_outputs(const pmt::pmt_t& key, const pmt::pmt_t& value)

@@ -67,7 +67,7 @@ void burst_format::pack(int user, const bytes& payload, std::uint8_t* bits, std:
         packet[covered + n] = crc >> (24 - 8 * n) & 0xFF;
     seeded whitening(d_seed, purpose::whitening, user);
     for (int n = 0; n < d_information_bits; n++)
-        bits[n * step] = (packet[n / 8] >> (7 - n % 8) & 1) ^ (whitening.sign() < 0);
+        bits[n * step] = (packet[n / 8] >> (7 - n % 8) & 1) ^ whitening.bit();
 }
 
 packet burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step) const
@@ -75,8 +75,12 @@ packet burst_format::unpack(int user, const std::uint8_t* bits, std::size_t step
     const int covered = length_bytes + d_payload_bytes;
     bytes packet(covered + crc_bytes);
     seeded whitening(d_seed, purpose::whitening, user);
-    for (std::size_t n = 0; n < 8 * packet.size(); n++)
-        packet[n / 8] |= ((bits[n * step] != 0) ^ (whitening.sign() < 0)) << (7 - n % 8);
+    for (auto& byte : packet) {
+        unsigned value = 0;
+        for (int n = 0; n < 8; n++, bits += step)
+            value = value << 1 | ((*bits != 0) ^ whitening.bit());
+        byte = value;
+    }
     std::uint32_t crc = 0;
     for (int n = 0; n < crc_bytes; n++)
         crc = crc << 8 | packet[covered + n];

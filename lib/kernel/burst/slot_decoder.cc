@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Detects and decodes the users of a slot jointly, and checks their packets.
 #include "kernel/burst/slot_decoder.h"
+#include "kernel/simd/simd.h"
 
 namespace gr::mud::kernel {
 namespace {
@@ -36,7 +37,8 @@ std::vector<burst_report> slot_decoder::decode(const synchronized_slot& slot)
     std::vector<burst_report> bursts;
     for (const auto& arrival : slot.arrivals)
         bursts.push_back({arrival, {}});
-    const float_rows symbols = d_has_short_cut ? decode_soft_symbols(slot, bursts) : float_rows();
+    if (d_has_short_cut)
+        decode_soft_symbols(slot, bursts);
     std::vector<int> decoded;
     for (const auto& [arrival, contents] : bursts)
         if (contents.passed)
@@ -46,7 +48,8 @@ std::vector<burst_report> slot_decoder::decode(const synchronized_slot& slot)
     if (d_link.long_codes) // Their signatures change at every symbol, so all stay in the loop.
         decoded.clear();
 
-    const Eigen::VectorXcf chips = decoded.empty() ? slot.chips : without(decoded, slot, symbols);
+    const Eigen::VectorXcf chips =
+        decoded.empty() ? slot.chips : without(decoded, slot, decoded_symbols(slot));
     d_bits.clear();
     for (std::size_t n = 0; n < slot.channel_updates.size(); n++) {
         auto [first, channels, noise_variance] = slot.channel_updates[n];
@@ -67,26 +70,40 @@ Eigen::Index slot_decoder::end_of_update(const synchronized_slot& slot, std::siz
     return update + 1 < updates.size() ? updates[update + 1].symbol : d_format.data_symbols();
 }
 
-//! Fills in the bursts by Viterbi decoding. Returns the symbols of the most likely code words,
-//! shaped as slot.soft_symbols is.
-float_rows slot_decoder::decode_soft_symbols(const synchronized_slot& slot,
-                                             std::vector<burst_report>& bursts)
+//! Fills in the bursts, and d_bits for the slot's users, by Viterbi decoding.
+void slot_decoder::decode_soft_symbols(const synchronized_slot& slot,
+                                       std::vector<burst_report>& bursts)
 {
-    const auto modulation = d_format.modulation();
+    const auto& symbols = slot.soft_symbols;
     const Eigen::Index users = slot.users.size(), size = d_link.block_symbols();
-    float_rows symbols = slot.soft_symbols, block(users, modulation.rails() * size);
+    float_rows block(users, d_format.modulation().rails() * size);
     byte_rows bits;
     d_bits.clear();
     for (Eigen::Index first = 0; first < symbols.rows(); first += size) {
         // A user's row holds its first rail and then its second.
-        auto by_rail = float_rows::Map(block.data(), symbols.cols(), size);
-        by_rail = symbols.middleRows(first, size).transpose();
+        simd::transpose_floats({&symbols(first, 0), symbols.cols()}, size, symbols.cols(), 1,
+                               block.data());
         d_decoders.viterbi(slot.users, false, block, bits);
-        symbols.middleRows(first, size) = by_rail.transpose() * modulation.level();
         d_bits.insert(d_bits.end(), bits.data(), bits.data() + bits.size());
     }
     for (auto& [arrival, contents] : bursts)
         contents = d_format.unpack(arrival.user, &d_bits[place_of(arrival.user, slot)], users);
+}
+
+//! The code words that decode_soft_symbols() found, shaped as slot.soft_symbols is.
+float_rows slot_decoder::decoded_symbols(const synchronized_slot& slot)
+{
+    const auto modulation = d_format.modulation();
+    const Eigen::Index users = slot.users.size(), size = d_link.block_symbols(),
+                       count = d_decoders.code().information_bits();
+    float_rows symbols(slot.soft_symbols.rows(), slot.soft_symbols.cols()),
+        block(users, modulation.rails() * size);
+    for (Eigen::Index n = 0; n < symbols.rows() / size; n++) {
+        d_decoders.encode(slot.users, byte_rows::Map(&d_bits[n * count * users], count, users),
+                          block);
+        simd::transpose_floats({block.data(), size}, symbols.cols(), size, modulation.level(),
+                               &symbols(n * size, 0));
+    }
     return symbols;
 }
 

@@ -23,8 +23,8 @@ public:
     std::vector<burst_report> decode(const synchronized_slot& slot);
 
 private:
-    float_rows decode_soft_symbols(const synchronized_slot& slot,
-                                   std::vector<burst_report>& bursts);
+    void decode_soft_symbols(const synchronized_slot& slot, std::vector<burst_report>& bursts);
+    float_rows decoded_symbols(const synchronized_slot& slot);
     Eigen::VectorXcf without(const std::vector<int>& users,
                              const synchronized_slot& slot,
                              const float_rows& symbols) const;

@@ -3,7 +3,6 @@
 #include "kernel/burst/slot_tracker.h"
 #include "kernel/burst/sync_search.h"
 #include "kernel/math/require.h"
-#include "kernel/math/worker.h"
 #include "kernel/sync/radio_limits.h"
 
 #include "kernel/burst/slot_synchronizer.h"
@@ -59,8 +58,6 @@ struct slot_synchronizer::stages {
     std::size_t pulse_samples;
     std::vector<sample> chips{};
     search_state now{};
-    std::optional<search_state> ahead{}; // from the end that the last slot's pilots foretold
-    worker helper{};
 };
 
 slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_rate, mode how)
@@ -81,16 +78,16 @@ slot_synchronizer::slot_synchronizer(const link_spec& link, double false_alarm_r
 
 slot_synchronizer::~slot_synchronizer() = default;
 
-slot_synchronizer::search_state slot_synchronizer::search_from(double chip) const
-{
-    return {chip, std::llround(std::max(chip - hidden_sync_share * d_format.sync_chips(), 0.)) -
-                      d_stages->acquisition.slack()};
-}
-
 void slot_synchronizer::restart(double chip)
 {
-    const auto& ahead = d_stages->ahead;
-    d_stages->now = ahead && ahead->silent_until == chip ? *ahead : search_from(chip);
+    d_stages->now = {chip,
+                     std::llround(std::max(chip - hidden_sync_share * d_format.sync_chips(), 0.)) -
+                         d_stages->acquisition.slack()};
+}
+
+void slot_synchronizer::wait_for_late_end(const found_slot& found)
+{
+    d_stages->now = {found.silent_until, found.search_chip, {}, found.acquired, true};
 }
 
 std::int64_t slot_synchronizer::needed_from() const
@@ -101,10 +98,11 @@ std::int64_t slot_synchronizer::needed_from() const
            d_sampler.reach();
 }
 
-sample_span slot_synchronizer::audible(const search_state& state, const sample_span& samples) const
+sample_span slot_synchronizer::audible(const sample_span& samples) const
 {
-    const auto first = std::clamp<std::int64_t>(
-        std::llround(state.silent_until * d_link.samples_per_chip), samples.first, samples.end);
+    const auto first =
+        std::clamp<std::int64_t>(std::llround(d_stages->now.silent_until * d_link.samples_per_chip),
+                                 samples.first, samples.end);
     return {samples.data + (first - samples.first) * d_link.antennas, first, samples.end};
 }
 
@@ -123,11 +121,12 @@ bool slot_synchronizer::has(sample_span& samples,
 }
 
 //! Searches one block, or tries the pilots of a peak. Returns false if it must wait for samples.
-bool slot_synchronizer::search_step(search_state& state, const sample_span& samples, bool ended)
+bool slot_synchronizer::search_step(const sample_span& samples, bool ended)
 {
+    auto& state = d_stages->now;
     auto& search = d_stages->search;
     const auto& acquisition = d_stages->acquisition;
-    sample_span span = audible(state, samples);
+    sample_span span = audible(samples);
     if (state.peak) {
         if (!has(span, *state.peak,
                  d_format.pilots() * d_link.chips_per_symbol() + acquisition.slack(), ended))
@@ -152,70 +151,76 @@ bool slot_synchronizer::search_step(search_state& state, const sample_span& samp
 
 std::optional<synchronized_slot> slot_synchronizer::next(const sample_span& samples, bool ended)
 {
-    auto& now = d_stages->now;
-    while (!now.slot)
-        if (!search_step(now, samples, ended))
-            return {};
-    const acquired_slot& slot = *now.slot;
-    // A stream may pause where its burst ends, so the first try reads no further than that.
-    const double last_chip =
-        d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot.channels);
-    const double pulse = d_stages->pulse_samples, rate = d_link.samples_per_chip,
-                 tail = std::max((pulse - rate) / 2, 0.);
-    sample_span span = audible(now, samples);
-    std::unique_ptr<slot_tracker> tracker;
-    if (!now.runs_late) {
-        const std::int64_t end =
-            std::llround(d_sampler.sample_of(slot.clock, last_chip) + pulse - spared_tail * tail);
-        if (!ended && end > samples.end)
-            return {};
-        span.end = std::min(end, samples.end);
-        tracker = follow_and_search_on(span, samples, ended);
-        now.runs_late =
-            tracker->sample_of(last_chip) + pulse - tail > end + 0.5 + late_chips * rate;
-    }
-    if (now.runs_late) {
-        const double after_sync =
-            d_format.chips() - d_format.sync_chips() + slot.channels.taps.cols();
-        span.end = samples.end;
-        if (!has(span, slot.clock, after_sync * (1 + most_clock_error) + 1, ended))
-            return {};
-        tracker = follow(slot, span);
-    }
-    auto result = finish(slot, *tracker, span);
-    if (result.fits) {
-        restart(result.end_chip);
+    const auto found = find(samples, ended);
+    if (!found)
+        return {};
+    auto slot = track(*found);
+    if (!slot) {
+        wait_for_late_end(*found);
+    } else if (slot->fits) {
+        restart(slot->end_chip);
     } else {
         // If samples were lost, the next slot starts inside this one, soon after the mismatch.
-        const double resume = tracker->lost_at() * d_link.chips_per_symbol() -
+        const double resume = slot->lost_at * d_link.chips_per_symbol() -
                               2 * d_format.sync_chips() - d_stages->acquisition.slack();
-        now = {now.silent_until,
-               static_cast<std::int64_t>(slot.clock.start / rate +
-                                         std::max(resume * (1 - most_clock_error), 0.))};
+        d_stages->now = {found->silent_until,
+                         static_cast<std::int64_t>(slot->start_chip + d_format.sync_chips() +
+                                                   std::max(resume * (1 - most_clock_error), 0.))};
     }
-    return result;
+    return slot;
 }
 
-//! Follows the slot, while a second thread looks for the next. restart() takes up that search only
-//! if it began where this slot really ends, so it changes nothing but the time taken.
-std::unique_ptr<slot_tracker> slot_synchronizer::follow_and_search_on(
-    const sample_span& slot_samples, const sample_span& samples, bool ended)
+//! Counted from the first pilot.
+double slot_synchronizer::last_chip_of(const acquired_slot& slot) const
 {
-    const acquired_slot& slot = *d_stages->now.slot;
-    if (on_search) // which must hear of each block once
-        return follow(slot, slot_samples);
-    auto& ahead = d_stages->ahead.emplace(search_from(end_of(slot, nullptr)));
-    std::unique_ptr<slot_tracker> tracker;
-    std::atomic<bool> is_following = true;
-    d_stages->helper.share(2, [&](std::size_t job, int) {
-        if (job == 0) {
-            tracker = follow(slot, slot_samples);
-            is_following = false;
-        }
-        while (is_following && !ahead.slot && search_step(ahead, samples, ended))
-            continue;
-    });
-    return tracker;
+    return d_format.chips() - d_format.sync_chips() - 1 + latest_path(slot.channels);
+}
+
+//! The samples by which a pulse outlasts its chip, on each side.
+double slot_synchronizer::pulse_tail() const
+{
+    return std::max((double(d_stages->pulse_samples) - d_link.samples_per_chip) / 2, 0.);
+}
+
+std::optional<found_slot> slot_synchronizer::find(const sample_span& samples, bool ended)
+{
+    auto& now = d_stages->now;
+    while (!now.slot)
+        if (!search_step(samples, ended))
+            return {};
+    const acquired_slot& slot = *now.slot;
+    const std::int64_t usual_end =
+        std::llround(d_sampler.sample_of(slot.clock, last_chip_of(slot)) + d_stages->pulse_samples -
+                     spared_tail * pulse_tail());
+    const double after_sync = d_format.chips() - d_format.sync_chips() + slot.channels.taps.cols();
+    sample_span span = audible(samples);
+    const bool has_all = has(span, slot.clock, after_sync * (1 + most_clock_error) + 1, ended);
+    // A stream may pause where its burst ends, so the first try waits for no more than that.
+    if (!has_all && (now.runs_late || usual_end > samples.end))
+        return {};
+    const auto first = std::clamp(needed_from(), span.first, span.end);
+    return found_slot{slot,
+                      {span.data + (first - span.first) * d_link.antennas, first, span.end},
+                      slot.clock.start / d_link.samples_per_chip - d_format.sync_chips(),
+                      end_of(slot, nullptr),
+                      usual_end,
+                      has_all,
+                      now.silent_until,
+                      now.chip};
+}
+
+std::optional<synchronized_slot> slot_synchronizer::track(const found_slot& found) const
+{
+    const acquired_slot& slot = found.acquired;
+    sample_span usual = found.samples;
+    usual.end = std::min(found.usual_end, usual.end);
+    const auto tracker = follow(slot, usual);
+    if (tracker->sample_of(last_chip_of(slot)) + d_stages->pulse_samples - pulse_tail() <=
+        found.usual_end + 0.5 + late_chips * d_link.samples_per_chip)
+        return finish(slot, *tracker, usual);
+    if (!found.reaches_latest_end)
+        return {};
+    return finish(slot, *follow(slot, found.samples), found.samples);
 }
 
 //! The chip of the stream by which the slot has ended. \param tracker null to go by the pilots
@@ -225,7 +230,7 @@ double slot_synchronizer::end_of(const acquired_slot& slot, const slot_tracker* 
                  foretold = d_sampler.sample_of(slot.clock, chips) / d_link.samples_per_chip,
                  late =
                      tracker ? tracker->sample_of(chips) / d_link.samples_per_chip - foretold : 0;
-    return foretold + end_step_chips * (std::round(late / end_step_chips) + 0.5);
+    return std::round(foretold) + end_step_chips * (std::round(late / end_step_chips) + 0.5);
 }
 
 std::optional<synchronized_slot>
@@ -270,7 +275,8 @@ synchronized_slot slot_synchronizer::finish(const acquired_slot& slot,
     result.soft_symbols = tracker.soft_symbols();
     result.start_chip = first_chip - d_format.sync_chips();
     result.end_chip = end_of(slot, &tracker);
-    result.fits = tracker.lost_at() == pilots + symbols;
+    result.lost_at = tracker.lost_at();
+    result.fits = result.lost_at == pilots + symbols;
     if (d_mode == with_residual)
         result.residual = residual_of(slot, tracker, samples);
     const matrix codes = d_link.short_codes()(slot.users, Eigen::all);
@@ -317,7 +323,10 @@ slot_residual slot_synchronizer::residual_of(const acquired_slot& slot,
                        tracked = tracker.residual().size() / d_link.oversampling;
     Eigen::VectorXcf chips(earlier * d_link.antennas + tracked);
     d_sampler.take(samples, d_sampler.from(slot.clock, -earlier), earlier, chips.data());
-    chips.tail(tracked) = tracker.residual()(Eigen::seqN(0, tracked, d_link.oversampling));
+    if (d_link.oversampling == 1)
+        chips.tail(tracked) = tracker.residual();
+    else
+        chips.tail(tracked) = tracker.residual()(Eigen::seqN(0, tracked, d_link.oversampling));
     return {std::move(chips), earlier,      tracker.mean_frequency(),
             slot.users,       slot.windows, slot.channels};
 }

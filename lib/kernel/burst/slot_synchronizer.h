@@ -3,16 +3,25 @@
 #pragma once
 
 #include "kernel/burst/burst_report.h"
-#include "kernel/estimate/channel_estimator.h"
-#include "kernel/sync/chip_sampler.h"
+#include "kernel/burst/slot_acquisition.h"
 
 #include <functional>
 #include <memory>
 
 namespace gr::mud::kernel {
 
-struct acquired_slot;
 class slot_tracker;
+
+//! A slot whose samples have come, before it is tracked.
+struct found_slot {
+    acquired_slot acquired;
+    sample_span samples;                  //!< all that tracking may read
+    double start_chip, foretold_end_chip; //!< in the stream, going by the pilots
+    std::int64_t usual_end;               //!< the sample by which it ends, unless its clock is slow
+    bool reaches_latest_end;              //!< `samples` are enough for the slowest clock too
+    double silent_until;                  //!< this and the next are the search's place
+    std::int64_t search_chip;
+};
 
 //! What a slot's users leave of the signal, once a chip and with the slot's carrier taken off. It
 //! begins well before the slot. Their sync words are still in it, with what is needed to fit them.
@@ -42,6 +51,7 @@ struct synchronized_slot {
     float_rows soft_symbols{};           //!< [symbols x those users' rails]
     double start_chip = 0, end_chip = 0; //!< in the stream
     bool fits = true;                    //!< the signal matched its model to the end
+    Eigen::Index lost_at = 0;            //!< or else up to this symbol, pilots included
     slot_residual residual{};            //!< with slot_synchronizer::with_residual
 };
 
@@ -67,6 +77,14 @@ public:
     //! The next slot, or none until there are more samples.
     //! \param ended there are no more, so a slot that they cut short is finished with zeros
     std::optional<synchronized_slot> next(const sample_span& samples, bool ended);
+
+    //! These are the steps of next(). find() gives the same slot until restart() moves it on.
+    std::optional<found_slot> find(const sample_span& samples, bool ended);
+    //! Any thread may call this. It returns none if the slot runs past its samples.
+    std::optional<synchronized_slot> track(const found_slot& found) const;
+    //! Goes back to such a slot, which find() then gives with samples up to its latest end.
+    void wait_for_late_end(const found_slot& found);
+
     //! Searches from that chip of the stream on. What lies before it then reads as silence, so
     //! that it hides no sync word that overlaps its end.
     void restart(double chip = 0);
@@ -81,12 +99,11 @@ public:
 private:
     struct stages;
     struct search_state;
-    search_state search_from(double chip) const;
-    sample_span audible(const search_state& state, const sample_span& samples) const;
+    sample_span audible(const sample_span& samples) const;
     bool has(sample_span& samples, const chip_clock& clock, double chips, bool ended) const;
-    bool search_step(search_state& state, const sample_span& samples, bool ended);
-    std::unique_ptr<slot_tracker>
-    follow_and_search_on(const sample_span& slot_samples, const sample_span& samples, bool ended);
+    bool search_step(const sample_span& samples, bool ended);
+    double last_chip_of(const acquired_slot& slot) const;
+    double pulse_tail() const;
     double end_of(const acquired_slot& slot, const slot_tracker* tracker) const;
     std::unique_ptr<slot_tracker> follow(const acquired_slot& slot,
                                          const sample_span& samples) const;

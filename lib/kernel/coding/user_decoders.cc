@@ -39,14 +39,21 @@ void user_decoders::interleave(const std::vector<int>& users, float_rows& symbol
 
 void user_decoders::viterbi(const std::vector<int>& users,
                             bool hamming,
-                            float_rows& symbols,
+                            const float_rows& symbols,
                             byte_rows& bits)
 {
     const int count = static_cast<int>(users.size());
     deinterleave(users, symbols);
     bits.resize(d_code.information_bits(), count);
     d_decoder.viterbi(d_code_bits.data(), 1, count, hamming, bits.data());
-    d_code.encode(bits.data(), 1, count, d_code_bits.data());
+}
+
+void user_decoders::encode(const std::vector<int>& users,
+                           const byte_rows& bits,
+                           float_rows& symbols)
+{
+    d_code_bits.resize(symbols.cols(), symbols.rows());
+    d_code.encode(bits.data(), 1, static_cast<int>(users.size()), d_code_bits.data());
     interleave(users, symbols);
 }
 

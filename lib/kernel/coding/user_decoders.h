@@ -23,8 +23,13 @@ public:
     const convolutional_code& code() const { return d_code; }
     int users() const { return d_interleavers->users(); }
 
-    //! Replaces soft `symbols` by those of the most likely code words.
-    void viterbi(const std::vector<int>& users, bool hamming, float_rows& symbols, byte_rows& bits);
+    //! The bits of the code words that are most likely, given soft `symbols`.
+    void viterbi(const std::vector<int>& users,
+                 bool hamming,
+                 const float_rows& symbols,
+                 byte_rows& bits);
+    //! Writes the symbols of those bits' code words into `symbols`, which must have their shape.
+    void encode(const std::vector<int>& users, const byte_rows& bits, float_rows& symbols);
 
     //! Replaces `llrs` by the a-posteriori ones.
     void

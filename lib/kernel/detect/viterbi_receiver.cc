@@ -100,9 +100,11 @@ void viterbi_receiver::decode_rails(const std::vector<int>& users,
         float_rows llrs(users.size(), 2 * size); // max-log, at a common scale
         llrs << 2 * soft - soft.max(-2 * level).min(2 * level), 2 * level - soft.abs();
         d_decoders.viterbi(users, d_hamming, llrs, bits);
+        d_decoders.encode(users, bits, llrs);
         rails = level * llrs.leftCols(size).array() * (2 - llrs.rightCols(size).array());
     } else {
         d_decoders.viterbi(users, d_hamming, rails, bits);
+        d_decoders.encode(users, bits, rails);
     }
     rails.resize(rows, symbols);
 }

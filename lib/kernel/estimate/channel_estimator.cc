@@ -20,12 +20,12 @@ double real_product(const complex_matrix& a, const complex_matrix& b)
 float_rows
 rotated_symbols(float_rows symbols, Eigen::Index users, const real_vector& carrier_offsets)
 {
-    if (symbols.cols() == users && carrier_offsets.size() == 0)
-        return symbols;
+    if (symbols.cols() == users)
+        return carrier_offsets.size() == 0
+                   ? symbols
+                   : on_carriers({symbols.data(), symbols.rows(), users}, carrier_offsets);
     float_rows carriers = phasors(
         carrier_offsets.size() ? carrier_offsets : real_vector::Zero(users), symbols.rows());
-    if (symbols.cols() == users)
-        return carriers.cwiseProduct(symbols.replicate(1, 2));
     const float_rows real = symbols(Eigen::all, Eigen::seqN(0, users, 2)),
                      imaginary = symbols(Eigen::all, Eigen::seqN(1, users, 2));
     const auto cosines = carriers.leftCols(users), sines = carriers.rightCols(users);

@@ -39,8 +39,10 @@ public:
         return later;
     }
     std::uint64_t state() const { return d_state; }
+    //! The top bit.
+    int bit() { return static_cast<int>(next() >> 63); }
     //! -1 if the top bit is set, else +1.
-    float sign() { return 1.f - 2.f * static_cast<int>(next() >> 63); }
+    float sign() { return 1.f - 2.f * bit(); }
     //! From 0 to bound - 1.
     std::uint32_t below(std::uint32_t bound) { return ((next() >> 32) * bound) >> 32; }
     //! In (0, 1).

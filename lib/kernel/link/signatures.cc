@@ -120,13 +120,28 @@ float_rows phasors(const real_vector& carrier_offsets, Eigen::Index count, Eigen
     return rows;
 }
 
+float_rows on_carriers(const Eigen::Map<const float_rows>& symbols,
+                       const real_vector& carrier_offsets,
+                       Eigen::Index first)
+{
+    float_rows parts = phasors(carrier_offsets, symbols.rows(), first);
+    parts.leftCols(symbols.cols()).array() *= symbols.array();
+    parts.rightCols(symbols.cols()).array() *= symbols.array();
+    return parts;
+}
+
 superposer::superposer(const signatures& model)
     : d_stride(model.stride), d_carrier_offsets(model.carrier_offsets)
 {
-    if (model.has_carrier_offsets())
-        d_responses = with_quadrature(model.stacked()).transpose().cast<float>();
-    else
-        d_responses = model.stacked().transpose().cast<float>();
+    const Eigen::Index users = model.users(), size = 2 * model.window();
+    d_responses.resize(users + d_carrier_offsets.size(), size);
+    const double* const in = model.stacked().data();
+    float *const own = d_responses.data(), *const turned = own + users * size;
+    std::copy_n(in, users * size, own);
+    for (Eigen::Index n = 0; n < d_carrier_offsets.size() * size; n += 2) {
+        turned[n] = -own[n + 1];
+        turned[n + 1] = own[n];
+    }
 }
 
 void superposer::add(const float* symbols, std::size_t count, sample* out, Eigen::Index first) const
@@ -135,10 +150,7 @@ void superposer::add(const float* symbols, std::size_t count, sample* out, Eigen
                          rows = count;
     float_rows rotated;
     if (d_carrier_offsets.size() > 0) {
-        rotated =
-            phasors(d_carrier_offsets, rows, first)
-                .cwiseProduct(Eigen::Map<const float_rows>(symbols, rows, d_carrier_offsets.size())
-                                  .replicate(1, 2));
+        rotated = on_carriers({symbols, rows, d_carrier_offsets.size()}, d_carrier_offsets, first);
         symbols = rotated.data();
     }
     // The latest part first, so that each value gets its terms in the order of their symbols and

@@ -58,6 +58,11 @@ MUD_API float_rows phasors(const real_vector& carrier_offsets,
                            Eigen::Index count,
                            Eigen::Index first = 0);
 
+//! Real `symbols` [count x users] times those phasors [count x 2 * users].
+MUD_API float_rows on_carriers(const Eigen::Map<const float_rows>& symbols,
+                               const real_vector& carrier_offsets,
+                               Eigen::Index first = 0);
+
 //! Sends symbols through signatures: the noiseless sum of (3).
 class MUD_API superposer
 {

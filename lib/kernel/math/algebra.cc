@@ -94,9 +94,13 @@ std::complex<double> correlation(const Eigen::Ref<const Eigen::VectorXcf>& a,
 matrix times_j(const Eigen::Ref<const matrix>& stacked)
 {
     matrix rotated(stacked.rows(), stacked.cols());
-    for (Eigen::Index row = 0; row < stacked.rows(); row += 2) {
-        rotated.row(row) = -stacked.row(row + 1);
-        rotated.row(row + 1) = stacked.row(row);
+    for (Eigen::Index column = 0; column < stacked.cols(); column++) {
+        const double* in = stacked.col(column).data();
+        double* out = rotated.col(column).data();
+        for (Eigen::Index row = 0; row < stacked.rows(); row += 2) {
+            out[row] = -in[row + 1];
+            out[row + 1] = in[row];
+        }
     }
     return rotated;
 }

@@ -4,13 +4,14 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <deque>
 #include <future>
 #include <mutex>
 #include <thread>
 
 namespace gr::mud::kernel {
 
-//! Runs one task at a time, beside its owner's thread. The thread starts with the first task.
+//! Runs tasks in turn, beside its owner's thread. The thread starts with the first task.
 class worker
 {
 public:
@@ -22,7 +23,7 @@ public:
         d_thread.join();
     }
 
-    //! Starts `task`. The one before must have been waited for.
+    //! Queues `task`, which must be waited for.
     template <typename Task>
     std::future<void> start(Task task)
     {
@@ -30,20 +31,15 @@ public:
             d_thread = std::thread([this] { serve(); });
         std::packaged_task<void()> packaged(std::move(task));
         auto done = packaged.get_future();
-        hand_over([&] { d_task = std::move(packaged); });
+        hand_over([&] { d_tasks.push_back(std::move(packaged)); });
         return done;
     }
 
-    //! Runs the task here if the thread has not begun it. On a busy machine, the thread may take
-    //! longer to wake than the task takes to run.
-    void take_back()
-    {
-        std::unique_lock lock(d_mutex);
-        auto task = std::move(d_task);
-        lock.unlock();
-        if (task.valid())
-            task();
-    }
+    //! Runs here the oldest task that the thread has not begun, and returns whether there was one.
+    //! On a busy machine, the thread may take longer to wake than a task takes to run.
+    bool take_back() { return run_oldest(std::unique_lock(d_mutex)); }
+
+    bool is_calling_thread() const { return std::this_thread::get_id() == d_thread.get_id(); }
 
     //! Calls job(n, thread) for each n under `count`, shared between thread 0, which is the
     //! caller's, and thread 1. It returns when all are done, and passes on an exception.
@@ -77,22 +73,30 @@ private:
         d_wake.notify_one();
     }
 
+    bool run_oldest(std::unique_lock<std::mutex> lock)
+    {
+        if (d_tasks.empty())
+            return false;
+        auto task = std::move(d_tasks.front());
+        d_tasks.pop_front();
+        lock.unlock();
+        task();
+        return true;
+    }
+
     void serve()
     {
         for (;;) {
             std::unique_lock lock(d_mutex);
-            d_wake.wait(lock, [this] { return d_task.valid() || d_stopping; });
-            if (!d_task.valid())
+            d_wake.wait(lock, [this] { return !d_tasks.empty() || d_stopping; });
+            if (!run_oldest(std::move(lock)))
                 return;
-            auto task = std::move(d_task);
-            lock.unlock();
-            task();
         }
     }
 
     std::mutex d_mutex;
     std::condition_variable d_wake;
-    std::packaged_task<void()> d_task;
+    std::deque<std::packaged_task<void()>> d_tasks;
     bool d_stopping = false;
     std::thread d_thread;
 };

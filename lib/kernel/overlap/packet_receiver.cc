@@ -26,10 +26,9 @@ packet_receiver::packet_receiver(const link_spec& link,
                                  std::function<void(double)> on_overload)
     : d_link(link),
       d_options(std::move(how)),
-      d_synchronizer(link, d_options.false_alarm_rate, slot_synchronizer::with_residual),
-      d_decoder(link, d_options.decoding),
-      d_inspector(link, d_synchronizer.format()),
-      d_ledger(link, d_synchronizer.format(), std::move(on_burst), std::move(on_overload))
+      d_slots(link, d_options.decoding, d_options.false_alarm_rate, d_helper),
+      d_inspector(link, d_slots.format()),
+      d_ledger(link, d_slots.format(), std::move(on_burst), std::move(on_overload))
 {
 }
 
@@ -37,9 +36,6 @@ packet_receiver::~packet_receiver() = default;
 
 void packet_receiver::restart()
 {
-    if (d_in_work)
-        d_in_work->done.wait();
-    d_in_work.reset();
     d_canceller.reset();
     d_ledger.restart();
     d_inspector.restart();
@@ -49,7 +45,7 @@ void packet_receiver::restart()
 void packet_receiver::search_from(double chip)
 {
     d_clear_from = chip;
-    d_synchronizer.restart(chip);
+    d_slots.restart(chip);
 }
 
 std::int64_t packet_receiver::sample_at(double chip) const
@@ -59,17 +55,17 @@ std::int64_t packet_receiver::sample_at(double chip) const
 
 std::int64_t packet_receiver::reached() const
 {
-    return is_busy() ? d_canceller->needed_from() : d_synchronizer.needed_from();
+    return is_busy() ? d_canceller->needed_from() : d_slots.searched_to();
 }
 
 std::int64_t packet_receiver::needed_from() const
 {
     if (is_busy())
-        return reached() - 2 * sample_at(d_synchronizer.format().chips());
-    const double burst = d_synchronizer.format().chips();
+        return reached() - 2 * sample_at(d_slots.format().chips());
+    const double burst = d_slots.format().chips();
     const std::int64_t earliest =
-        d_in_work ? sample_at(d_in_work->look_back_to)
-                  : std::max(sample_at(d_clear_from), reached() - sample_at(1.25 * burst));
+        d_slots.empty() ? std::max(sample_at(d_clear_from), reached() - sample_at(1.25 * burst))
+                        : sample_at(look_back_from(d_slots.oldest_start()));
     return earliest - sample_at(burst / 4);
 }
 
@@ -81,29 +77,24 @@ bool packet_receiver::advance(const sample_span& samples, bool ended, bool hurri
             search_from(d_canceller->busy_until() / 2.);
         return advanced;
     }
-    auto slot = d_synchronizer.next(samples, ended);
-    const double burst = d_synchronizer.format().chips();
-    if (!slot)
-        return d_in_work && (ended || reached() > sample_at(d_in_work->slot.end_chip + burst)) &&
-               finish_slot();
-    if (finish_slot())
-        return true;
+    if (d_slots.is_due())
+        return finish_slot();
+    return d_slots.feed(samples, ended) || (ended && finish_slot());
+}
 
-    // Bursts that the search missed in a crowd may still be on the air.
-    const double look_back_to =
-        std::max(d_clear_from - d_synchronizer.format().sync_chips(), slot->start_chip - burst);
-    search_from(slot->end_chip);
-    d_ledger.forget((look_back_to - burst) / d_link.chip_rate);
-    auto& work = d_in_work.emplace(slot_in_work{std::move(*slot), look_back_to});
-    work.done = d_helper.start([this, &work] { work.settled = settles(work.slot); });
-    return true;
+//! The chip from which a busy period is searched, if it begins with the slot that starts there.
+//! Bursts that the search missed in a crowd may still be on the air.
+double packet_receiver::look_back_from(double start_chip) const
+{
+    return std::max(d_clear_from - d_slots.format().sync_chips(),
+                    start_chip - d_slots.format().chips());
 }
 
 //! Reports the slot's packets, and its failures unless they are the canceller's to judge. Returns
 //! whether that was all.
-bool packet_receiver::settles(const synchronized_slot& slot)
+bool packet_receiver::settles(decoded_slot& decoded)
 {
-    auto bursts = d_decoder.decode(slot);
+    auto& [slot, bursts] = decoded;
     const auto failures = std::stable_partition(
         bursts.begin(), bursts.end(), [](const auto& burst) { return burst.contents.passed; });
     std::for_each(bursts.begin(), failures, [this](auto& burst) { d_ledger.report(burst); });
@@ -120,19 +111,22 @@ bool packet_receiver::settles(const synchronized_slot& slot)
 
 bool packet_receiver::finish_slot()
 {
-    if (!d_in_work)
+    if (d_slots.empty())
         return false;
-    d_helper.take_back();
-    d_in_work->done.wait();
-    auto work = *std::exchange(d_in_work, {});
-    work.done.get();
-    if (work.settled)
-        return false;
+    auto decoded = d_slots.take();
+    if (!decoded)
+        return true;
+    const double look_back_to = look_back_from(decoded->slot.start_chip);
+    d_clear_from = decoded->slot.end_chip;
+    d_ledger.forget((look_back_to - d_slots.format().chips()) / d_link.chip_rate);
+    if (settles(*decoded))
+        return true;
+    search_from(d_clear_from);
     if (!d_canceller)
         d_canceller = std::make_unique<overlap::sliding_canceller>(
             d_link, d_options.cancellation, d_options.false_alarm_rate, d_helper, d_ledger,
             [this](auto&&... slot) { return detect_jointly(slot...); });
-    d_canceller->begin(std::llround(2 * work.look_back_to), std::llround(2 * work.slot.end_chip));
+    d_canceller->begin(std::llround(2 * look_back_to), std::llround(2 * d_clear_from));
     return true;
 }
 

@@ -2,8 +2,8 @@
 // The whole receiver of bursts, from clean samples to packets, however the bursts are timed.
 #pragma once
 
-#include "kernel/burst/slot_decoder.h"
 #include "kernel/burst/slot_inspector.h"
+#include "kernel/burst/slot_pipeline.h"
 #include "kernel/overlap/sliding_canceller.h"
 
 namespace gr::mud::kernel {
@@ -35,8 +35,8 @@ public:
     //! \param hurried spends fewer passes on overlapping bursts
     bool advance(const sample_span& samples, bool ended, bool hurried);
 
-    //! A slot is decoded on a second thread while the next is searched for. This waits for it, and
-    //! returns whether a busy period has begun, so that advance() may have more to do.
+    //! Slots are tracked and decoded while later ones are searched for. This waits for the oldest
+    //! and reports it. It returns whether there was one, so that advance() may have more to do.
     bool finish_slot();
 
     bool is_busy() const { return d_canceller && d_canceller->is_busy(); }
@@ -48,16 +48,17 @@ public:
 private:
     struct joint_detection;
 
-    bool settles(const synchronized_slot& slot);
+    bool settles(decoded_slot& decoded);
     std::vector<burst_report>
     detect_jointly(const sample_span& residual, double start, double frequency);
     void search_from(double chip);
+    double look_back_from(double start_chip) const;
     std::int64_t sample_at(double chip) const;
 
     const link_spec d_link;
     const options d_options;
-    slot_synchronizer d_synchronizer;
-    slot_decoder d_decoder;
+    worker d_helper;
+    slot_pipeline d_slots;
     slot_inspector d_inspector;
     overlap::burst_ledger d_ledger;
     // These two are made when first needed, which slotted traffic never does.
@@ -65,14 +66,6 @@ private:
     std::unique_ptr<joint_detection> d_joint_detection;
 
     double d_clear_from = 0; // the chip at which the last slot or busy period ended
-    struct slot_in_work {
-        synchronized_slot slot;
-        double look_back_to; // the chip from which a busy period would be searched
-        bool settled = false;
-        std::future<void> done{};
-    };
-    std::optional<slot_in_work> d_in_work;
-    worker d_helper;
 };
 
 } // namespace gr::mud::kernel
