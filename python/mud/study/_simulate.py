@@ -2,7 +2,7 @@
 """A worker's job: run the receivers on some draws and count their errors."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,7 +19,7 @@ from ._genie import genie_bound
 from ._own import OwnDetectors, unpacked
 from ._result import GROUPS
 from ._sampled import RUNS, run_of
-from ._scenario import GENIE, SINGLE_USER, Scenario
+from ._scenario import GENIE, OPTIONS, SINGLE_USER, Scenario
 
 Counts = NDArray[Any]
 
@@ -29,9 +29,15 @@ _RUNS_AT_ONCE = 64
 _TRIALS_AT_ONCE = 16
 
 
+def _but_for(point: Scenario, *names: str) -> Hashable:
+    """Equal for points that differ only in those options. replace() would check them all again."""
+    return tuple(getattr(point, name) for name in OPTIONS if name not in names)
+
+
 def check(points: Sequence[Scenario]) -> None:
     """Raises now whatever the kernels would refuse later, by receiving no data at all."""
-    for point in dict.fromkeys(replace(p, ebn0_db=0, iterations=1, seed=0) for p in points):
+    for each in {_but_for(p, "ebn0_db", "iterations", "seed"): p for p in points}.values():
+        point = replace(each, ebn0_db=0, iterations=1, seed=0)
         if point.signal in RUNS:
             run_of(point).check(point)
             continue
@@ -126,9 +132,9 @@ class _Receivers:
 
     def __init__(self, points: Sequence[Scenario], own: OwnDetectors) -> None:
         self._signal, self._symbols = points[0], max(p._skipped + p.symbols for p in points)
-        shared: dict[Scenario, list[Scenario]] = {}
+        shared: dict[Hashable, list[Scenario]] = {}
         for point in sorted(points, key=lambda point: point.ebn0_db):  # each level is mixed once
-            shared.setdefault(replace(point, received=None, iterations=1), []).append(point)
+            shared.setdefault(_but_for(point, "received", "iterations"), []).append(point)
 
         trials, self._others, tried, rest = [], [], [], []
         for served in shared.values():
@@ -166,14 +172,16 @@ def _by_point(by_run: Iterable[list[Counts]]) -> list[Counts]:
 
 def _sums(errors: Counts, first_run: int) -> Counts:
     """From bit errors (runs, blocks, users), the counts of a Result for all users and for each."""
-    sums = []
-    for each in errors.sum(axis=1), np.count_nonzero(errors, axis=1):
-        counts = np.column_stack([each.sum(axis=1), each])
-        sums += [counts.sum(axis=0), np.square(counts).sum(axis=0)]
-    by_group = np.zeros((GROUPS, errors.shape[2]), np.int64)
-    np.add.at(by_group, (first_run + np.arange(len(errors))) % GROUPS, errors.sum(axis=1))
-    sums += [*np.column_stack([by_group.sum(axis=1), by_group])]
-    return np.array(sums, np.int64).T.astype(object)  # Python's integers cannot overflow
+    runs, _, users = errors.shape
+    start = first_run % GROUPS
+    # Bit errors and block errors, in whole rounds of the groups; column 0 is for all users.
+    counts = np.zeros((2, -(-(start + runs) // GROUPS) * GROUPS, 1 + users), np.int64)
+    counts[:, start : start + runs, 1:] = errors.sum(axis=1), (errors != 0).sum(axis=1)
+    counts[:, :, 0] = counts.sum(axis=2)
+    (bits, blocks), (bit_squares, block_squares) = counts.sum(axis=1), (counts**2).sum(axis=1)
+    by_group = counts[0].reshape(-1, GROUPS, 1 + users).sum(axis=0)
+    sums = np.concatenate([[bits, bit_squares, blocks, block_squares], by_group])
+    return sums.T.astype(object)  # Python's integers cannot overflow
 
 
 def simulate(
