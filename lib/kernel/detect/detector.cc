@@ -109,12 +109,14 @@ void feedback_stages::design(const statistics& of_linear)
 
 void feedback_stages::apply(const float* linear, std::size_t count, float* soft)
 {
-    if (d_first)
+    if (d_first && d_second)
+        d_first->apply(linear, count, soft, *d_second);
+    else if (d_first)
         d_first->apply(linear, count, soft);
+    else if (d_second)
+        d_second->apply(linear, linear, count, soft);
     else
         std::copy_n(linear, count * d_rails, soft);
-    if (d_second)
-        d_second->apply(linear, soft, count, soft);
 }
 
 void detect(const detector_recipe& recipe,

@@ -107,8 +107,11 @@ std::vector<int> branch_orders(const std::vector<int>& base, int branches, bool 
     }
     for (int branch = 0; branch < branches; branch++) {
         const bool last = branch > 0 && branch == branches - 1;
-        for (int n = 0; n < users; n++)
-            places[n] = last ? users - 1 - n : (n + branch * users / branches) % users;
+        std::iota(places.begin(), places.end(), 0);
+        if (last)
+            std::reverse(places.begin(), places.end());
+        else
+            std::rotate(places.begin(), places.begin() + branch * users / branches, places.end());
         append();
     }
     return orders;

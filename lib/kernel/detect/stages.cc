@@ -76,6 +76,20 @@ void successive_stage::apply(const float* linear, std::size_t count, float* soft
                      winners, {});
 }
 
+void successive_stage::apply(const float* linear,
+                             std::size_t count,
+                             float* soft,
+                             cancelling_stage& next)
+{
+    if (d_adaptive || d_orders.empty()) {
+        apply(linear, count, soft);
+        return next.apply(linear, soft, count, soft);
+    }
+    const auto then = next.plan();
+    simd::successive(plan(static_cast<int>(d_orders.size()) / d_rails), linear, count, soft,
+                     nullptr, {}, &then);
+}
+
 //! Runs branches in rounds, gathering the intervals still unresolved so that they fill the lanes.
 void successive_stage::search(const float* linear, std::size_t count, float* soft, float* winners)
 {
@@ -180,17 +194,21 @@ void cancelling_stage::design(const statistics& of_linear, bool reversed)
     design_couplings(of_linear.error_covariance, d_couplings, d_precisions);
 }
 
+simd::stage_plan cancelling_stage::plan()
+{
+    require(d_couplings.size() > 0, "a stage needs design() before apply()");
+    return for_modulation({d_rails, static_cast<int>(d_orders.size()) / d_rails,
+                           d_rule == arbitration::joint, d_orders.data(), d_couplings.data(),
+                           d_precisions.data(), d_scratch.data()},
+                          d_modulation, d_input_scales);
+}
+
 void cancelling_stage::apply(const float* linear,
                              const float* previous,
                              std::size_t count,
                              float* soft)
 {
-    require(d_couplings.size() > 0, "a stage needs design() before apply()");
-    simd::cancel(for_modulation({d_rails, static_cast<int>(d_orders.size()) / d_rails,
-                                 d_rule == arbitration::joint, d_orders.data(), d_couplings.data(),
-                                 d_precisions.data(), d_scratch.data()},
-                                d_modulation, d_input_scales),
-                 linear, previous, count, soft);
+    simd::cancel(plan(), linear, previous, count, soft);
 }
 
 } // namespace gr::mud::kernel

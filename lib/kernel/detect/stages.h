@@ -14,6 +14,8 @@ struct stage_plan;
 
 namespace gr::mud::kernel {
 
+class cancelling_stage;
+
 //! The first stage, eq. (9)-(12) and (19)-(22): S-DF in several orders, then arbitration. A branch
 //! predicts the linear output's error from the errors of the users that it has already decided.
 //! In both stages, arrays and statistics have a place for each rail, and a user's two rails follow
@@ -38,6 +40,8 @@ public:
     //! \param winners the branch that each soft output came from [count x rails], or null; the
     //!                tree search counts as one more branch
     void apply(const float* linear, std::size_t count, float* soft, float* winners = nullptr);
+    //! The same and then `next`, which is quicker than one call of each.
+    void apply(const float* linear, std::size_t count, float* soft, cancelling_stage& next);
 
 private:
     void search(const float* linear, std::size_t count, float* soft, float* winners);
@@ -79,6 +83,9 @@ public:
     void apply(const float* linear, const float* previous, std::size_t count, float* soft);
 
 private:
+    friend class successive_stage;
+    simd::stage_plan plan();
+
     int d_rails, d_branches;
     constellation d_modulation;
     arbitration d_rule;

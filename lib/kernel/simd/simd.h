@@ -181,12 +181,14 @@ struct search_state {
 
 //! Successive decision feedback on the linear MMSE output. `linear`, `soft` and the optional
 //! `winners`, which gets the branch that each output came from, are [count x users].
+//! \param then a later stage to run on the result, as cancel() would; there are then no `winners`
 void successive(const stage_plan& plan,
                 const float* linear,
                 std::size_t count,
                 float* soft,
                 float* winners,
-                const search_state& search);
+                const search_state& search,
+                const stage_plan* then = nullptr);
 
 //! A later stage, which cancels all other users by the decisions on `previous`. With no branches it
 //! cancels in parallel.

@@ -92,6 +92,20 @@ HWY_INLINE void in_runs(int users, Visit&& visit)
         visit(std::integral_constant<int, 1>(), users - 1);
 }
 
+//! The lanes in which two tiles lead to different decisions, in any vector at a multiple of `step`.
+template <bool Four>
+HWY_INLINE auto differ(const float* one, const float* other, std::ptrdiff_t size, int step)
+{
+    auto signs = hn::Zero(df); // negative where they differ
+    for (std::ptrdiff_t at = 0; at < size; at += step) {
+        const auto a = hn::Load(df, one + at), b = hn::Load(df, other + at);
+        signs = hn::Or(signs,
+                       Four ? hn::Sub(hn::Zero(df), hn::AbsDiff(decide<Four>(a), decide<Four>(b)))
+                            : hn::Xor(a, b));
+    }
+    return hn::Lt(decide<false>(signs), hn::Zero(df));
+}
+
 //! One branch's result, or the best so far.
 struct candidate {
     float* soft;                     //!< a tile
@@ -121,16 +135,7 @@ HWY_INLINE void arbitrate(
             if (hn::AllFalse(df, wins))
                 continue;
             // Where there is next to no noise, rounding is larger; it must not choose a branch.
-            auto signs = hn::Zero(df);
-            for (int at = lane; at < size; at += width) {
-                const auto theirs = hn::Load(df, branch.soft + at),
-                           ours = hn::Load(df, best.soft + at);
-                // The sign bit is set where the decisions differ.
-                signs = hn::Or(signs, Four ? hn::Sub(hn::Zero(df), hn::AbsDiff(decide<Four>(theirs),
-                                                                               decide<Four>(ours)))
-                                           : hn::Xor(theirs, ours));
-            }
-            wins = hn::And(wins, hn::Lt(decide<false>(signs), hn::Zero(df)));
+            wins = hn::And(wins, differ<Four>(branch.soft + lane, best.soft + lane, size, width));
             hn::Store(hn::IfThenElse(wins, one, votes), df, best.votes + lane);
             hn::Store(hn::IfThenElse(wins, metric, least), df, best.metric + lane);
         }
@@ -178,26 +183,27 @@ HWY_INLINE void detect_next(const stage_plan& plan,
 {
     const std::ptrdiff_t users = plan.users, place = index * users + first;
     const float* predictor = plan.feedback + index * users * users + first;
-    std::ptrdiff_t at[Rows];
+    const int* const order = plan.orders + place;
     vec soft[Rows][vectors];
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; r++) {
-        at[r] = plan.orders[place + r] * width;
+        const float* const own = linear + std::ptrdiff_t{order[r]} * width;
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
-            soft[r][v] = hn::Load(df, linear + at[r] + v * lanes);
+            soft[r][v] = hn::Load(df, own + v * lanes);
     }
     subtract_rows({predictor, 1, users}, errors, first, soft);
     predictor += first * users;
     errors += first * width;
     float* const tile = out.soft;
 #pragma GCC unroll 4
-    for (int r = 0; r < Rows; r++)
+    for (int r = 0; r < Rows; r++) {
+        float* const own = tile + std::ptrdiff_t{order[r]} * width;
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++) {
             const auto output =
                 Four ? hn::Mul(soft[r][v], unbiasing(plan.weights[place + r])) : soft[r][v];
-            hn::Store(output, df, tile + at[r] + v * lanes);
+            hn::Store(output, df, own + v * lanes);
             const auto decision = decide<Four>(output),
                        error = soft[r][v] = hn::Sub(soft[r][v], decision);
             // The MMSE metric exceeds the likelihood's by each symbol's energy.
@@ -213,6 +219,7 @@ HWY_INLINE void detect_next(const stage_plan& plan,
                 soft[later][v] =
                     hn::NegMulAdd(hn::Set(df, predictor[r * users + later]), error, soft[later][v]);
         }
+    }
     if (plan.branches == 1)
         return;
 #pragma GCC unroll 4
@@ -226,82 +233,25 @@ HWY_INLINE void detect_next(const stage_plan& plan,
     }
 }
 
-template <bool Four>
-HWY_NOINLINE void run_successive(const stage_plan& shared,
-                                 const float* linear,
-                                 std::size_t count,
-                                 float* soft,
-                                 float* winners,
-                                 const search_state& search)
-{
-    const stage_plan plan = shared;
-    const int users = plan.users, size = users * width;
-    float* input = on_boundary(plan.scratch);
-    float* errors = input + size;
-    float* labels = winners ? input + 2 * size : nullptr;
-    candidate best{input + 3 * size}, other{input + 4 * size};
-    for (std::size_t start = 0; start < count; start += width) {
-        const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
-        load_linear(plan, linear + start * users, filled, input);
-        if (search.done > 0) {
-            load_soft(plan, soft + start * users, filled, best.soft);
-            if (labels)
-                load_tile(winners + start * users, users, filled, labels);
-            std::copy_n(search.metrics + start, filled, best.metric);
-            std::copy_n(search.votes + start, filled, best.votes);
-        } else {
-            std::fill_n(best.votes, width, 1.f);
-            if (labels)
-                std::fill_n(labels, size, 0.f);
-        }
-        for (int index = search.done; index < plan.branches; index++) {
-            candidate& branch = index == 0 ? best : other;
-            for (int v = 0; v < vectors; v++)
-                hn::Store(hn::Zero(df), df, branch.metric + v * lanes);
-            in_runs(users, [&](auto rows, int place) HWY_ATTR {
-                detect_next<Four, rows>(plan, index, place, input, errors, branch);
-            });
-            if (index > 0)
-                arbitrate<Four>(plan, other, index, best, labels);
-        }
-        if (search.votes) {
-            std::copy_n(best.metric, filled, search.metrics + start);
-            std::copy_n(best.votes, filled, search.votes + start);
-        }
-        store_soft(plan, best.soft, filled, soft + start * users);
-        if (labels)
-            store_tile(labels, users, filled, winners + start * users);
-    }
-}
-
-void successive(const stage_plan& plan,
-                const float* linear,
-                std::size_t count,
-                float* soft,
-                float* winners,
-                const search_state& search)
-{
-    (plan.four_levels ? run_successive<true> : run_successive<false>)(plan, linear, count, soft,
-                                                                      winners, search);
-}
-
 //! Soft outputs of Rows users, with all other users' decisions cancelled.
 template <int Rows>
 HWY_INLINE void cancel_all(
     const stage_plan& plan, int first, const float* decisions, const float* errors, float* out)
 {
+    decisions += first * width;
+    out += first * width;
     vec soft[Rows][vectors];
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
-            soft[r][v] = hn::Load(df, decisions + (first + r) * width + v * lanes);
+            soft[r][v] = hn::Load(df, decisions + r * width + v * lanes);
     subtract_rows({plan.feedback + first * plan.users, plan.users}, errors, plan.users, soft);
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; r++)
 #pragma GCC unroll 4
         for (int v = 0; v < vectors; v++)
-            hn::Store(soft[r][v], df, out + (first + r) * width + v * lanes);
+            hn::Store(soft[r][v], df, out + r * width + v * lanes);
 }
 
 //! Runs one successive branch of a later stage. It starts from the output of parallel cancellation,
@@ -347,46 +297,105 @@ HWY_INLINE void revise(const stage_plan& plan,
     }
 }
 
+//! A later stage on one tile. Returns the tile that holds its output, one of the last three.
+//! \param errors    holds the linear output, and is overwritten
+//! \param decisions holds the previous stage's output, and is overwritten
 template <bool Four>
-HWY_NOINLINE void run_cancel(const stage_plan& shared,
-                             const float* linear,
-                             const float* previous,
-                             std::size_t count,
-                             float* soft)
+HWY_NOINLINE float* cancel_tile(const stage_plan& shared,
+                                float* errors,
+                                float* decisions,
+                                float* parallel,
+                                float* best_tile,
+                                float* other_tile)
+{
+    const stage_plan plan = shared;
+    const std::ptrdiff_t size = plan.users * width;
+    for (std::ptrdiff_t at = 0; at < size; at += lanes) {
+        const auto decision = decide<Four>(hn::Load(df, decisions + at));
+        hn::Store(decision, df, decisions + at);
+        hn::Store(hn::Sub(decision, hn::Load(df, errors + at)), df, errors + at);
+    }
+    in_runs(plan.users, [&](auto rows, int user) HWY_ATTR {
+        cancel_all<rows>(plan, user, decisions, errors, parallel);
+    });
+    for (std::ptrdiff_t at = 0; Four && at < size; at += lanes)
+        hn::Store(hn::Mul(hn::Load(df, parallel + at), unbiasing(plan.weights[at / width])), df,
+                  parallel + at);
+
+    // The branches matter only if parallel cancellation overturns a decision.
+    if (plan.branches == 0 || hn::AllFalse(df, differ<Four>(parallel, decisions, size, lanes)))
+        return parallel;
+    candidate best{best_tile}, other{other_tile};
+    for (int index = 0; index < plan.branches; index++) {
+        revise<Four>(plan, index, decisions, parallel, index == 0 ? best : other);
+        if (index > 0)
+            arbitrate<Four>(plan, other, index, best, nullptr);
+    }
+    return best.soft;
+}
+
+template <bool Four>
+HWY_NOINLINE void run_successive(const stage_plan& shared,
+                                 const float* linear,
+                                 std::size_t count,
+                                 float* soft,
+                                 float* winners,
+                                 const search_state& search,
+                                 const stage_plan* then)
 {
     const stage_plan plan = shared;
     const int users = plan.users, size = users * width;
-    float* errors = on_boundary(plan.scratch);
-    float* decisions = errors + size;
-    float* parallel = errors + 2 * size;
-    candidate best{errors + 3 * size}, other{errors + 4 * size};
+    float* input = on_boundary(plan.scratch);
+    float* errors = input + size;
+    float* labels = winners ? input + 2 * size : nullptr;
+    candidate best{input + 3 * size}, other{input + 4 * size};
     for (std::size_t start = 0; start < count; start += width) {
         const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
-        load_linear(plan, linear + start * users, filled, errors);
-        load_soft(plan, previous + start * users, filled, decisions);
-        for (int at = 0; at < size; at += lanes) {
-            const auto decision = decide<Four>(hn::Load(df, decisions + at));
-            hn::Store(decision, df, decisions + at);
-            hn::Store(hn::Sub(decision, hn::Load(df, errors + at)), df, errors + at);
+        load_linear(plan, linear + start * users, filled, input);
+        if (search.done > 0) {
+            load_soft(plan, soft + start * users, filled, best.soft);
+            if (labels)
+                load_tile(winners + start * users, users, filled, labels);
+            std::copy_n(search.metrics + start, filled, best.metric);
+            std::copy_n(search.votes + start, filled, best.votes);
+        } else {
+            std::fill_n(best.votes, width, 1.f);
+            if (labels)
+                std::fill_n(labels, size, 0.f);
         }
-        in_runs(users, [&](auto rows, int user)
-                           HWY_ATTR { cancel_all<rows>(plan, user, decisions, errors, parallel); });
-        for (int at = 0; Four && at < size; at += lanes)
-            hn::Store(hn::Mul(hn::Load(df, parallel + at), unbiasing(plan.weights[at / width])), df,
-                      parallel + at);
-
-        auto overturned = hn::FirstN(df, 0);
-        for (int at = 0; at < size; at += lanes)
-            overturned = hn::Or(overturned, hn::Ne(decide<Four>(hn::Load(df, parallel + at)),
-                                                   hn::Load(df, decisions + at)));
-        const int branches = hn::AllFalse(df, overturned) ? 0 : plan.branches;
-        for (int index = 0; index < branches; index++) {
-            revise<Four>(plan, index, decisions, parallel, index == 0 ? best : other);
+        for (int index = search.done; index < plan.branches; index++) {
+            candidate& branch = index == 0 ? best : other;
+            for (int v = 0; v < vectors; v++)
+                hn::Store(hn::Zero(df), df, branch.metric + v * lanes);
+            in_runs(users, [&](auto rows, int place) HWY_ATTR {
+                detect_next<Four, rows>(plan, index, place, input, errors, branch);
+            });
             if (index > 0)
-                arbitrate<Four>(plan, other, index, best, nullptr);
+                arbitrate<Four>(plan, other, index, best, labels);
         }
-        store_soft(plan, branches ? best.soft : parallel, filled, soft + start * users);
+        if (search.votes) {
+            std::copy_n(best.metric, filled, search.metrics + start);
+            std::copy_n(best.votes, filled, search.votes + start);
+        }
+        float* const result =
+            then ? cancel_tile<Four>(*then, input, best.soft, errors, input + 2 * size, other.soft)
+                 : best.soft;
+        store_soft(plan, result, filled, soft + start * users);
+        if (labels)
+            store_tile(labels, users, filled, winners + start * users);
     }
+}
+
+void successive(const stage_plan& plan,
+                const float* linear,
+                std::size_t count,
+                float* soft,
+                float* winners,
+                const search_state& search,
+                const stage_plan* then)
+{
+    (plan.four_levels ? run_successive<true> : run_successive<false>)(plan, linear, count, soft,
+                                                                      winners, search, then);
 }
 
 void cancel(const stage_plan& plan,
@@ -395,7 +404,18 @@ void cancel(const stage_plan& plan,
             std::size_t count,
             float* soft)
 {
-    (plan.four_levels ? run_cancel<true> : run_cancel<false>)(plan, linear, previous, count, soft);
+    const int users = plan.users, size = users * width;
+    float* const tiles = on_boundary(plan.scratch);
+    for (std::size_t start = 0; start < count; start += width) {
+        const int filled = static_cast<int>(std::min<std::size_t>(width, count - start));
+        load_linear(plan, linear + start * users, filled, tiles);
+        load_soft(plan, previous + start * users, filled, tiles + size);
+        float* const result =
+            (plan.four_levels ? cancel_tile<true>
+                              : cancel_tile<false>)(plan, tiles, tiles + size, tiles + 2 * size,
+                                                    tiles + 3 * size, tiles + 4 * size);
+        store_soft(plan, result, filled, soft + start * users);
+    }
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE
@@ -410,9 +430,10 @@ void successive(const stage_plan& plan,
                 std::size_t count,
                 float* soft,
                 float* winners,
-                const search_state& search)
+                const search_state& search,
+                const stage_plan* then)
 {
-    HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners, search);
+    HWY_DYNAMIC_DISPATCH(successive)(plan, linear, count, soft, winners, search, then);
 }
 
 HWY_EXPORT(cancel);
