@@ -179,6 +179,21 @@ def test_a_clock_near_the_limit_is_followed(tmp_path, three_slots, ppm):
     assert Reception(LINK, air.resampled(samples, ppm), tmp_path).packets == set.union(*packets)
 
 
+@pytest.mark.parametrize("cut", [{}, {"cut": 333}])
+def test_slots_that_end_where_their_pilots_did_not_foretell_all_arrive_in_order(tmp_path, cut):
+    """The search runs ahead of the tracking, so each change of clock makes it go back."""
+    link, rng = LINK.replace(samples_per_chip=2), np.random.default_rng(10)
+    slots = [air.slot(link, rng, users=[0, 5, 6, 15]) for _ in range(20)]
+    clocks = [0] * 10 + [250, 250, 250, -250, -250, 0, 250, -250, 0, 0]
+    samples = np.concatenate(
+        [air.resampled(slot.samples, ppm) for slot, ppm in zip(slots, clocks, strict=True)]
+    )
+    samples += gaussian(rng, len(samples), air.noise_variance(link, 14))
+    got = Reception(link, samples, tmp_path, **cut)
+    assert got.payloads == [payload for slot in slots for _, payload in sorted(slot.packets)]
+    assert got.receiver.slots() == 20 and sum(got.receiver.failed()) == 0
+
+
 def test_a_wandering_carrier_is_tracked(tmp_path, three_slots):
     samples, packets = three_slots
     wander = np.cumsum(np.random.default_rng(7).standard_normal(len(samples))) * 0.1 / np.sqrt(2048)

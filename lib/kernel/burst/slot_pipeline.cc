@@ -48,10 +48,9 @@ bool slot_pipeline::feed(const sample_span& samples, bool ended)
     const double end = found->foretold_end_chip + d_lateness;
     d_synchronizer.restart(end);
     const auto span = found->samples;
-    job& own = *d_jobs.emplace_back(
-        new job{std::move(*found),
-                {span.data, span.data + (span.end - span.first) * d_link.antennas},
-                end});
+    const auto size = (span.end - span.first) * d_link.antennas;
+    job& own = *d_jobs.emplace_back(new job{std::move(*found), Eigen::VectorXcf(size), end});
+    std::copy_n(span.data, size, own.samples.data());
     own.found.samples.data = own.samples.data();
     own.done = d_helper.start([this, &own] { work_on(own); });
     return true;

@@ -49,8 +49,8 @@ public:
 private:
     struct job {
         found_slot found;
-        std::vector<sample> samples; // which `found` points into, as the caller's may move
-        double expected_end;         // the chip from which the search went on
+        Eigen::VectorXcf samples; // which `found` points into, as the caller's may move
+        double expected_end;      // the chip from which the search went on
         std::optional<decoded_slot> result{};
         std::future<void> done{};
     };
