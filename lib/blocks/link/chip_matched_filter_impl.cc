@@ -32,6 +32,8 @@ public:
 private:
     std::size_t alignment_items() const override { return d_rate * d_length; }
 
+    int most_left() const override { return d_filters[0].taps() + d_rate; }
+
     void process(bool) override
     {
         const auto count = d_filters[0].chips_in(d_in.size());

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <utility>
 #include <vector>
 
 namespace gr::mud {
@@ -21,7 +22,7 @@ public:
     std::size_t size() const { return d_size; }
     std::uint64_t position() const { return d_position; }
     std::uint64_t end() const { return d_position + d_size; }
-    T* data() { return d_values.data() + d_first; }
+    T* data() { return (d_lent ? d_lent : d_values.data()) + d_first; }
 
     //! Room for `count` more items, not cleared. Earlier pointers lapse.
     T* append(std::size_t count)
@@ -41,6 +42,27 @@ public:
         d_size -= count;
         d_first = d_size ? d_first + count * d_width : 0;
         d_position += count;
+    }
+    //! Calls `use` as if `count` items had been appended, but copies only those that it leaves.
+    //! \param items must follow a copy of the queue's items. `use` may only read and drop them.
+    template <typename Use>
+    void lend(const T* items, std::size_t count, Use&& use)
+    {
+        d_lent = const_cast<T*>(items) - d_size * d_width;
+        d_first = 0;
+        d_size += count;
+        try {
+            use();
+        } catch (...) {
+            drop(d_size);
+            d_lent = nullptr;
+            throw;
+        }
+        const T* const left = data();
+        const auto staying = std::exchange(d_size, 0);
+        d_lent = nullptr;
+        d_first = 0;
+        std::copy_n(left, staying * d_width, append(staying));
     }
     //! Moves the first `count` items to the end of `other`, without their tags.
     void move_to(item_queue& other, std::size_t count)
@@ -88,6 +110,7 @@ public:
 
 private:
     std::vector<T> d_values;
+    T* d_lent = nullptr;
     std::size_t d_width, d_first = 0, d_size = 0;
     std::uint64_t d_position = 0;
 };

@@ -75,6 +75,10 @@ protected:
         return std::max<int>((1 << 19) / sizeof(In) / d_in.width(), 1024);
     }
 
+    //! A block that never changes d_in's items, and always leaves fewer than this many, may say so.
+    //! It then reads most of them in the stream's own buffer, with no copy.
+    virtual int most_left() const { return std::numeric_limits<int>::max(); }
+
     //! Each gap starts the queues anew. This is the place of d_in's item 0 in the whole run.
     std::uint64_t origin() const { return d_origin; }
 
@@ -191,10 +195,15 @@ private:
                 d_in.end() + std::max<std::int64_t>(tag.offset - nitems_read(0) - first, 0);
             d_in.tags.push_back(std::move(tag));
         }
-        In* items = d_in.append(count);
+        const int copied = in.size() == 1 ? std::min(count, most_left()) : count;
+        In* items = d_in.append(copied);
+        const In* const own = static_cast<const In*>(in[0]) + first * d_in.width();
         if (in.size() == 1)
-            std::copy_n(static_cast<const In*>(in[0]) + first * d_in.width(), count * d_in.width(),
-                        items);
+            std::copy_n(own, copied * d_in.width(), items);
+        if (copied < count) {
+            process(false); // What this leaves is in the stream's buffer too.
+            d_in.lend(own + copied * d_in.width(), count - copied, [this] { process(false); });
+        }
         for (std::size_t port = 0; in.size() > 1 && port < in.size(); port++)
             for (int n = 0; n < count; n++)
                 items[n * in.size() + port] = static_cast<const In*>(in[port])[first + n];

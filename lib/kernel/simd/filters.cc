@@ -12,10 +12,12 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 #if HWY_TARGET != HWY_SCALAR
-//! Computes Outputs consecutive outputs of decimate(). `size` and `step` count floats.
-template <int Outputs, class D>
+//! Computes Outputs outputs of decimate(), which lie `apart` outputs from each other.
+//! \tparam Sliding their windows start one vector apart, so each vector is loaded once for them all
+//! \param  size    of the window, and `step` from one of these windows to the next, in floats
+template <int Outputs, bool Sliding, class D>
 HWY_INLINE void
-dot_products(D d, const float* in, const float* taps, int size, int step, float* out)
+dot_products(D d, const float* in, const float* taps, int size, int step, float* out, int apart = 1)
 {
     constexpr int width = hn::MaxLanes(d);
     // The last vector ends with the window, so it may overlap the one before. Its taps are zeroed
@@ -26,15 +28,22 @@ dot_products(D d, const float* in, const float* taps, int size, int step, float*
 #pragma GCC unroll 8
     for (int n = 0; n < Outputs; n++)
         sum[n] = hn::Mul(ending, hn::LoadU(d, in + n * step + last));
+    hn::Vec<D> values[Outputs];
+#pragma GCC unroll 8
+    for (int n = 0; n < Outputs; n++)
+        values[n] = Sliding && n > 0 ? hn::LoadU(d, in + (n - 1) * step) : ending;
     for (int j = 0; j < whole; j += width) {
         const auto weights = hn::LoadU(d, taps + j);
 #pragma GCC unroll 8
-        for (int n = 0; n < Outputs; n++)
-            sum[n] = hn::MulAdd(weights, hn::LoadU(d, in + n * step + j), sum[n]);
+        for (int n = 0; n < Outputs; n++) {
+            values[n] = Sliding && n + 1 < Outputs ? values[(n + 1) % Outputs]
+                                                   : hn::LoadU(d, in + n * step + j);
+            sum[n] = hn::MulAdd(weights, values[n], sum[n]);
+        }
     }
 #pragma GCC unroll 8
     for (int n = 0; n < Outputs; n++)
-        store_complex_sum(d, sum[n], out + 2 * n);
+        store_complex_sum(d, sum[n], out + 2 * n * apart);
 }
 
 //! Filters with the widest vectors, of up to Width lanes, that the taps fill.
@@ -47,10 +56,17 @@ decimate_by(const float* in, const float* taps, int size, int step, std::size_t 
             return decimate_by<Width / 2>(in, taps, size, step, count, out);
     const hn::CappedTag<float, Width> d;
     std::size_t n = 0;
+    // A sum and a vector of input for each output must fit in the registers.
+    constexpr int sliding = registers >= 32 ? 8 : 6;
+    if (const int apart = Width / step; Width % step == 0)
+        for (; n + sliding * apart <= count; n += sliding * apart)
+            for (auto own = n; own < n + apart; own++)
+                dot_products<sliding, true>(d, in + own * step, taps, size, Width, out + 2 * own,
+                                            apart);
     for (; n + 8 <= count; n += 8)
-        dot_products<8>(d, in + n * step, taps, size, step, out + 2 * n);
+        dot_products<8, false>(d, in + n * step, taps, size, step, out + 2 * n);
     for (; n < count; n++)
-        dot_products<1>(d, in + n * step, taps, size, step, out + 2 * n);
+        dot_products<1, false>(d, in + n * step, taps, size, step, out + 2 * n);
 }
 #endif
 
