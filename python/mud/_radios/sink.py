@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._parsing import values
 from .._streams.python_block import PythonBlock, ports
-from .._streams.resampling import make_resampler
+from .._streams.resampling import rate_ratio
 from .sender import Sender
 from .tuning import Radio
 
@@ -130,7 +130,7 @@ class radio_sink(gr.hier_block2):
             antenna=antenna,
             radio_rate=radio_rate,
         )
-        make_resampler(sample_rate, self._radio.rate)  # refuses an impossible ratio at once
+        rate_ratio(sample_rate, self._radio.rate)  # refuses an impossible ratio at once
         self._inlet = _Inlet(self._radio, sample_rate)
         self.connect(self, self._inlet)
 

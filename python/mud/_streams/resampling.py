@@ -17,18 +17,23 @@ FLAT_SHARE = 0.9
 _MOST_TERM = 2**32
 
 
-def make_resampler(
-    input_rate: float, output_rate: float, bandwidth_hz: float | None = None
-) -> Any | None:
-    """A _native.resampler, or None if the rates are equal. It is faster if only `bandwidth_hz`
-    around zero need stay flat and free of aliases."""
+def rate_ratio(input_rate: float, output_rate: float) -> Fraction:
+    """Output samples for each input sample. It refuses rates that no resampler can join."""
     ratio = Fraction(output_rate) / Fraction(input_rate)
     if max(ratio, 1 / ratio) > MOST_RATIO:
         raise ValueError(
             f"cannot resample from {input_rate:g} Hz to {output_rate:g} Hz, which differ by more "
             f"than a factor of {MOST_RATIO}; are both in Hz?"
         )
-    ratio = ratio.limit_denominator(round(_MOST_TERM / max(float(ratio), 1)))
+    return ratio.limit_denominator(round(_MOST_TERM / max(float(ratio), 1)))
+
+
+def make_resampler(
+    input_rate: float, output_rate: float, bandwidth_hz: float | None = None
+) -> Any | None:
+    """A _native.resampler, or None if the rates are equal. It is faster if only `bandwidth_hz`
+    around zero need stay flat and free of aliases."""
+    ratio = rate_ratio(input_rate, output_rate)
     if ratio == 1:
         return None
     share = FLAT_SHARE if bandwidth_hz is None else bandwidth_hz / min(input_rate, output_rate)
