@@ -5,7 +5,7 @@
 #include "kernel/math/algebra.h"
 #include "kernel/simd/simd.h"
 
-#include "kernel/coding/llr.h"
+#include "kernel/coding/rail_llrs.h"
 #include "kernel/detect/turbo_receiver.h"
 
 #include <numeric>
@@ -20,14 +20,10 @@ constexpr int successive_groups = 4;
 constexpr std::size_t group_unit = 4;
 //! A user is settled once no information bit's LLR is under this, an error probability of 2e-6.
 constexpr float settled_llr = 13;
-//! Floors, for symbols of unit energy, that keep filters and LLRs finite once decoding succeeds.
+//! A floor, for symbols of unit energy, that keeps filters finite once decoding succeeds.
 constexpr double least_symbol_variance = 1e-4;
-constexpr float least_output_variance = 1e-5f;
 //! The variance of an output that carries no information.
 constexpr double erasure_variance = 1e12;
-//! The EM fit of the variances' common factor: its rounds, and a floor against overconfident LLRs.
-constexpr int em_rounds = 4;
-constexpr float least_variance_factor = 0.1f;
 //! The most of a posterior's precision that is put down to the detector. Expectation propagation
 //! divides by one less this share, and so is unstable near 1.
 constexpr float most_detector_share = 0.6f;
@@ -53,74 +49,6 @@ matrix leakage(const matrix& filters, const signatures& model, int shift)
     return (shift < 0 ? inner_products(filters.topRows(rows), responses.bottomRows(rows))
                       : inner_products(filters.bottomRows(rows), responses.topRows(rows)))
         .cwiseAbs2();
-}
-
-//! Turns one user's soft outputs into LLRs, by one model for the block, (35)-(38).
-//! \param extra variances that add to the model's, at `edge` symbols from either end of a rail
-soft_model steady_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
-                       const Eigen::Ref<const Eigen::RowVectorXf>& extra,
-                       Eigen::Index edge,
-                       int rails)
-{
-    const auto model = fit_soft_model(&soft[edge], soft.size() - 2 * edge);
-    soft *= model.llr_scale();
-    for (Eigen::Index first = 0, size = soft.size() / rails; first < soft.size(); first += size)
-        for (Eigen::Index n = 0; n < edge; n++)
-            for (const auto at : {first + n, first + size - 1 - n})
-                soft[at] *= model.variance / (model.variance + extra[at]);
-    return model;
-}
-
-//! Turns soft outputs into LLRs where each output has its own variance. The predicted ones rest on
-//! the posteriors, so only their ratios are trusted, and a common factor is fitted by EM. The model
-//! returned has the mean precision. Four levels get the same 2 z / variance, which is then no LLR.
-//! \param variances become the fitted ones
-soft_model varying_llrs(Eigen::Ref<Eigen::RowVectorXf> soft,
-                        Eigen::Ref<Eigen::RowVectorXf> variances,
-                        bool four_levels)
-{
-    const Eigen::ArrayXf outputs = soft,
-                         precisions = variances.cwiseMax(least_output_variance).cwiseInverse();
-    float factor = 1;
-    for (int round = 0; round < em_rounds; round++) {
-        const auto [means, squares] = four_levels
-                                          ? four_level_posteriors(outputs, precisions / factor)
-                                          : rail_posteriors{(outputs * precisions / factor).tanh(),
-                                                            Eigen::ArrayXf::Ones(outputs.size())};
-        factor =
-            std::max((precisions * ((outputs - means).square() + squares - means.square())).mean(),
-                     least_variance_factor);
-    }
-    soft = 2 / factor * outputs * precisions;
-    variances = factor / precisions;
-    return {1, factor / precisions.mean(), 2.f / soft.size()};
-}
-
-//! The LLRs of one user's 16-QAM bits, laid out for user_decoders, from varying_llrs()'s results.
-Eigen::RowVectorXf four_level_llrs(constellation modulation,
-                                   const Eigen::Ref<const Eigen::RowVectorXf>& scaled,
-                                   const Eigen::Ref<const Eigen::RowVectorXf>& variances)
-{
-    const Eigen::RowVectorXf soft =
-        scaled.cwiseProduct(variances) * (std::sqrt(modulation.rail_energy()) / 2);
-    const Eigen::Index symbols = soft.size() / 2;
-    Eigen::RowVectorXf llrs(4 * symbols);
-    for (Eigen::Index n = 0; n < symbols; n++)
-        modulation.demap({soft[n], soft[symbols + n]}, variances[n], &llrs[n], symbols);
-    return llrs;
-}
-
-//! Replaces rows of bit means, laid out for user_decoders, by the means of their rails, and returns
-//! the rails' mean squares.
-float_rows to_rail_means(float_rows& means, bool four_levels)
-{
-    if (!four_levels)
-        return float_rows::Ones(means.rows(), means.cols());
-    constexpr float level = simd::inner_level; // a rail is level * sign * (2 - magnitude bit)
-    const auto size = means.cols() / 2;
-    const auto magnitudes = means.rightCols(size).array().eval();
-    means = (level * means.leftCols(size).array() * (2 - magnitudes)).eval();
-    return level * level * (5 - 4 * magnitudes);
 }
 
 } // namespace
