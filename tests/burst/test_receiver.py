@@ -70,6 +70,15 @@ def test_one_active_user_yields_only_its_packets(tmp_path, ebn0_db):
     assert got.packets == sent and sum(got.receiver.failed()) == 0
 
 
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+def test_noise_that_passes_for_a_silent_users_pilots_is_not_listed_in_the_slot(modulation):
+    link = mud.Link(users=32, length=32, samples_per_chip=2, payload_bytes=8, modulation=modulation)
+    samples = np.tile(np.pad(mud.modulate(link, 3, b""), 500), 150)
+    samples += gaussian(np.random.default_rng(3), len(samples), 0.1)
+    tags = run(source(samples), mud.slot_synchronizer(link), kind="c").tags("mud_frame")
+    assert [list(pmt.to_python(frame)["users"]) for _, frame in tags] == [[3]] * 150
+
+
 @pytest.mark.parametrize("kind", ["noise", "carrier", "dc"])
 def test_ten_million_samples_with_no_slot_yield_none(tmp_path, kind):
     link, size = LINK.replace(samples_per_chip=4), 10**7

@@ -311,11 +311,12 @@ bool slot_acquisition::drop_false_users(acquired_slot& slot, const channel_fit& 
         effective_signatures(d_codes(slot.users, Eigen::all), slot.channels)
             .responses.colwise()
             .squaredNorm();
+    slot.least_energy = (d_user_threshold + (d_taps - d_gathered) * d_antennas) *
+                        fit.noise_variance / d_pilots.rows();
     std::vector<int> kept, users;
     std::vector<tap_window> windows;
     for (int n = 0; n < energies.size(); n++)
-        if (energies[n] * d_pilots.rows() >
-            (d_user_threshold + (d_taps - d_gathered) * d_antennas) * fit.noise_variance) {
+        if (energies[n] > slot.least_energy) {
             kept.push_back(n);
             users.push_back(slot.users[n]);
             windows.push_back(slot.windows[n]);

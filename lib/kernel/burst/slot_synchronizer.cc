@@ -28,6 +28,18 @@ constexpr double end_step_chips = 4;
 //! Of all users' energy. A fainter user is only the residual of a strong one whose clock slipped.
 constexpr double weakest_user = 1e-4;
 
+//! Noise now and then passes for a user's pilots, by less than this factor.
+constexpr double doubtful_pilots = 1.5;
+
+//! The SNR a symbol under which such a user counts as noise. Decisions on noise alone fit an SNR of
+//! about 1 / π to each rail. A real user who stays under 0.5 has at most -5.5 dB, at which only
+//! codes of rates under 1/4 decode; so those get a lower limit.
+double imagined_snr(const burst_format& format)
+{
+    return std::min(0.5, 2. * format.information_bits() / format.code_bits()) *
+           format.modulation().rails();
+}
+
 //! The delay in chips of the last tap that has a fair share of its user's strongest.
 double latest_path(const channel_state& channels)
 {
@@ -298,8 +310,14 @@ synchronized_slot slot_synchronizer::finish(const acquired_slot& slot,
         energies += effective_signatures(codes, own).responses.colwise().squaredNorm();
         noise += noise_variance;
     }
+    const double imagined = imagined_snr(d_format) * noise;
+    const auto is_imagined = [&](int n) {
+        return energies[n] < imagined && energies.maxCoeff() > imagined &&
+               effective_signatures(codes, slot.channels).responses.col(n).squaredNorm() <
+                   doubtful_pilots * slot.least_energy;
+    };
     for (std::size_t n = 0; n < slot.users.size(); n++) {
-        if (energies[n] < weakest_user * energies.sum())
+        if (energies[n] < weakest_user * energies.sum() || is_imagined(n))
             continue;
         Eigen::Index strongest;
         slot.channels.taps.row(n).cwiseAbs2().maxCoeff(&strongest);
