@@ -57,6 +57,14 @@ HWY_INLINE hn::Vec<D> broadcast(D d, const T* element)
     }
 }
 
+//! A function, since GCC 12 crashes at -O1 on a lambda in its place.
+template <operation Op, class V>
+HWY_INLINE V add_term(V value, V weight, V sum)
+{
+    return Op == operation::subtract ? hn::NegMulAdd(value, weight, sum)
+                                     : hn::MulAdd(value, weight, sum);
+}
+
 //! Stores the sums of the columns from `column` on into a row of the result.
 template <operation Op, class D, typename T>
 HWY_INLINE void store_sums(hn::Vec<D> sums, D d, T* row, std::ptrdiff_t column)
@@ -87,10 +95,6 @@ HWY_INLINE void patch(const product<T>& job,
     const T* left = job.left.data + row * job.left.row;
     const T* right = job.right.data + strip.first;
     const bool accumulate = Op != operation::real_part && job.accumulate;
-    const auto add = [](auto value, auto weight, auto sum) HWY_ATTR {
-        return Op == operation::subtract ? hn::NegMulAdd(value, weight, sum)
-                                         : hn::MulAdd(value, weight, sum);
-    };
 
     hn::Vec<D> sums[Rows][std::max(Whole, 1)];
     hn::Vec<Last> last_sums[Rows];
@@ -115,8 +119,8 @@ HWY_INLINE void patch(const product<T>& job,
             const auto value = broadcast<Op>(d, left + r * job.left.row);
 #pragma GCC unroll 3
             for (int v = 0; v < Whole; v++)
-                sums[r][v] = add(value, weights[v], sums[r][v]);
-            last_sums[r] = add(lower_lanes(narrow, value), last_weights, last_sums[r]);
+                sums[r][v] = add_term<Op>(value, weights[v], sums[r][v]);
+            last_sums[r] = add_term<Op>(lower_lanes(narrow, value), last_weights, last_sums[r]);
         }
     }
 #pragma GCC unroll 8
