@@ -9,6 +9,8 @@
 #include "kernel/detect/decoding_stream.h"
 #include "kernel/link/pulse.h"
 #include "kernel/link/seeded.h"
+#include "kernel/overlap/packet_receiver.h"
+#include "kernel/sim/burst_source.h"
 #include "kernel/sim/channel_model.h"
 #include "kernel/sim/simulation.h"
 #include <gnuradio/blocks/null_sink.h>
@@ -30,6 +32,7 @@
 #include <gnuradio/mud/viterbi_receiver.h>
 #include <gnuradio/top_block.h>
 
+#include <set>
 #include <thread>
 
 using namespace gr::mud;
@@ -224,6 +227,39 @@ BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
         graph->run(1000 + seed);
         BOOST_TEST(deframer->passed().front() + deframer->passed().back() == 2u, "seed " << seed);
     }
+}
+
+BOOST_AUTO_TEST_CASE(packets_in_slots_and_overlapping_pass_both_threads_once)
+{
+    auto link = make_link(4, 32, 1);
+    link.samples_per_chip = 1;
+    link.max_frequency_offset = 2000;
+    link.payload_bytes = 8;
+    kernel::burst_source source(link, std::make_shared<kernel::interleaver_bank>(link));
+    const int slots = 24, length = kernel::burst_format(link).chips();
+    Eigen::VectorXcf stream = Eigen::VectorXcf::Zero((slots + 1) * length);
+    std::multiset<kernel::bytes> sent, received;
+    for (std::uint8_t slot = 0; slot < slots; slot++)
+        for (std::uint8_t user = 0; user < 3; user++) {
+            // One late burst begins a busy period, while later slots are already in work.
+            const int late = slot == 12 && user == 2 ? length / 2 : 0;
+            if (slot != 13 || user != 2)
+                stream.segment(slot * length + late, length) +=
+                    source.complex_chips(user, *sent.insert({slot, user}));
+        }
+    kernel::add_noise(1, 0, 0.03, stream.size(), stream.data());
+
+    kernel::packet_receiver receiver(
+        link, {{}, 1e-9}, [&](auto& burst, bool) { received.insert(burst.contents.payload); },
+        [](double) {});
+    for (std::int64_t end = 0; end < stream.size();) {
+        end = std::min<std::int64_t>(end + 30011, stream.size());
+        const auto first = std::clamp<std::int64_t>(receiver.needed_from(), 0, end);
+        const std::vector<sample> held(stream.data() + first, stream.data() + end);
+        while (receiver.advance({held.data(), first, end}, end == stream.size(), false))
+            continue;
+    }
+    BOOST_TEST((received == sent));
 }
 
 BOOST_AUTO_TEST_CASE(despreader_follows_a_user_through_nan_until_it_ends)

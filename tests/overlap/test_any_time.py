@@ -123,6 +123,45 @@ def test_the_carrier_may_slide_as_a_satellites_does(tmp_path, starts, slope):
     assert not got.lost and not got.failures
 
 
+def on_samples(link, rng, bursts, noise_variance):
+    """Each (user, start in chips) with a phase of its own, and nothing else that a radio does."""
+    sent = [Sent(user, rng.bytes(4)) for user, _ in bursts]
+    size = len(mud.modulate(link, 0, b""))
+    samples = np.zeros(
+        max(start for _, start in bursts) * link.samples_per_chip + 2 * size, complex
+    )
+    for burst, (_, start) in zip(sent, bursts, strict=True):
+        own = mud.modulate(link, burst.user, burst.payload) * np.exp(2j * np.pi * rng.random())
+        samples[start * link.samples_per_chip :][:size] += own
+    return samples + gaussian(rng, len(samples), noise_variance), sent
+
+
+FOUR = mud.Link(users=4, length=32, paths=1, max_frequency_offset=2000, payload_bytes=8)
+
+
+def test_one_sample_a_chip_is_enough_to_cancel_bursts_that_start_on_chips(tmp_path):
+    link, rng = FOUR.replace(samples_per_chip=1), np.random.default_rng(1)
+    bursts = [
+        (user, 30_000 * n + start)
+        for n in range(20)
+        for user, start in [(2, 0), (0, 3000 + 200 * n), (1, 3000 + 200 * n)]
+    ]
+    got = Outcome(link, *on_samples(link, rng, bursts, 0.03), tmp_path)
+    assert not got.lost and not got.failures
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+def test_what_is_left_of_a_clean_sync_word_hides_no_pair_of_bursts_after_it(tmp_path, modulation):
+    link = FOUR.replace(samples_per_chip=2, paths=3, modulation=modulation)
+    bursts = [
+        (user, 30_000 * n + 5000 + start)
+        for n in range(12)
+        for user, start in [(0, 0), (1, 1500 + 100 * n), (2, 1530 + 115 * n)]
+    ]
+    got = Outcome(link, *on_samples(link, np.random.default_rng(2), bursts, 0), tmp_path)
+    assert not got.lost and not got.failures
+
+
 def test_a_clean_signal_has_no_slot_that_was_not_sent(tmp_path):
     rng = np.random.default_rng(3)
     sent = [Sent(user, rng.bytes(64)) for _ in range(40) for user in (3, 7)]

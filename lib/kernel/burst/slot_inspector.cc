@@ -20,6 +20,8 @@ constexpr double sync_fit_tolerance = 2;
 //! The fit leaves up to this share of those sync words, within this many chips of their taps.
 constexpr double own_remainder = 3e-3;
 constexpr int own_reach_chips = 8;
+//! A block is searched again without each peak that is too faint. It holds few sync words' lengths.
+constexpr int most_searches = 3;
 
 } // namespace
 
@@ -91,12 +93,20 @@ bool slot_inspector::has_sync_word(const Eigen::VectorXcf& rest,
     blocks::rotator carrier;
     carrier.set_phase_incr(sample(std::polar(1., slot.frequency / antennas)));
     carrier.rotateN(chips.data(), &rest[first * antennas], count * antennas);
-    const auto peak = d_search.best(chips.data());
-    const bool is_at_own = std::abs(first + peak.chip + d_format.sync_chips() - slot.pilots_at) <
-                           d_link.users() + slot.channels.taps.cols() + own_reach_chips;
     const double signal = slot.channels.taps.squaredNorm() / d_link.chips_per_symbol();
-    return peak.score >= 1 &&
-           peak.power > (is_at_own ? own_remainder : weakest_share(d_link)) * signal;
+    for (int search = 0; search < most_searches; search++) {
+        const auto peak = d_search.best(chips.data());
+        if (!(peak.score >= 1))
+            break;
+        const bool is_at_own =
+            std::abs(first + peak.chip + d_format.sync_chips() - slot.pilots_at) <
+            d_link.users() + slot.channels.taps.cols() + own_reach_chips;
+        if (peak.power > (is_at_own ? own_remainder : weakest_share(d_link)) * signal)
+            return true;
+        // With little noise, even a faint remainder outscores sync words that overlap each other.
+        chips.segment(peak.chip * antennas, d_format.sync_chips() * antennas).setZero();
+    }
+    return false;
 }
 
 //! The fit takes each chip of a sync word for a symbol, with a code of one chip.

@@ -28,7 +28,7 @@ delay_table filtered_pulse(link_spec link)
     link.antennas = link.oversampling = 1;
     const auto taps = pulse_taps(link);
     const std::vector<sample> sent(taps.begin(), taps.end());
-    const chip_sampler sampler(link);
+    const chip_sampler sampler = half_chip_sampler(link);
     const int reach = burst_model::pulse_table_reach;
     return {1 - reach, reach, delay_steps, [&](double delay) {
                 sample value;

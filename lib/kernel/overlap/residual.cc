@@ -5,8 +5,16 @@
 
 namespace gr::mud::kernel::overlap {
 
+chip_sampler half_chip_sampler(const link_spec& link)
+{
+    // At one sample a chip, the samples are that filter's output already. Scaling the values
+    // between them to unit noise would give the pulse a spectrum that is negative outside its band,
+    // and the fits of the taps would diverge there.
+    return chip_sampler(link.sampled_once(), link.samples_per_chip == 1);
+}
+
 residual::residual(const link_spec& link)
-    : d_sampler(link.sampled_once()),
+    : d_sampler(half_chip_sampler(link)),
       d_samples_per_step(link.samples_per_chip / 2.),
       d_planes(link.antennas)
 {

@@ -9,6 +9,9 @@ namespace gr::mud::kernel::overlap {
 //! A place in the stream, in half chips from its first sample.
 using position = std::int64_t;
 
+//! The chip matched filter, as the residual and the bursts' model both use it.
+chip_sampler half_chip_sampler(const link_spec& link);
+
 //! Holds the chip matched filter's output twice a chip, which keeps the whole band, so that a burst
 //! at any delay can be read from it and subtracted from it.
 class residual
