@@ -162,6 +162,15 @@ def test_what_is_left_of_a_clean_sync_word_hides_no_pair_of_bursts_after_it(tmp_
     assert not got.lost and not got.failures
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_what_is_left_of_a_sync_word_is_no_failure_of_another_user(tmp_path, seed):
+    link = mud.Link(users=4, length=16, samples_per_chip=2, long_codes=True, payload_bytes=8)
+    link, rng = link.replace(max_frequency_offset=2000), np.random.default_rng(seed)
+    bursts = [(user, 15_000 * n + rng.integers(6000)) for n in range(100) for user in range(3)]
+    got = Outcome(link, *on_samples(link, rng, bursts, 1e-3), tmp_path)
+    assert len(got.lost) <= 2 and len(got.failures) <= len(got.lost)
+
+
 def test_a_clean_signal_has_no_slot_that_was_not_sent(tmp_path):
     rng = np.random.default_rng(3)
     sent = [Sent(user, rng.bytes(64)) for _ in range(40) for user in (3, 7)]

@@ -17,8 +17,7 @@ constexpr double notable_deviations = 2;
 constexpr double least_symbol_snr = 0.7;
 //! The fit of the sync words stops when a step gains fewer noise variances than this.
 constexpr double sync_fit_tolerance = 2;
-//! The fit leaves up to this share of those sync words, within this many chips of their taps.
-constexpr double own_remainder = 3e-3;
+//! What the fit leaves of those sync words lies within this many chips of their taps.
 constexpr int own_reach_chips = 8;
 //! A block is searched again without each peak that is too faint. It holds few sync words' lengths.
 constexpr int most_searches = 3;
@@ -101,7 +100,7 @@ bool slot_inspector::has_sync_word(const Eigen::VectorXcf& rest,
         const bool is_at_own =
             std::abs(first + peak.chip + d_format.sync_chips() - slot.pilots_at) <
             d_link.users() + slot.channels.taps.cols() + own_reach_chips;
-        if (peak.power > (is_at_own ? own_remainder : weakest_share(d_link)) * signal)
+        if (peak.power > (is_at_own ? sync_remainder : weakest_share(d_link)) * signal)
             return true;
         // With little noise, even a faint remainder outscores sync words that overlap each other.
         chips.segment(peak.chip * antennas, d_format.sync_chips() * antennas).setZero();

@@ -65,6 +65,9 @@ inline int channel_taps(const link_spec& link) { return link.paths + 5; }
 //! leaves of the others. Under short codes that remainder looks like symbols, and not like noise.
 inline double weakest_share(const link_spec& link) { return link.long_codes ? 1e-5 : 2e-4; }
 
+//! Cancelling a burst leaves up to this share of its power on its sync word, as pulses have tails.
+constexpr double sync_remainder = 3e-3;
+
 //! Neighbouring taps over which a burst's energy is gathered to detect it.
 inline int gathered_taps(const link_spec& link) { return link.paths + 1; }
 

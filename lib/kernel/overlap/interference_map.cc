@@ -8,6 +8,8 @@ namespace {
 
 //! Of the received power. Cancellation gets little deeper, so levels under this do not count.
 constexpr float deepest_cancellation = 1e-4f;
+//! Also of the received power, with a wide margin for bursts that weaken each other's sync words.
+constexpr float most_share = 10;
 //! The pulse's excess bandwidth lessens the overlap of two symbols at a random delay by about this.
 constexpr float mean_overlap = 0.9f;
 //! The MMSE term feeds back on itself by the absorption, which must therefore stay under 1.
@@ -58,6 +60,14 @@ void interference_map::note_received(const residual& signal, position from)
 double interference_map::weakest_burst(double start) const
 {
     return d_weakest_share * d_cells[cell_at(start + d_preamble_cells * d_span / 2)].received;
+}
+
+double interference_map::strongest_burst(double start) const
+{
+    float most = 0;
+    for (auto n = cell_at(start); n <= cell_at(start + d_preamble_cells * d_span); n++)
+        most = std::max(most, d_cells[n].received);
+    return most_share * most;
 }
 
 void interference_map::measure(const residual& signal)

@@ -27,6 +27,8 @@ public:
     //! The least power that a burst starting here can have. Weaker ones are what cancellation
     //! leaves of stronger ones.
     double weakest_burst(double start) const;
+    //! The most, for each antenna. Stronger estimates come only of fits that cancel each other.
+    double strongest_burst(double start) const;
 
     void measure(const residual& signal);
     //! The mean natural logarithm of the residual's power, as it was last measured.

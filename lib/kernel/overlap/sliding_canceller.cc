@@ -271,9 +271,12 @@ void sliding_canceller::renew(const burst_group& batch)
                        float(d_options.mmse && d_options.cancels),
                    d_workspaces[thread]);
         const double come = double(burst.segments()) / d_model.segments;
-        withdrawn = !burst.is_decoded() && (burst.last().evidence < least_evidence * (1 + come) ||
-                                            (was_whole && !burst.last().has_preamble) ||
-                                            burst.channel().power() < d_map.weakest_burst(start));
+        const double power = burst.channel().power();
+        withdrawn =
+            !burst.is_decoded() &&
+            (burst.last().evidence < least_evidence * (1 + come) ||
+             (was_whole && !burst.last().has_preamble) || power < d_map.weakest_burst(start) ||
+             power > d_model.link.antennas * d_map.strongest_burst(start));
         if (withdrawn)
             burst.withdraw();
     });
@@ -394,6 +397,19 @@ bool sliding_canceller::is_real(const tracked_burst& burst) const
                real_margin * d_map.weakest_burst(burst.channel().nominal_start());
 }
 
+//! All users' sync words are shifts of one, so what is left of a decoded burst's may pass for
+//! another.
+bool sliding_canceller::is_remainder(const tracked_burst& burst) const
+{
+    const auto& own = burst.channel();
+    const double reach = 2 * burst_format::sync_shift * d_model.link.users() + d_model.lags;
+    return std::any_of(d_bursts.begin(), d_bursts.end(), [&](const auto& open) {
+        const auto& other = open->burst.channel();
+        return open->burst.is_decoded() && std::abs(other.origin(0) - own.origin(0)) < reach &&
+               own.power() < sync_remainder * other.power();
+    });
+}
+
 void sliding_canceller::retire(position before)
 {
     const auto is_failure = [this](const auto& open) {
@@ -405,7 +421,7 @@ void sliding_canceller::retire(position before)
     for (auto open = d_bursts.begin(); open != kept; ++open) {
         const auto& burst = (*open)->burst;
         d_busy_until = std::max(d_busy_until, burst.end());
-        if (!is_failure(*open))
+        if (!is_failure(*open) || is_remainder(burst))
             continue;
         const auto report = burst.report();
         d_ledger.report(report);

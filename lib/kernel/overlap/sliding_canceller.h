@@ -71,6 +71,7 @@ private:
     bool detect_slot(const burst_group& slot);
     bool recall(open_burst& open);
     bool is_real(const tracked_burst& burst) const;
+    bool is_remainder(const tracked_burst& burst) const;
     void retire(position before);
 
     const burst_model d_model;
