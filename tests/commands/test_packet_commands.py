@@ -140,9 +140,10 @@ def test_memory_does_not_grow_with_the_recording(tmp_path, made):
             "--link",
             LINK_FILE,
         ]
-        *printed, peak = subprocess.check_output(measure, text=True).splitlines()
-        assert len(printed) == 6 * repeats
-        peaks.append(int(peak) / 1024)
+        # A run's peak varies by a few megabytes with the timing of its threads.
+        runs = [subprocess.check_output(measure, text=True).splitlines() for _ in range(3)]
+        assert all(len(printed) == 6 * repeats for *printed, _ in runs)
+        peaks.append(np.median([int(peak) for *_, peak in runs]) / 1024)
     assert peaks[1] < min(peaks[0] + 10, 300)
 
 

@@ -6,9 +6,9 @@ namespace gr::mud::kernel {
 namespace {
 
 //! With this many slots in work, one thread can go on while the other waits for the processor.
-constexpr double most_slots_in_work = 8;
+constexpr double most_slots_in_work = 6;
 //! Long slots get fewer places, so that those in work hold about this many samples at most.
-constexpr double most_samples_in_work = 1 << 21;
+constexpr double most_samples_in_work = 350e3;
 
 bool is_ready(const std::future<void>& done)
 {
@@ -59,6 +59,7 @@ bool slot_pipeline::feed(const sample_span& samples, bool ended)
 void slot_pipeline::work_on(job& own)
 {
     auto slot = d_dropping ? std::nullopt : d_synchronizer.track(own.found);
+    own.samples.resize(0);
     if (!slot || d_dropping)
         return;
     auto& decoder = d_decoders[d_helper.is_calling_thread()];
