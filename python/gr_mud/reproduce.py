@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     length = parser.add_mutually_exclusive_group()
     length.add_argument("--quick", action="store_true", help="few runs: minutes (the default)")
     length.add_argument(
-        "--documented", action="store_true", help="the run counts of docs/paper.md: half a CPU-hour"
+        "--documented", action="store_true", help="the run counts of docs/paper.md: 80 CPU-minutes"
     )
     length.add_argument("--full", action="store_true", help="the paper's run counts: many hours")
     length.add_argument("--runs", metavar="N", help="this many runs at every point")
