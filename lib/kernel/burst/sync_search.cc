@@ -9,18 +9,6 @@
 
 namespace gr::mud::kernel {
 
-sync_correlator::sync_correlator(const link_spec& link, const burst_format& format)
-    : fft_correlator(power_of_two_from(3 * format.sync_chips()), 2 * format.sync_chips()),
-      // Offsets half a cycle apart over the sync word lose at most 0.9 dB between them.
-      d_bin_step(size() / (2 * format.sync_chips())),
-      d_most_bins(std::lround(searched_offset(link) * size() / d_bin_step))
-{
-    input().setZero();
-    input().head(format.sync_chips()).real() =
-        format.sync_sequence().segment(link.users() - 1, format.sync_chips());
-    d_reference = make_reference() / size();
-}
-
 sync_search::sync_search(const link_spec& link, const burst_format& format, double false_alarm_rate)
     : d_correlator(link, format),
       d_antennas(link.antennas),
@@ -32,9 +20,7 @@ sync_search::sync_search(const link_spec& link, const burst_format& format, doub
                                    false_alarm_rate / (2 * d_correlator.most_bins() + 1))),
       d_chip_powers(Eigen::ArrayXf::Zero((d_size + 1) * d_antennas)),
       d_weights(d_starts),
-      d_powers(d_starts + d_taps - 1),
-
-      d_best_powers(d_powers.size())
+      d_best_powers(d_starts + d_taps - 1)
 {
 }
 
@@ -44,18 +30,6 @@ sync_search::peak sync_search::best(const sample* chips)
     const double total = energy_of(all);
     if (!(total > 1e-30))
         return {};
-    // Each start is weighted by the inverse of its local energy, which sets its noise level.
-    const int span = (d_length + d_taps - 1) * d_antennas;
-    volk_32fc_magnitude_squared_32f(d_chip_powers.data(), chips, all.size());
-    const float* leaving = d_chip_powers.data();
-    double energy = d_chip_powers.head(span).cast<double>().sum() + 1e-7 * total;
-    for (int start = 0; start < d_starts; start++) {
-        d_weights[start] = energy;
-        for (int antenna = 0; antenna < d_antennas; antenna++, leaving++)
-            energy += static_cast<double>(leaving[span]) - *leaving;
-    }
-    const float mean_energy = d_weights.mean() / total * d_antennas;
-    d_weights = float(total) / d_weights;
     d_correlator.clear_signals();
     for (int antenna = 0; antenna < d_antennas; antenna++) {
         const float scale = std::sqrt(d_antennas / total);
@@ -64,18 +38,33 @@ sync_search::peak sync_search::best(const sample* chips)
             scaled[n] = scale * chips[n * step + antenna];
         d_correlator.add_signal();
     }
+    const auto& sync_word = d_correlator.sync_word();
+    // Each start is weighted by the inverse of its local energy, which sets its noise level.
+    const int span = (d_length + d_taps - 1) * d_antennas;
+    volk_32fc_magnitude_squared_32f(d_chip_powers.data(), chips, all.size());
+    const float* leaving = d_chip_powers.data();
+    double energy = d_chip_powers.head(span).cast<double>().sum() +
+                    (1e-7 + d_correlator.rounding(sync_word)) * total;
+    for (int start = 0; start < d_starts; start++) {
+        d_weights[start] = energy;
+        for (int antenna = 0; antenna < d_antennas; antenna++, leaving++)
+            energy += static_cast<double>(leaving[span]) - *leaving;
+    }
+    const float mean_energy = d_weights.mean() / total * d_antennas;
+    d_weights = float(total) / d_weights;
     const double threshold = d_threshold * threshold_colouring(all, d_antennas, d_taps);
 
     peak found;
     for (int bin = -d_correlator.most_bins(); bin <= d_correlator.most_bins(); bin++) {
-        d_correlator.correlate(bin, d_powers);
+        const int shift = bin * d_correlator.bin_step();
+        const auto powers = d_correlator.correlate(sync_word, shift, d_best_powers.size());
         const auto [most, sum] =
-            simd::greatest_window(d_powers.data(), d_weights.data(), d_starts, d_taps);
+            simd::greatest_window(powers.data(), d_weights.data(), d_starts, d_taps);
         // An interfering tone raises every start of a bin alike, which is no peak.
         const double score = most / std::max(sum / d_starts / mean_energy, 1.f) / threshold;
         if (score > found.score) {
-            found = {d_starts / 2, d_correlator.frequency(bin), score};
-            d_powers.swap(d_best_powers);
+            found = {d_starts / 2, 2 * M_PI * shift / d_size, score};
+            d_best_powers = powers;
         }
     }
     if (found.score >= 1) {

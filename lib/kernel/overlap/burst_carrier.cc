@@ -2,7 +2,7 @@
 // The phase of one burst's carrier, segment by segment, and under MSK its modulation index.
 #include "kernel/overlap/burst_carrier.h"
 #include "kernel/math/kalman.h"
-#include "kernel/simd/rake.h"
+#include "kernel/simd/complex_rows.h"
 #include "kernel/sync/radio_limits.h"
 
 namespace gr::mud::kernel::overlap {

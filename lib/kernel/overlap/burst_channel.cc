@@ -3,6 +3,7 @@
 #include "kernel/overlap/burst_channel.h"
 #include "kernel/math/kalman.h"
 #include "kernel/overlap/tap_choice.h"
+#include "kernel/simd/complex_rows.h"
 #include "kernel/sync/radio_limits.h"
 
 #include <numeric>

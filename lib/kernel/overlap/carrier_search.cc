@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Finds a burst's carrier from its known symbols and the powers of its unknown ones.
 #include "kernel/overlap/carrier_search.h"
-#include "kernel/simd/rake.h"
+#include "kernel/simd/complex_rows.h"
 
 namespace gr::mud::kernel::overlap {
 namespace {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The true MSK or GMSK signal of a burst whose symbols are known, as one complex value a chip.
 #include "kernel/overlap/msk_chips.h"
+#include "kernel/simd/complex_rows.h"
 
 namespace gr::mud::kernel::overlap {
 

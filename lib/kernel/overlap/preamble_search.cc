@@ -2,6 +2,7 @@
 // Finds the preambles of bursts in the residual, down to the level at which noise imitates them.
 #include "kernel/overlap/preamble_search.h"
 #include "kernel/math/thresholds.h"
+#include "kernel/simd/correlation.h"
 #include "kernel/simd/rake.h"
 
 #include <numeric>
@@ -32,6 +33,8 @@ constexpr double sighted_share = 0.72;
 constexpr double preamble_rates[] = {1e-6, 3e-4};
 //! These bound the work on a signal that imitates sync words: in one carrier, and in one slice.
 constexpr int most_syncs = 48, most_examined = 32;
+//! The noise is measured in blocks of this many chips.
+constexpr int noise_block = 16;
 //! The halves of a preamble may differ by this share and three standard deviations, up to the
 //! second. An amplifier that ramps up for the whole sync word makes it a third.
 constexpr double usual_imbalance = 0.4, most_imbalance = 0.6;
@@ -45,8 +48,9 @@ preamble_search::preamble_search(const burst_model& model, const std::vector<chi
       d_starts(d_correlator.size() - model.format.sync_chips() - model.link.paths + 2),
       d_sync_chips(model.format.sync_chips()),
       d_run_chips(d_sync_chips / runs / simd::carrier_block * simd::carrier_block),
-      d_chips(d_correlator.size() + d_sync_chips + model.link.users(), model.link.antennas),
-      d_energies(d_chips.rows() + 1)
+      d_chips(Eigen::MatrixXcf::Zero(chips_read() / noise_block * noise_block + noise_block,
+                                     model.link.antennas)),
+      d_energies(d_chips.rows() / noise_block + 1)
 {
     const auto& link = model.link;
     const double terms = link.paths * link.antennas, cells = 2 * (2 * d_correlator.most_bins() + 1);
@@ -64,10 +68,14 @@ preamble_search::preamble_search(const burst_model& model, const std::vector<chi
         for (int n = 0; n < 2 * runs * d_run_chips; n++)
             own.push_back(chips[model.padding + d_sync_chips + n / 2]);
     }
-    auto reference = d_correlator.input();
-    for (int n = 0; n < reference.size(); n++)
-        reference[n] = n < d_sync_chips ? preambles[0][model.padding + d_sync_chips + n] : 0;
-    d_pilot_reference = d_correlator.make_reference() / reference.size();
+    d_pilot_reference = d_correlator.reference_for(
+        Eigen::VectorX<std::int8_t>::Map(&preambles[0][model.padding + d_sync_chips], d_sync_chips)
+            .cast<float>());
+}
+
+int preamble_search::chips_read() const
+{
+    return d_correlator.size() + d_sync_chips + d_model.link.users();
 }
 
 position preamble_search::reach() const
@@ -99,20 +107,24 @@ std::vector<search_slice> preamble_search::slices(double least, double most) con
 //! Every other half chip from `from` on, with MSK's quarter turns taken off.
 void preamble_search::take_chips(const residual& signal, position from)
 {
-    const int count = d_chips.rows();
+    const int count = chips_read();
     std::fill(d_energies.begin(), d_energies.end(), 0);
     d_correlator.clear_signals();
     for (int antenna = 0; antenna < d_chips.cols(); antenna++) {
         const sample* in = signal.at(antenna, from);
         sample* chips = &d_chips(0, antenna);
-        for (int n = 0; n < count; n++) {
+        for (int n = 0; n < count; n++)
             chips[n] = in[2 * n];
-            d_energies[n + 1] += norm(chips[n]);
+        for (int n = 0; d_model.is_msk && n < count; n += 4) {
+            chips[n + 1] = {chips[n + 1].imag(), -chips[n + 1].real()};
+            chips[n + 2] = -chips[n + 2];
+            chips[n + 3] = {-chips[n + 3].imag(), chips[n + 3].real()};
         }
-        for (int n = 0; d_model.is_msk && n < count; n++) {
-            const sample own = n & 1 ? sample(chips[n].imag(), -chips[n].real()) : chips[n];
-            chips[n] = n & 2 ? -own : own;
-        }
+        for (std::size_t block = 1; block < d_energies.size(); block++)
+            d_energies[block] +=
+                Eigen::Vector<float, 2 * noise_block>::Map(
+                    reinterpret_cast<const float*>(chips + (block - 1) * noise_block))
+                    .squaredNorm();
         std::copy_n(chips, d_correlator.size(), d_correlator.input().data());
         d_correlator.add_signal();
     }
@@ -122,8 +134,9 @@ void preamble_search::take_chips(const residual& signal, position from)
 //! The mean energy that those chips give a correlation at one antenna, if they are noise.
 float preamble_search::noise_in(int first, int count) const
 {
-    return (d_energies[first + count] - d_energies[first] + 1e-7 * d_energies.back() + 1e-30) /
-           d_chips.cols();
+    const int from = first / noise_block, to = (first + count - 1) / noise_block + 1;
+    return (d_energies[to] - d_energies[from] + 1e-7 * d_energies.back() + 1e-30) * count /
+           ((to - from) * noise_block * d_chips.cols());
 }
 
 preamble_search::sighting
@@ -164,23 +177,25 @@ std::vector<candidate> preamble_search::find(
     take_chips(signal,
                from + slice.phase + 2 * (d_model.padding + slice.from_pilots * d_sync_chips));
     const float threshold = slice.from_pilots ? d_preamble_thresholds[deep] : d_sync_threshold;
-    std::vector<float> limits(starts);
-    for (int start = 0; start < starts; start++)
-        limits[start] = threshold * noise_in(start, d_sync_chips + paths - 1);
+    const auto& reference = slice.from_pilots ? d_pilot_reference : d_correlator.sync_word();
+    const float rounding = d_correlator.rounding(reference);
+    Eigen::ArrayXf limits(starts + noise_block);
+    // The last start of a block reads into every block that the others do.
+    for (int start = 0; start < starts; start += noise_block)
+        limits.segment<noise_block>(start) =
+            threshold * (noise_in(start + noise_block - 1, d_sync_chips + paths - 1) + rounding);
 
     std::vector<sighting> sighted;
-    std::vector<int> syncs(starts + 1);
-    Eigen::ArrayXf powers(starts + paths - 1);
+    Eigen::ArrayXi syncs(starts + 1);
+    const float* powers;
     const auto energy_at = [&](int start) {
         return std::accumulate(&powers[start], &powers[start] + paths, 0.f) / limits[start] *
                threshold;
     };
     for (const int shift : slice.shifts) {
-        d_correlator.correlate(slice.from_pilots ? d_pilot_reference : d_correlator.reference(),
-                               shift, d_chips.cols(), powers);
+        powers = d_correlator.correlate(reference, shift, starts + paths - 1).data();
         const float frequency = 2 * M_PI * shift / d_correlator.size();
-        const int count =
-            simd::windows_over(powers.data(), limits.data(), starts, paths, syncs.data());
+        const int count = simd::windows_over(powers, limits.data(), starts, paths, syncs.data());
         if (count > most_syncs)
             std::nth_element(&syncs[0], &syncs[most_syncs], &syncs[count],
                              [&](int one, int other) { return energy_at(one) > energy_at(other); });

@@ -2,7 +2,7 @@
 // Finds the preambles of bursts in the residual, down to the level at which noise imitates them.
 #pragma once
 
-#include "kernel/burst/sync_search.h"
+#include "kernel/burst/sync_correlator.h"
 #include "kernel/overlap/burst_model.h"
 
 namespace gr::mud::kernel::overlap {
@@ -60,6 +60,7 @@ private:
         float frequency; //!< in radians a chip
     };
 
+    int chips_read() const;
     void take_chips(const residual& signal, position from);
     float noise_in(int first, int count) const;
     sighting with_pilots(int user, int start, float frequency, float sync_energy) const;
@@ -70,9 +71,9 @@ private:
     const int d_starts, d_sync_chips, d_run_chips;
     double d_sync_threshold, d_preamble_thresholds[2]; // the usual one, and the deep one
     std::vector<std::vector<float>> d_pilots;          // each user's, as correlate_runs takes them
-    Eigen::VectorXcf d_pilot_reference;                // user 0's, for the correlator
+    sync_correlator::reference d_pilot_reference;      // user 0's
     Eigen::MatrixXcf d_chips;                          // [chips x antennas]
-    std::vector<double> d_energies;                    // of all chips before each
+    std::vector<double> d_energies;                    // of all chips before each block of them
 };
 
 } // namespace gr::mud::kernel::overlap

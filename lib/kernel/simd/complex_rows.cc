@@ -6,7 +6,7 @@
 #define HWY_TARGET_INCLUDE "kernel/simd/complex_rows.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/simd/lanes-inl.h"
+#include "kernel/simd/polar-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
@@ -70,6 +70,8 @@ void add_multiple(float real, float imaginary, const float* in, std::ptrdiff_t f
     }
 }
 
+void phasors(const float* radians, int count, sample* out) { store_phasors(radians, count, out); }
+
 } // namespace gr::mud::simd::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -84,6 +86,12 @@ conjugate_dot(const std::complex<float>* a, const std::complex<float>* b, std::p
     const auto chosen = HWY_DYNAMIC_DISPATCH(conjugate_dot);
     chosen(reinterpret_cast<const float*>(a), reinterpret_cast<const float*>(b), 2 * count, sum);
     return {sum[0], sum[1]};
+}
+
+HWY_EXPORT(phasors);
+void phasors(const float* radians, int count, std::complex<float>* out)
+{
+    HWY_DYNAMIC_DISPATCH(phasors)(radians, count, out);
 }
 
 HWY_EXPORT(add_multiple);

@@ -17,4 +17,7 @@ void add_multiple(std::complex<float> factor,
                   std::ptrdiff_t count,
                   std::complex<float>* out);
 
+//! exp(j radians), for angles within a million radians.
+void phasors(const float* radians, int count, std::complex<float>* out);
+
 } // namespace gr::mud::simd

@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <cstdint>
 #include <utility>
 
@@ -18,6 +19,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
+using sample = std::complex<float>;
 using floats = hn::ScalableTag<float>;
 using vec = hn::Vec<floats>;
 constexpr floats df;
@@ -26,7 +28,30 @@ constexpr int cache_line = 64; //!< in bytes
 //! The vector registers of the instruction set, which bound the sums that a loop can keep in them.
 constexpr int registers = HWY_ARCH_ARM_A64 || (HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3) ? 32 : 16;
 
+//! As many complex values as a vector has lanes.
+struct rails {
+    vec real, imaginary;
+};
+
+HWY_INLINE rails load_rails(const sample* values)
+{
+#if HWY_TARGET == HWY_SCALAR
+    return {hn::Set(df, values->real()), hn::Set(df, values->imag())};
+#else
+    const auto* pairs = reinterpret_cast<const float*>(values);
+    const vec low = hn::LoadU(df, pairs), high = hn::LoadU(df, pairs + lanes);
+    return {hn::ConcatEven(df, high, low), hn::ConcatOdd(df, high, low)};
+#endif
+}
+
 #if HWY_TARGET != HWY_SCALAR
+//! first + j second, for vectors of complex values.
+HWY_INLINE vec plus_j_times(vec first, vec second)
+{
+    return hn::MulAdd(hn::Reverse2(df, second), hn::OddEven(hn::Set(df, 1.f), hn::Set(df, -1.f)),
+                      first);
+}
+
 //! Sums the complex values in a vector, and stores the real and the imaginary part.
 template <class D>
 HWY_INLINE void store_complex_sum(D d, hn::Vec<D> sum, float* out)

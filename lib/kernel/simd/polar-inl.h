@@ -15,9 +15,9 @@ namespace gr::mud::simd::HWY_NAMESPACE {
 constexpr hn::RebindToUnsigned<floats> du;
 using words = hn::Vec<decltype(du)>;
 
-//! Stores `radius` times the unit vector at 2π * bits / 2³². The bits split exactly into a sign and
+//! `radius` times the unit vector at 2π * bits / 2³². The bits split exactly into a sign and
 //! an angle within ±π/2, where short Taylor series are good to 1e-7; a general sine is far slower.
-HWY_INLINE void store_polar(vec radius, words bits, float* out)
+HWY_INLINE rails polar(vec radius, words bits)
 {
     const hn::RebindToSigned<floats> di;
     const auto x = hn::Mul(hn::ConvertTo(df, hn::BitCast(di, hn::ShiftLeft<1>(bits))),
@@ -33,7 +33,35 @@ HWY_INLINE void store_polar(vec radius, words bits, float* out)
                                  hn::Set(df, 1.f));
     }
     radius = hn::CopySignToAbs(radius, hn::BitCast(df, hn::Add(bits, hn::Set(du, 1u << 30))));
-    hn::StoreInterleaved2(hn::Mul(radius, cosine), hn::Mul(hn::Mul(radius, x), sine), df, out);
+    return {hn::Mul(radius, cosine), hn::Mul(hn::Mul(radius, x), sine)};
+}
+
+HWY_INLINE void store_polar(vec radius, words bits, float* out)
+{
+    const auto [real, imaginary] = polar(radius, bits);
+    hn::StoreInterleaved2(real, imaginary, df, out);
+}
+
+//! exp(j radians), for angles within a million radians.
+HWY_INLINE void store_phasors(const float* radians, int count, sample* out)
+{
+    const auto store = [](const float* from, sample* into) HWY_ATTR {
+        const auto turns = hn::Mul(hn::LoadU(df, from), hn::Set(df, 0.15915494f));
+        const auto half =
+            hn::NearestInt(hn::Mul(hn::Sub(turns, hn::Round(turns)), hn::Set(df, 0x1p31f)));
+        store_polar(hn::Set(df, 1.f), hn::ShiftLeft<1>(hn::BitCast(du, half)),
+                    reinterpret_cast<float*>(into));
+    };
+    int n = 0;
+    for (; n + lanes <= count; n += lanes)
+        store(radians + n, out + n);
+    if (lanes == 1 || n >= count)
+        return;
+    float rest[lanes] = {};
+    sample last[lanes];
+    std::copy(radians + n, radians + count, rest);
+    store(rest, last);
+    std::copy_n(last, count - n, out + n);
 }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE

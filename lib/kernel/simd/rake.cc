@@ -13,27 +13,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-using sample = std::complex<float>;
-
-void phasors(const float* radians, int count, sample* out)
-{
-    const auto store = [](const float* from, sample* into) HWY_ATTR {
-        const auto turns = hn::Mul(hn::LoadU(df, from), hn::Set(df, 0.15915494f));
-        const auto half =
-            hn::NearestInt(hn::Mul(hn::Sub(turns, hn::Round(turns)), hn::Set(df, 0x1p31f)));
-        store_polar(hn::Set(df, 1.f), hn::ShiftLeft<1>(hn::BitCast(du, half)),
-                    reinterpret_cast<float*>(into));
-    };
-    int n = 0;
-    for (; n + lanes <= count; n += lanes)
-        store(radians + n, out + n);
-    float rest[lanes] = {};
-    sample last[lanes];
-    std::copy(radians + n, radians + count, rest);
-    store(rest, last);
-    std::copy_n(last, count - n, out + n);
-}
-
 #if HWY_TARGET == HWY_SCALAR
 
 void despread(const spread_symbols& burst,
@@ -75,26 +54,7 @@ void respread(const spread_symbols& burst,
     }
 }
 
-void correlate_runs(const sample* samples,
-                    const float* chips,
-                    int runs,
-                    int run_chips,
-                    float frequency,
-                    sample* sums)
-{
-    std::fill_n(sums, runs, 0);
-    for (int n = 0; n < runs * run_chips; n++)
-        sums[n / run_chips] += samples[n] * chips[2 * n] * std::polar(1.f, -frequency * n);
-}
-
 #else
-
-//! first + j second, for vectors of complex values.
-HWY_INLINE vec plus_j_times(vec first, vec second)
-{
-    return hn::MulAdd(hn::Reverse2(df, second), hn::OddEven(hn::Set(df, 1.f), hn::Set(df, -1.f)),
-                      first);
-}
 
 //! Multiplies vectors of complex samples by a carrier, `Ways` vectors to a step.
 template <int Ways>
@@ -278,80 +238,7 @@ void respread(const spread_symbols& burst,
     }
 }
 
-// The carrier is a phasor for each block times one for each place in a block. So the blocks are
-// summed under the first, and only their sum needs the second.
-void correlate_runs(const sample* samples,
-                    const float* chips,
-                    int runs,
-                    int run_chips,
-                    float frequency,
-                    sample* sums)
-{
-    constexpr int vectors = 2 * carrier_block / lanes, blocks = 16;
-    float radians[carrier_block + blocks];
-    sample turns[carrier_block + blocks];
-    for (int n = 0; n < carrier_block; n++)
-        radians[n] = -frequency * n;
-    for (int n = 0; n < blocks; n++)
-        radians[carrier_block + n] = -frequency * carrier_block * (n + 1);
-    phasors(radians, carrier_block + blocks, turns);
-    const auto* in = reinterpret_cast<const float*>(samples);
-    sample start = 1;
-    std::fill_n(sums, runs, 0);
-    for (int run = 0; run < runs; run++)
-        for (int left = run_chips / carrier_block; left > 0; left -= blocks) {
-            vec by_real[vectors], by_imaginary[vectors];
-            for (int v = 0; v < vectors; v++)
-                by_real[v] = by_imaginary[v] = hn::Zero(df);
-            sample turn = 1;
-            for (int block = 0; block < std::min(left, blocks);
-                 turn = turns[carrier_block + block++])
-#pragma GCC unroll 8
-                for (int v = 0; v < vectors; v++, in += lanes, chips += lanes) {
-                    const auto own = hn::Mul(hn::LoadU(df, in), hn::LoadU(df, chips));
-                    by_real[v] = hn::MulAdd(hn::Set(df, turn.real()), own, by_real[v]);
-                    by_imaginary[v] = hn::MulAdd(hn::Set(df, turn.imag()), own, by_imaginary[v]);
-                }
-            vec real = hn::Zero(df), imaginary = real;
-            for (int v = 0; v < vectors; v++) {
-                const auto own = plus_j_times(by_real[v], by_imaginary[v]),
-                           within =
-                               hn::LoadU(df, reinterpret_cast<const float*>(turns) + v * lanes);
-                real = hn::MulAdd(hn::DupEven(within), own, real);
-                imaginary = hn::MulAdd(hn::DupOdd(within), own, imaginary);
-            }
-            float sum[2];
-            store_complex_sum(df, plus_j_times(real, imaginary), sum);
-            sums[run] += start * sample(sum[0], sum[1]);
-            start *= turn;
-        }
-}
-
 #endif
-
-int windows_over(const float* values, const float* limits, int count, int width, int* found)
-{
-    int n = 0, size = 0;
-    const auto is_over = [&](auto d, int at) HWY_ATTR {
-        auto sum = hn::LoadU(d, values + at);
-        for (int tap = 1; tap < width; tap++)
-            sum = hn::Add(sum, hn::LoadU(d, values + at + tap));
-        return hn::Gt(sum, hn::LoadU(d, limits + at));
-    };
-    const auto list_to = [&](int end) HWY_ATTR {
-        for (const hn::CappedTag<float, 1> one; n < end; n++) {
-            found[size] = n;
-            size += !hn::AllFalse(one, is_over(one, n));
-        }
-    };
-    while (n + 2 * lanes <= count)
-        if (hn::AllFalse(df, hn::Or(is_over(df, n), is_over(df, n + lanes))))
-            n += 2 * lanes;
-        else
-            list_to(n + 2 * lanes);
-    list_to(count);
-    return size;
-}
 
 } // namespace gr::mud::simd::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -390,29 +277,6 @@ void respread(const spread_symbols& burst,
 {
     const auto chosen = HWY_DYNAMIC_DISPATCH(respread);
     chosen(burst, values, response, response_chips, samples, scratch_for(burst, response_chips));
-}
-
-HWY_EXPORT(phasors);
-void phasors(const float* radians, int count, std::complex<float>* out)
-{
-    HWY_DYNAMIC_DISPATCH(phasors)(radians, count, out);
-}
-
-HWY_EXPORT(windows_over);
-int windows_over(const float* values, const float* limits, int count, int width, int* found)
-{
-    return HWY_DYNAMIC_DISPATCH(windows_over)(values, limits, count, width, found);
-}
-
-HWY_EXPORT(correlate_runs);
-void correlate_runs(const std::complex<float>* samples,
-                    const float* chips,
-                    int runs,
-                    int run_chips,
-                    float frequency,
-                    std::complex<float>* sums)
-{
-    HWY_DYNAMIC_DISPATCH(correlate_runs)(samples, chips, runs, run_chips, frequency, sums);
 }
 
 } // namespace gr::mud::simd

@@ -39,24 +39,4 @@ void respread(const spread_symbols& burst,
               int response_chips,
               std::complex<float>* samples);
 
-//! exp(j radians), for angles within a million radians.
-void phasors(const float* radians, int count, std::complex<float>* out);
-
-//! Lists the n for which values[n] + ... + values[n + width - 1] exceeds limits[n], and returns how
-//! many there are. \param found [count]
-int windows_over(const float* values, const float* limits, int count, int width, int* found);
-
-//! Takes a carrier off samples at the chip rate, and correlates them with `chips`, in `runs` equal
-//! runs. Each run has a whole number of carrier_block chips.
-//! \param chips     each twice, once for each rail [2 x runs x run_chips]
-//! \param frequency in radians a chip
-//! \param sums      [runs]
-void correlate_runs(const std::complex<float>* samples,
-                    const float* chips,
-                    int runs,
-                    int run_chips,
-                    float frequency,
-                    std::complex<float>* sums);
-constexpr int carrier_block = 16;
-
 } // namespace gr::mud::simd

@@ -2,8 +2,6 @@
 // Correlates signals with a reference at every delay, and over a grid of carrier offsets, by FFT.
 #include "kernel/sync/fft_correlator.h"
 
-#include "kernel/simd/correlation.h"
-
 #include <volk/volk.h>
 
 namespace gr::mud::kernel {
@@ -17,7 +15,7 @@ fft_correlator::fft_correlator(int size, int most_shift)
 {
 }
 
-Eigen::VectorXcf fft_correlator::make_reference() { return d_forward.execute().conjugate(); }
+Eigen::VectorXcf fft_correlator::make_reference() { return spectrum().conjugate(); }
 
 void fft_correlator::add_signal()
 {
@@ -36,16 +34,10 @@ void fft_correlator::correlate(const fft_correlator& holder,
     for (int n = 0; n < count; n++) {
         const sample* const spectrum =
             &holder.d_spectra[n * holder.d_signals / count][holder.d_most_shift + shift];
-        if (d_size != simd::correlation_size ||
-            !simd::correlation_powers(spectrum, reference.data(), d_signal_powers.data())) {
-            volk_32fc_x2_multiply_32fc(d_inverse.input().data(), spectrum, reference.data(),
-                                       d_size);
-            volk_32fc_magnitude_squared_32f(d_signal_powers.data(), d_inverse.execute().data(),
-                                            powers.size());
-        }
-        if (n == 0)
-            std::copy_n(d_signal_powers.data(), powers.size(), powers.data());
-        else
+        volk_32fc_x2_multiply_32fc(d_inverse.input().data(), spectrum, reference.data(), d_size);
+        volk_32fc_magnitude_squared_32f(n == 0 ? powers.data() : d_signal_powers.data(),
+                                        d_inverse.execute().data(), powers.size());
+        if (n > 0)
             powers += d_signal_powers.head(powers.size());
     }
 }

@@ -35,6 +35,8 @@ public:
 
     //! The caller writes a whole reference or signal here before the call that takes it [size].
     Eigen::Map<Eigen::VectorXcf> input() { return d_forward.input(); }
+    //! That of input(), until the next call of any kind [size].
+    Eigen::Map<const Eigen::VectorXcf> spectrum() { return d_forward.execute(); }
     //! The conjugate spectrum of input(). The caller keeps it, and may scale it [size].
     Eigen::VectorXcf make_reference();
     //! Adds input() to the signals.
