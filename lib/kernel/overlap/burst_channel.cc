@@ -4,6 +4,7 @@
 #include "kernel/math/kalman.h"
 #include "kernel/overlap/tap_choice.h"
 #include "kernel/simd/complex_rows.h"
+#include "kernel/simd/simd.h"
 #include "kernel/sync/radio_limits.h"
 
 #include <numeric>
@@ -42,7 +43,7 @@ burst_channel::burst_channel(
       d_code_autocorrelation(model.code_autocorrelation(user)),
       d_pulse_reach(model.pulse_reach(most_cut))
 {
-    std::vector<float> radians(model.taps + 2 * model.pulse_table_reach + simd::lags_at_once);
+    std::vector<float> radians(model.lags);
     for (std::size_t lag = 0; lag < radians.size(); lag++)
         radians[lag] = -model.twist_at(frequency) * lag;
     auto twists = std::make_shared<std::vector<sample>>(radians.size());
@@ -136,14 +137,12 @@ void burst_channel::add(residual& signal,
     }
     thread_local std::vector<sample> response;
     for (int antenna = 0; antenna < d_taps.cols(); antenna++) {
-        response.assign(2 * response_chips, 0);
+        response.assign(2 * response_chips + simd::most_lanes, 0);
         for (const int path : d_paths)
-            model.pulse.add_to(response.data(), response.size(), first_tap + path - from,
+            model.pulse.add_to(response.data(), 2 * response_chips, first_tap + path - from,
                                sign * d_taps(path, antenna));
-        for (int lag = 0; lag < 2 * response_chips; lag++)
-            response[lag] *= twist(lag);
         simd::respread(sent, &values[first], response.data(), response_chips,
-                       signal.at(antenna, from));
+                       model.twist_at(d_carrier.nominal_frequency()), signal.at(antenna, from));
     }
 }
 

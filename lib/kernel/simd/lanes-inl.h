@@ -33,6 +33,20 @@ struct rails {
     vec real, imaginary;
 };
 
+HWY_INLINE rails times_plus(rails one, rails other, rails sum)
+{
+    return {
+        hn::NegMulAdd(one.imaginary, other.imaginary, hn::MulAdd(one.real, other.real, sum.real)),
+        hn::MulAdd(one.imaginary, other.real,
+                   hn::MulAdd(one.real, other.imaginary, sum.imaginary))};
+}
+
+HWY_INLINE rails times(rails one, rails other)
+{
+    return {hn::NegMulAdd(one.imaginary, other.imaginary, hn::Mul(one.real, other.real)),
+            hn::MulAdd(one.imaginary, other.real, hn::Mul(one.real, other.imaginary))};
+}
+
 HWY_INLINE rails load_rails(const sample* values)
 {
 #if HWY_TARGET == HWY_SCALAR

@@ -23,14 +23,25 @@ HWY_INLINE rails polar(vec radius, words bits)
     const auto x = hn::Mul(hn::ConvertTo(df, hn::BitCast(di, hn::ShiftLeft<1>(bits))),
                            hn::Set(df, 3.14159265f * 0x1p-32f));
     const auto square = hn::Mul(x, x);
-    auto cosine = hn::Set(df, 1.f), sine = cosine;
+    constexpr float over_factorial[] = {1,
+                                        1,
+                                        1 / 2.f,
+                                        1 / 6.f,
+                                        1 / 24.f,
+                                        1 / 120.f,
+                                        1 / 720.f,
+                                        1 / 5040.f,
+                                        1 / 40320.f,
+                                        1 / 362880.f,
+                                        1 / 3628800.f,
+                                        1 / 39916800.f,
+                                        1 / 479001600.f};
+    auto cosine = hn::Set(df, over_factorial[12]), sine = hn::Set(df, over_factorial[11]);
 #pragma GCC unroll 6
-    for (int n = 12; n > 0; n -= 2) {
-        cosine = hn::NegMulAdd(hn::Mul(square, hn::Set(df, 1.f / (n * (n - 1)))), cosine,
-                               hn::Set(df, 1.f));
-        if (n < 12)
-            sine = hn::NegMulAdd(hn::Mul(square, hn::Set(df, 1.f / (n * (n + 1)))), sine,
-                                 hn::Set(df, 1.f));
+    for (int n = 10; n >= 0; n -= 2) {
+        cosine = hn::NegMulAdd(square, cosine, hn::Set(df, over_factorial[n]));
+        if (n > 0)
+            sine = hn::NegMulAdd(square, sine, hn::Set(df, over_factorial[n - 1]));
     }
     radius = hn::CopySignToAbs(radius, hn::BitCast(df, hn::Add(bits, hn::Set(du, 1u << 30))));
     return {hn::Mul(radius, cosine), hn::Mul(hn::Mul(radius, x), sine)};

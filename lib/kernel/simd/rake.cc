@@ -13,6 +13,162 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
+constexpr int whole_vectors(int floats) { return (floats + lanes - 1) / lanes * lanes; }
+
+//! Gives exp(j (phase + n step)) for as many n at a time as a vector has lanes. Its phases are
+//! whole numbers that wrap around, and so they lose no precision as they grow.
+class oscillator
+{
+public:
+    HWY_INLINE oscillator(double phase, double step)
+        : d_phase(wrapped(phase)), d_step(wrapped(step))
+    {
+    }
+
+    HWY_INLINE rails at(words n, float amplitude = 1) const
+    {
+        return polar(hn::Set(df, amplitude),
+                     hn::Add(hn::Mul(n, hn::Set(du, d_step)), hn::Set(du, d_phase)));
+    }
+    HWY_INLINE rails from(int first) const { return at(hn::Iota(du, first)); }
+
+private:
+    static HWY_INLINE std::uint32_t wrapped(double radians)
+    {
+        const double steps = radians * (0x1p31 / M_PI);
+        return std::abs(steps) < 0x1p62 ? std::int64_t(steps) : 0; // NaN too
+    }
+
+    const std::uint32_t d_phase, d_step;
+};
+
+//! An array of complex values in scratch memory, with its rails apart.
+struct rail_array {
+    //! Takes its room from `scratch`. \param count a whole number of vectors
+    HWY_INLINE rail_array(float*& scratch, int count) : real(scratch), imaginary(scratch + count)
+    {
+        scratch += 2 * count;
+    }
+
+    HWY_INLINE rails load(int at) const
+    {
+        return {hn::LoadU(df, real + at), hn::LoadU(df, imaginary + at)};
+    }
+    HWY_INLINE rails spread(int at) const
+    {
+        return {hn::Set(df, real[at]), hn::Set(df, imaginary[at])};
+    }
+    HWY_INLINE void store(int at, rails values) const
+    {
+        hn::StoreU(values.real, df, real + at);
+        hn::StoreU(values.imaginary, df, imaginary + at);
+    }
+
+    float *const real, *const imaginary;
+};
+
+HWY_INLINE const float* take_signs(const spread_symbols& burst, float*& scratch)
+{
+    const int chips = burst.symbols * burst.chips_per_symbol;
+    const std::int8_t* HWY_RESTRICT given = burst.chips;
+    float* HWY_RESTRICT signs = std::exchange(scratch, scratch + whole_vectors(chips) + lanes);
+    int n = 0;
+    for (const hn::RebindToSigned<floats> di; n + lanes <= chips; n += lanes)
+        hn::Store(hn::ConvertTo(df, hn::PromoteTo(di, hn::LoadU(hn::Rebind<std::int8_t, floats>(),
+                                                                given + n))),
+                  df, signs + n);
+    hn::Store(hn::Zero(df), df, signs + n);
+    for (; n < chips; n++)
+        signs[n] = given[n];
+    return signs;
+}
+
+//! Puts `values` on a carrier.
+HWY_INLINE rail_array take_turned(const sample* values,
+                                  int count,
+                                  const oscillator& carrier,
+                                  float*& scratch)
+{
+    const rail_array turned(scratch, whole_vectors(count));
+    int n = 0;
+    for (; n + lanes <= count; n += lanes)
+        turned.store(n, times(load_rails(values + n), carrier.from(n)));
+    if (n < count) {
+        sample rest[lanes];
+        std::copy(values + n, values + count, rest);
+        turned.store(n, times(load_rails(rest), carrier.from(n)));
+    }
+    return turned;
+}
+
+// The carrier goes on the chips and on the response, which are far fewer values than the samples:
+//
+//     exp(jωn) Σ_k x[k] h[n − 2k] = Σ_k (x[k] exp(2jωk)) (h[n − 2k] exp(jω (n − 2k))).
+void respread(const spread_symbols& burst,
+              const sample* values,
+              const sample* response,
+              int response_chips,
+              double twist,
+              sample* samples,
+              float* scratch)
+{
+    constexpr int ways = 2;
+    const int length = burst.chips_per_symbol, chips = burst.symbols * length,
+              lead = whole_vectors(response_chips), outputs = chips + response_chips - 1;
+    const float* const signs = take_signs(burst, scratch);
+    const auto taps = take_turned(response, whole_vectors(2 * response_chips),
+                                  {0, burst.frequency - twist}, scratch),
+               symbols = take_turned(values, burst.symbols,
+                                     {burst.phase, 2 * burst.frequency * length}, scratch);
+    const rail_array spread(scratch, lead + whole_vectors(outputs) + ways * lanes);
+    const auto put = [&](int chip, rails value) HWY_ATTR {
+        const vec sign = hn::LoadU(df, signs + chip);
+        spread.store(lead + chip, {hn::Mul(value.real, sign), hn::Mul(value.imaginary, sign)});
+    };
+    if (length == 1) {
+        for (int chip = 0; chip < chips; chip += lanes)
+            put(chip, symbols.load(chip));
+    } else {
+        // A symbol's last vector may run over into the next symbol, which then overwrites that.
+        const oscillator carrier(0, 2 * burst.frequency);
+        for (int n = (length - 1) / lanes * lanes; n >= 0; n -= lanes) {
+            const rails within = carrier.from(n);
+            for (int symbol = 0; symbol < burst.symbols; symbol++)
+                put(symbol * length + n, times(within, symbols.spread(symbol)));
+        }
+    }
+    const rails zero{hn::Zero(df), hn::Zero(df)};
+    for (int n = 0; n < lead; n += lanes)
+        spread.store(n, zero);
+    for (int n = chips; n < outputs + (ways - 1) * lanes; n += lanes)
+        spread.store(lead + n, zero);
+
+    auto* out = reinterpret_cast<float*>(samples);
+    for (int first = 0; first < outputs; first += ways * lanes) {
+        rails even[ways], odd[ways];
+        for (int way = 0; way < ways; way++)
+            even[way] = odd[way] = zero;
+        for (int chip = 0; chip < response_chips; chip++) {
+            const rails to_even = taps.spread(2 * chip), to_odd = taps.spread(2 * chip + 1);
+#pragma GCC unroll 2
+            for (int way = 0; way < ways; way++) {
+                const rails own = spread.load(lead + first + way * lanes - chip);
+                even[way] = times_plus(own, to_even, even[way]);
+                odd[way] = times_plus(own, to_odd, odd[way]);
+            }
+        }
+        HWY_ALIGN float woven[4 * ways * lanes];
+#pragma GCC unroll 2
+        for (int way = 0; way < ways; way++)
+            hn::StoreInterleaved4(even[way].real, even[way].imaginary, odd[way].real,
+                                  odd[way].imaginary, df, woven + 4 * way * lanes);
+#pragma GCC unroll 8
+        for (int n = 0; n < 4 * ways * lanes; n += lanes)
+            if (float* const at = out + 4 * first + n; 4 * first + n < 4 * outputs)
+                hn::StoreU(hn::Add(hn::LoadU(df, at), hn::Load(df, woven + n)), df, at);
+    }
+}
+
 #if HWY_TARGET == HWY_SCALAR
 
 void despread(const spread_symbols& burst,
@@ -36,104 +192,38 @@ void despread(const spread_symbols& burst,
         }
 }
 
-void respread(const spread_symbols& burst,
-              const sample* values,
-              const sample* response,
-              int response_chips,
-              sample* samples,
-              float*)
-{
-    const int chips = burst.symbols * burst.chips_per_symbol;
-    for (int n = 0; n < 2 * (chips + response_chips - 1); n++) {
-        sample sum = 0;
-        for (int chip = std::max(n / 2 - response_chips + 1, 0); chip <= n / 2 && chip < chips;
-             chip++)
-            sum += values[chip / burst.chips_per_symbol] * float(burst.chips[chip]) *
-                   response[n - 2 * chip];
-        samples[n] += sum * sample(std::polar(1., burst.phase + burst.frequency * n));
-    }
-}
-
 #else
 
-//! Multiplies vectors of complex samples by a carrier, `Ways` vectors to a step.
-template <int Ways>
-class oscillator
+//! One symbol's correlations at lags_at_once lags.
+HWY_INLINE void correlate(const float* chips, int length, const float* mixed, float* sums)
 {
-public:
-    HWY_INLINE oscillator(double phase, double frequency, float amplitude)
-    {
-        constexpr int count = Ways * lanes / 2;
-        const double turn_real = std::cos(frequency), turn_imaginary = std::sin(frequency);
-        // Powers of the turn by doubling, which rounds far less than a running product.
-        double real[count], imaginary[count], by_real = turn_real, by_imaginary = turn_imaginary;
-        real[0] = amplitude * std::cos(phase);
-        imaginary[0] = amplitude * std::sin(phase);
-        for (int have = 1; have < count; have *= 2) {
-            for (int n = 0; n < have; n++) {
-                real[have + n] = real[n] * by_real - imaginary[n] * by_imaginary;
-                imaginary[have + n] = real[n] * by_imaginary + imaginary[n] * by_real;
-            }
-            by_imaginary *=
-                2 * std::exchange(by_real, (by_real - by_imaginary) * (by_real + by_imaginary));
-        }
-        HWY_ALIGN float cosines[2 * count], sines[2 * count];
-        for (int n = 0; n < count; n++) {
-            cosines[2 * n] = cosines[2 * n + 1] = real[n];
-            sines[2 * n] = -imaginary[n];
-            sines[2 * n + 1] = imaginary[n];
-        }
-        for (int way = 0; way < Ways; way++) {
-            d_cosines[way] = hn::Load(df, cosines + way * lanes);
-            d_sines[way] = hn::Load(df, sines + way * lanes);
-        }
-        d_step_cosine = hn::Set(df, by_real);
-        d_step_sine = hn::OddEven(hn::Set(df, by_imaginary), hn::Set(df, -by_imaginary));
-    }
-
-    //! values * carrier + plus, and then that way's carrier moves on by a step.
-    HWY_INLINE vec mix(int way, vec values, vec plus)
-    {
-        const vec cosines = d_cosines[way], sines = d_sines[way];
-        d_cosines[way] = hn::NegMulAdd(sines, d_step_sine, hn::Mul(cosines, d_step_cosine));
-        d_sines[way] = hn::MulAdd(cosines, d_step_sine, hn::Mul(sines, d_step_cosine));
-        return hn::MulAdd(hn::Reverse2(df, values), sines, hn::MulAdd(values, cosines, plus));
-    }
-
-private:
-    vec d_cosines[Ways], d_sines[Ways], d_step_cosine, d_step_sine;
-};
-
-constexpr int ways = 4;
-
-//! One symbol's correlations at `Vectors` vectors' worth of lags.
-template <int Vectors>
-HWY_INLINE void correlate(const float* chips, int length, const float* mixed, vec* sums)
-{
-    constexpr int chains = std::max(8 / Vectors, 1);
-    vec parts[chains][Vectors];
+    constexpr int vectors = 2 * lags_at_once / lanes, chains = vectors == 1 ? 4 : 8 / vectors;
+    vec parts[chains][vectors];
     for (auto& chain : parts)
         for (auto& part : chain)
             part = hn::Zero(df);
-    const auto add = [&](int n, vec* into) HWY_ATTR {
-        for (int v = 0; v < Vectors; v++)
-            into[v] = hn::MulAdd(hn::Set(df, chips[n]), hn::LoadU(df, mixed + 4 * n + v * lanes),
-                                 into[v]);
+    const auto add = [&](vec* into) HWY_ATTR {
+        for (int v = 0; v < vectors; v++)
+            into[v] = hn::MulAdd(hn::Set(df, *chips), hn::LoadU(df, mixed + v * lanes), into[v]);
+        chips++;
+        mixed += 4;
     };
-    int n = 0;
-    for (; n + chains <= length; n += chains)
+    for (; length >= 8; length -= 8)
 #pragma GCC unroll 8
-        for (int chain = 0; chain < chains; chain++)
-            add(n + chain, parts[chain]);
-    for (; n < length; n++)
-        add(n, parts[0]);
-    for (int v = 0; v < Vectors; v++) {
-        sums[v] = parts[0][v];
+        for (int n = 0; n < 8; n++)
+            add(parts[n % chains]);
+    for (; length > 0; length--)
+        add(parts[0]);
+    for (int v = 0; v < vectors; v++) {
+#pragma GCC unroll 4
         for (int chain = 1; chain < chains; chain++)
-            sums[v] = hn::Add(sums[v], parts[chain][v]);
+            parts[0][v] = hn::Add(parts[0][v], parts[chain][v]);
+        hn::StoreU(parts[0][v], df, sums + v * lanes);
     }
 }
 
+// The carrier is a phasor for each symbol times one for each sample within a symbol. Only the
+// second is taken off the samples, and the first off their sums.
 void despread(const spread_symbols& burst,
               const sample* samples,
               int lags,
@@ -142,99 +232,52 @@ void despread(const spread_symbols& burst,
               sample* combined,
               float* scratch)
 {
-    const int length = burst.chips_per_symbol, chips = burst.symbols * length,
-              floats = 4 * chips + 2 * lags;
-    float *HWY_RESTRICT mixed = scratch, *HWY_RESTRICT signs = scratch + floats + lanes;
-    const auto* in = reinterpret_cast<const float*>(samples);
-    oscillator<ways> carrier(-burst.phase, -burst.frequency, 1.f / length);
-    for (int n = 0; n < floats; n += ways * lanes)
-#pragma GCC unroll 4
-        for (int way = 0; way < ways; way++)
-            if (const int at = n + way * lanes; at < floats)
-                hn::Store(carrier.mix(way, hn::LoadU(df, in + at), hn::Zero(df)), df, mixed + at);
-    const std::int8_t* HWY_RESTRICT given = burst.chips;
-    for (int n = 0; n < chips; n++)
-        signs[n] = given[n];
+    const int length = burst.chips_per_symbol, symbols = burst.symbols,
+              floats = whole_vectors(4 * length + 2 * lags - 4);
+    const rail_array turns(scratch, whole_vectors(symbols));
+    const oscillator of_symbols(-burst.phase, -2 * burst.frequency * length),
+        within(0, -burst.frequency);
+    for (int symbol = 0; symbol < symbols; symbol += lanes)
+        turns.store(symbol, of_symbols.from(symbol));
+    const vec minus_plus = hn::OddEven(hn::Set(df, 1.f), hn::Set(df, -1.f));
+    const rails step = within.at(hn::Set(du, lanes / 2));
+    rails carrier = within.at(hn::ShiftRight<1>(hn::Iota(du, 0)), 1.f / length);
+    const float* const signs = take_signs(burst, scratch);
 
-    constexpr int vectors = 2 * lags_at_once / lanes;
-    auto* out = reinterpret_cast<float*>(correlations);
-    for (int symbol = 0; symbol < burst.symbols; symbol++) {
-        vec straight = hn::Zero(df), crossed = straight, sums[vectors];
-        for (int first = 0; first < 2 * lags; first += vectors * lanes) {
-            correlate<vectors>(signs + symbol * length, length, mixed + 4 * symbol * length + first,
-                               sums);
-            for (int v = 0; v < vectors; v++, out += lanes) {
-                const auto fingers =
-                    hn::LoadU(df, reinterpret_cast<const float*>(weights) + first + v * lanes);
-                hn::StoreU(sums[v], df, out);
-                straight = hn::MulAdd(fingers, sums[v], straight);
-                crossed = hn::MulAdd(hn::Reverse2(df, fingers), sums[v], crossed);
-            }
+    float* HWY_RESTRICT mixed = scratch;
+    for (int n = 0; n < floats; n += lanes, carrier = times(carrier, step)) {
+        const vec sines = hn::Mul(carrier.imaginary, minus_plus);
+        const float* in = reinterpret_cast<const float*>(samples) + n;
+#pragma GCC unroll 4
+        for (int symbol = 0; symbol < symbols; symbol++, in += 4 * length) {
+            const vec own = hn::LoadU(df, in);
+            hn::Store(hn::MulAdd(hn::Reverse2(df, own), sines, hn::Mul(own, carrier.real)), df,
+                      mixed + floats * symbol + n);
+        }
+    }
+
+    auto* const out = reinterpret_cast<float*>(correlations);
+    for (int first = 0; first < 2 * lags; first += 2 * lags_at_once)
+        for (int symbol = 0; symbol < symbols; symbol++)
+            correlate(signs + symbol * length, length, mixed + floats * symbol + first,
+                      out + 2 * lags * symbol + first);
+
+    // These long chains of steps overlap better in a loop of their own.
+    for (int symbol = 0; symbol < symbols; symbol++) {
+        vec straight = hn::Zero(df), crossed = straight;
+        const rails turn = turns.spread(symbol);
+        for (int n = 0; n < 2 * lags; n += lanes) {
+            const vec sum = hn::LoadU(df, out + 2 * lags * symbol + n),
+                      own = hn::MulAdd(hn::Reverse2(df, sum), hn::Mul(turn.imaginary, minus_plus),
+                                       hn::Mul(sum, turn.real)),
+                      fingers = hn::LoadU(df, reinterpret_cast<const float*>(weights) + n);
+            hn::StoreU(own, df, out + 2 * lags * symbol + n);
+            straight = hn::MulAdd(hn::DupEven(fingers), own, straight);
+            crossed = hn::NegMulAdd(hn::DupOdd(fingers), own, crossed);
         }
         float sum[2];
-        store_complex_sum(df,
-                          hn::OddEven(hn::Sub(crossed, hn::Reverse2(df, crossed)),
-                                      hn::Add(straight, hn::Reverse2(df, straight))),
-                          sum);
+        store_complex_sum(df, plus_j_times(straight, crossed), sum);
         combined[symbol] += sample(sum[0], sum[1]);
-    }
-}
-
-void respread(const spread_symbols& burst,
-              const sample* values,
-              const sample* response,
-              int response_chips,
-              sample* samples,
-              float* scratch)
-{
-    // Each chip stands twice, once for each of its two samples, with zeros either side.
-    const int length = burst.chips_per_symbol, chips = burst.symbols * length,
-              floats = 4 * (chips + response_chips - 1),
-              lead = (4 * response_chips + lanes - 1) / lanes * lanes;
-    float* HWY_RESTRICT spread = scratch + lead;
-    std::fill_n(scratch, lead, 0.f);
-    const hn::FixedTag<float, 4> chip_tag;
-    for (int symbol = 0; symbol < burst.symbols; symbol++) {
-        const float real = values[symbol].real(), imaginary = values[symbol].imag();
-        const std::int8_t* HWY_RESTRICT given = burst.chips + symbol * length;
-        float* HWY_RESTRICT into = spread + 4 * symbol * length;
-        // Looking a chip up by its sign is faster than converting it and multiplying.
-        HWY_ALIGN const float by_sign[] = {-real, -imaginary, -real, -imaginary, 0,    0,
-                                           0,     0,          real,  imaginary,  real, imaginary};
-#pragma GCC unroll 4
-        for (int n = 0; n < length; n++)
-            hn::Store(hn::Load(chip_tag, by_sign + 4 + 4 * given[n]), chip_tag, into + 4 * n);
-    }
-    float* const taps = spread + 4 * chips + 4 * response_chips + ways * lanes;
-    std::fill(spread + 4 * chips, taps, 0.f);
-    for (int n = 0; n < 2 * response_chips; n++) {
-        float* const pair = taps + 8 * (n / 2) + 2 * (n % 2);
-        pair[0] = pair[1] = response[n].real();
-        pair[4] = pair[5] = response[n].imag();
-    }
-
-    auto* out = reinterpret_cast<float*>(samples);
-    oscillator<ways> carrier(burst.phase, burst.frequency, 1);
-    for (int n = 0; n < floats; n += ways * lanes) {
-        vec by_real[ways], by_imaginary[ways];
-        for (int v = 0; v < ways; v++)
-            by_real[v] = by_imaginary[v] = hn::Zero(df);
-        for (int chip = 0; chip < response_chips; chip++) {
-            const auto real = hn::LoadDup128(df, taps + 8 * chip),
-                       imaginary = hn::LoadDup128(df, taps + 8 * chip + 4);
-#pragma GCC unroll 4
-            for (int v = 0; v < ways; v++) {
-                const auto own = hn::LoadU(df, spread + n + v * lanes - 4 * chip);
-                by_real[v] = hn::MulAdd(real, own, by_real[v]);
-                by_imaginary[v] = hn::MulAdd(imaginary, own, by_imaginary[v]);
-            }
-        }
-#pragma GCC unroll 4
-        for (int v = 0; v < ways; v++)
-            if (const int at = n + v * lanes; at < floats)
-                hn::StoreU(carrier.mix(v, plus_j_times(by_real[v], by_imaginary[v]),
-                                       hn::LoadU(df, out + at)),
-                           df, out + at);
     }
 }
 
@@ -247,11 +290,12 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mud::simd {
 
 //! Room for either loop, kept from call to call.
-static float* scratch_for(const spread_symbols& burst, int reach_chips)
+static float* scratch_for(const spread_symbols& burst, int lags, int response_chips)
 {
     thread_local std::vector<float> scratch;
     const std::size_t size =
-        5 * burst.symbols * burst.chips_per_symbol + 16 * reach_chips + 12 * most_lanes;
+        burst.symbols * (5 * burst.chips_per_symbol + 2 * lags + most_lanes + 2) +
+        8 * response_chips + 20 * most_lanes;
     scratch.resize(std::max(scratch.size(), size));
     return on_boundary(scratch.data());
 }
@@ -265,7 +309,7 @@ void despread(const spread_symbols& burst,
               std::complex<float>* combined)
 {
     const auto chosen = HWY_DYNAMIC_DISPATCH(despread);
-    chosen(burst, samples, lags, weights, correlations, combined, scratch_for(burst, lags));
+    chosen(burst, samples, lags, weights, correlations, combined, scratch_for(burst, lags, 0));
 }
 
 HWY_EXPORT(respread);
@@ -273,10 +317,12 @@ void respread(const spread_symbols& burst,
               const std::complex<float>* values,
               const std::complex<float>* response,
               int response_chips,
+              double twist,
               std::complex<float>* samples)
 {
     const auto chosen = HWY_DYNAMIC_DISPATCH(respread);
-    chosen(burst, values, response, response_chips, samples, scratch_for(burst, response_chips));
+    chosen(burst, values, response, response_chips, twist, samples,
+           scratch_for(burst, 0, response_chips));
 }
 
 } // namespace gr::mud::simd

@@ -31,12 +31,14 @@ void despread(const spread_symbols& burst,
               std::complex<float>* combined);
 
 //! Spreads `values`, filters them with `response`, and adds them to `samples` on the carrier.
-//! \param response [2 * response_chips]
+//! \param response [2 * response_chips], with room for most_lanes more
+//! \param twist    turns the response backwards, in radians a sample
 //! \param samples  [2 * (chips + response_chips) + lags_at_once]
 void respread(const spread_symbols& burst,
               const std::complex<float>* values,
               const std::complex<float>* response,
               int response_chips,
+              double twist,
               std::complex<float>* samples);
 
 } // namespace gr::mud::simd
