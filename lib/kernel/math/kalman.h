@@ -77,16 +77,20 @@ public:
                                      const Eigen::ArrayXd& precisions,
                                      const Eigen::ArrayXd& jumps = {}) const
     {
+        // Past the last measurement, the state only runs on.
+        std::size_t measured = values.size();
+        while (measured > 1 && precisions[measured - 1] == 0)
+            measured--;
         std::vector<kalman_filter> predicted;
-        predicted.reserve(values.size());
-        for (kalman_filter filter = *this; predicted.size() < std::size_t(values.size());) {
+        predicted.reserve(measured);
+        for (kalman_filter filter = *this; predicted.size() < measured;) {
             const auto n = predicted.size();
             predicted.push_back(filter);
             filter.correct(values[n] - filter.d_state[0], precisions[n]);
             filter.advance(1);
             filter.allow_jump(jumps.size() > 0 ? jumps[n] : 0);
         }
-        std::vector<state_vector> states(predicted.size());
+        std::vector<state_vector> states(values.size());
         const square back = transition(1).transpose();
         state_vector adjoint = state_vector::Zero();
         for (auto n = predicted.size(); n-- > 0; adjoint = back * adjoint) {
@@ -95,6 +99,8 @@ public:
                           (values[n] - at.d_state[0] - at.d_covariance.col(0).dot(adjoint));
             states[n] = at.d_state + at.d_covariance * adjoint;
         }
+        for (auto n = measured; n < states.size(); n++)
+            states[n] = back.transpose() * states[n - 1];
         return states;
     }
 

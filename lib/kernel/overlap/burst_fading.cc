@@ -2,6 +2,8 @@
 // How one burst's complex gain changes while it lasts.
 #include "kernel/overlap/burst_fading.h"
 #include "kernel/overlap/soft_decision.h"
+#include "kernel/overlap/symbol_arrays.h"
+#include "kernel/overlap/symbol_noise.h"
 
 namespace gr::mud::kernel::overlap {
 namespace {
@@ -16,6 +18,9 @@ constexpr double least_turn = 0.3;
 //! In nats: what a motion must gain over standing still, and what keeps a moving burst so. Faster
 //! ones are tried until one loses this much against the best, and a ramp must gain its own share.
 constexpr double gain_to_move = 6, gain_to_go_on = 2, hopeless_loss = 5, gain_to_ramp = 5;
+//! A rough look pools cells while the gain turns by less than so many radians over them, and may
+//! then fall short by so many nats.
+constexpr double pooled_turn = 0.2, rough_shortfall = 1.5;
 //! A burst with less information than this, which is twice its SNR, is too faint to show a motion.
 constexpr double least_information = 100;
 //! The variance that a ramp adds to each rail of the gain, over the whole preamble.
@@ -38,7 +43,7 @@ double power_of(const faded_symbols& seen)
     // Very noisy symbols would swamp a plain mean.
     const Eigen::ArrayXf weights = seen.precisions.min(1).square();
     const double noise = 2 * (weights / seen.precisions).sum() / weights.sum();
-    return std::max((weights * seen.values.abs2()).sum() / weights.sum() - noise,
+    return std::max((weights * powers_of(seen.values)).sum() / weights.sum() - noise,
                     2 * noise / std::sqrt(seen.values.size()));
 }
 
@@ -51,29 +56,38 @@ double power_of(const faded_symbols& seen)
 gain_measurements
 measure_gains(const faded_symbols& seen, const Eigen::ArrayXcf& gains, const Eigen::ArrayXcf& means)
 {
-    constexpr int neighbours = 16;
-    const int count = seen.values.size();
-    gain_measurements measured{seen.values * means.head(count).conjugate() * seen.precisions,
+    const noise_cells neighbours(seen.values.size());
+    gain_measurements measured{times_conjugate(seen.values, means, seen.precisions),
                                seen.precisions};
-    const Eigen::ArrayXf doubts = 1 - means.head(count).abs2(),
-                         along = (measured.weighted * gains.conjugate()).real() / gains.abs2();
-    Eigen::ArrayXf mean_doubts(count);
-    for (int first = 0; first < count; first += neighbours) {
-        const int size = std::min(neighbours, count - first);
-        mean_doubts.segment(first, size) = std::max(doubts.segment(first, size).mean(), 0.f);
+    const Eigen::ArrayXf certainties =
+        neighbours.means(powers_of(means.head(neighbours.symbols))).min(1);
+    for (int cell = 0; cell < neighbours.count; cell++) {
+        const int first = neighbours.first(cell), size = neighbours.size(cell);
+        auto own = measured.weighted.segment(first, size);
+        if (gains.size() == 0) {
+            own.real() *= certainties[cell];
+        } else {
+            const auto gain = gains.segment(first, size);
+            own -= gain * ((1 - certainties[cell]) * (own * gain.conjugate()).real() / gain.abs2());
+        }
+        measured.precisions.segment(first, size) *= certainties[cell];
     }
-    measured.weighted -= gains * (mean_doubts * along);
-    measured.precisions *= 1 - mean_doubts;
+
     return measured;
 }
 
 int burst_fading::cell_symbols() const { return std::max(cell_chips / d_model->length, 1); }
 
+int burst_fading::ramp_cells() const
+{
+    return std::max(2 * d_model->sync_symbols / cell_symbols(), 1);
+}
+
 // In Clarke's model with a Doppler spread of ω, each rail's slope has the variance ω² / 4. Its
 // second derivative has 3 ω⁴ / 16 and lasts about 2 / ω, so the slope walks by 3 ω³ / 8 a step.
-burst_fading::filter burst_fading::filter_for(motion how, double power) const
+burst_fading::filter burst_fading::filter_for(motion how, double power, int cells_a_step) const
 {
-    const double doppler = doppler_of(how.speed);
+    const double doppler = doppler_of(how.speed) * cells_a_step;
     return {{power, power * doppler * doppler / 4},
             {0, power * 0.375 * doppler * doppler * doppler}};
 }
@@ -82,9 +96,9 @@ Eigen::ArrayXd burst_fading::jumps_for(motion how, double power, Eigen::Index ce
 {
     Eigen::ArrayXd jumps = Eigen::ArrayXd::Zero(cells);
     // A ramp ends early more often than late.
-    const int ramp_cells = std::max(2 * d_model->sync_symbols / cell_symbols(), 1);
-    for (int n = 0; how.ramps && n < std::min<int>(ramp_cells, cells); n++)
-        jumps[n] = 3 * power * ramp_variance / ramp_cells * std::pow(1 - double(n) / ramp_cells, 2);
+    const int ramp = ramp_cells();
+    for (int n = 0; how.ramps && n < std::min<int>(ramp, cells); n++)
+        jumps[n] = 3 * power * ramp_variance / ramp * std::pow(1 - double(n) / ramp, 2);
     return jumps;
 }
 
@@ -101,7 +115,8 @@ burst_fading::cell_gains burst_fading::cells_of(const gain_measurements& measure
 {
     const int count = measured.weighted.size(), size = cell_symbols(),
               cells = (count + size - 1) / size;
-    cell_gains all{Eigen::ArrayXcd(cells), Eigen::ArrayXd(cells), 1};
+    cell_gains all{Eigen::ArrayXcd(cells), Eigen::ArrayXd(cells), 1,
+                   Eigen::ArrayXcd::Zero(cells + 1), Eigen::ArrayXd::Zero(cells + 1)};
     for (int cell = 0; cell < cells; cell++) {
         sample sum = 0;
         float precision = 1e-30f;
@@ -111,6 +126,8 @@ burst_fading::cell_gains burst_fading::cells_of(const gain_measurements& measure
         }
         all.values[cell] = sum / precision;
         all.precisions[cell] = precision;
+        all.running_sums[cell + 1] = all.running_sums[cell] + std::complex<double>(sum);
+        all.running_precisions[cell + 1] = all.running_precisions[cell] + precision;
     }
     return all;
 }
@@ -137,24 +154,43 @@ Eigen::ArrayXcf burst_fading::smoothed(const cell_gains& cells, motion how, int 
     return gains;
 }
 
-void burst_fading::fit(const faded_symbols& seen, const gain_measurements& measured)
+//! \param roughly pools the cells over which that motion would change the gain but little
+double burst_fading::likelihood_of(const cell_gains& cells, motion how, bool roughly) const
 {
-    const int count = seen.values.size();
-    if (measured.precisions.sum() < least_information)
-        return stand_still();
-    cell_gains cells = cells_of(measured);
-    cells.power = power_of(seen);
-    const auto likelihood_of = [&](motion how) {
-        return filter_for(how, cells.power)
-                   .log_likelihood(cells.values, cells.precisions,
-                                   jumps_for(how, cells.power, cells.values.size())) -
-               how.ramps * gain_to_ramp;
-    };
-    const double still = likelihood_of({});
+    const int count = cells.values.size();
+    int kept = 0, size = 1;
+    if (how.speed == 0)
+        std::tie(kept, size) = std::pair(how.ramps * std::min(ramp_cells(), count), count);
+    else if (roughly && !how.ramps)
+        size = std::max<int>(pooled_turn / doppler_of(how.speed), 1);
+    // The cells' scatter about their pools' means counts too, less a term that all motions share.
+    const int pools = kept + (count - kept + size - 1) / size;
+    Eigen::ArrayXcd values(pools);
+    Eigen::ArrayXd precisions(pools);
+    double scatter = 0;
+    for (int pool = 0, first = 0; pool < pools; pool++) {
+        const int end = pool < kept ? first + 1 : std::min(first + size, count);
+        const auto sum = cells.running_sums[end] - cells.running_sums[first];
+        precisions[pool] =
+            std::max(cells.running_precisions[end] - cells.running_precisions[first], 1e-30);
+        values[pool] = sum / precisions[pool];
+        scatter -= precisions[pool] * norm(values[pool]);
+        first = end;
+    }
+    return filter_for(how, cells.power, size)
+               .log_likelihood(values, precisions, jumps_for(how, cells.power, pools)) -
+           scatter / 2 - how.ramps * gain_to_ramp;
+}
+
+//! That motion, and the nats by which it beats standing still.
+std::pair<burst_fading::motion, double>
+burst_fading::likeliest_motion(const cell_gains& cells, int count, bool roughly) const
+{
+    const double still = likelihood_of(cells, {}, roughly);
     motion best;
     double highest = still;
     const auto consider = [&](motion how) {
-        const double own = likelihood_of(how);
+        const double own = likelihood_of(cells, how, roughly);
         if (own > highest)
             std::tie(highest, best) = std::pair(own, how);
         return own > highest - hopeless_loss;
@@ -166,11 +202,26 @@ void burst_fading::fit(const faded_symbols& seen, const gain_measurements& measu
             break;
     if (best.speed > 0)
         consider({best.speed, !ramps});
-    if (!(highest > still + (is_moving() ? gain_to_go_on : gain_to_move)))
+    return {best, highest - still};
+}
+
+void burst_fading::fit(const faded_symbols& seen, const gain_measurements& measured)
+{
+    const int count = seen.values.size();
+    if (measured.precisions.sum() < least_information)
+        return stand_still();
+    cell_gains cells = cells_of(measured);
+    cells.power = power_of(seen);
+    // Most bursts stand still, and a rough look shows that in a fraction of the time.
+    if (!is_moving() &&
+        likeliest_motion(cells, count, true).second < gain_to_move - rough_shortfall)
+        return stand_still();
+    const auto [best, gain] = likeliest_motion(cells, count, false);
+    if (!(gain > (is_moving() ? gain_to_go_on : gain_to_move)))
         return stand_still();
     d_motion = best;
     d_gains = smoothed(cells, best, count);
-    d_gains /= std::sqrt(d_gains.head(count).abs2().mean());
+    d_gains *= 1 / std::sqrt(mean_power(count));
 }
 
 //! Runs the Kalman filter from cell to cell, and leaves in `cells` what its soft decisions measure.

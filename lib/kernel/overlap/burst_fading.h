@@ -34,9 +34,14 @@ public:
     explicit burst_fading(const burst_model& model) : d_model(&model) {}
 
     bool is_moving() const { return d_gains.size() > 0; }
-    //! Of a moving burst [model.symbols]. A fit leaves them a mean power of 1 over the symbols
-    //! seen.
+    //! Of a moving burst, and else empty [model.symbols]. A fit leaves them a mean power of 1 over
+    //! the symbols seen.
     const Eigen::ArrayXcf& gains() const { return d_gains; }
+    //! Over the first `count` symbols.
+    float mean_power(int count) const
+    {
+        return is_moving() ? d_gains.head(count).abs2().mean() : 1;
+    }
     //! It has been found to move faster than the last track() allowed for.
     bool has_sped_up() const { return d_motion.speed > d_tracked_speed; }
 
@@ -67,13 +72,20 @@ private:
         Eigen::ArrayXcd values;
         Eigen::ArrayXd precisions;
         double power; //!< the mean of the true gains, roughly
+        //! Over all cells before each: the values times their precisions, and the precisions.
+        Eigen::ArrayXcd running_sums{};
+        Eigen::ArrayXd running_precisions{};
     };
 
     int cell_symbols() const;
-    filter filter_for(motion how, double power) const;
+    int ramp_cells() const;
+    filter filter_for(motion how, double power, int cells_a_step = 1) const;
     Eigen::ArrayXd jumps_for(motion how, double power, Eigen::Index cells) const;
     int slowest_speed(int count) const;
     cell_gains cells_of(const gain_measurements& measured) const;
+    double likelihood_of(const cell_gains& cells, motion how, bool roughly) const;
+    std::pair<motion, double>
+    likeliest_motion(const cell_gains& cells, int count, bool roughly) const;
     Eigen::ArrayXcf smoothed(const cell_gains& cells, motion how, int count) const;
     double follow(const faded_symbols& seen, motion how, cell_gains& cells) const;
 

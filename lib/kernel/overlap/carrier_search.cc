@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Finds a burst's carrier from its known symbols and the powers of its unknown ones.
 #include "kernel/overlap/carrier_search.h"
-#include "kernel/simd/complex_rows.h"
+#include "kernel/overlap/symbol_arrays.h"
 
 namespace gr::mud::kernel::overlap {
 namespace {
@@ -77,11 +77,12 @@ std::optional<carrier_change> carrier_search::best(const Eigen::ArrayXcf& output
     const int count = outputs.size();
     const double run_length = double(count) / runs;
     run_phases bit_sums = run_phases::Zero();
-    const Eigen::ArrayXcf raised =
-        d_order == 2
-            ? Eigen::ArrayXcf(outputs.square() * (precisions.square() / (4 + 4 * precisions)))
-            : -outputs.square().square() *
-                  (precisions.square().square() / (192 + 16 * precisions.cube()));
+    const Eigen::ArrayXcf half = d_order == 2 ? outputs : times(outputs, outputs),
+                          raised = times(
+                              half, half,
+                              d_order == 2
+                                  ? Eigen::ArrayXf(precisions.square() / (4 + 4 * precisions))
+                                  : -precisions.square().square() / (192 + 16 * precisions.cube()));
     for (int run = 0; run < runs; run++) {
         const int first = run * std::int64_t{count} / runs,
                   end = (run + 1) * std::int64_t{count} / runs,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// SIMD dot products and scaled sums of complex vectors.
+// SIMD products and sums of complex vectors.
 #include "kernel/simd/complex_rows.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -70,6 +70,38 @@ void add_multiple(float real, float imaginary, const float* in, std::ptrdiff_t f
     }
 }
 
+void multiply_rows(
+    const sample* a, const sample* b, bool conjugates, const float* weights, int count, sample* out)
+{
+    // The last vector overlaps the one before.
+    for (int next = 0; count >= lanes && next < count; next += lanes) {
+        const int n = std::min(next, count - lanes);
+        rails own = load_rails(a + n);
+        if (b) {
+            const auto [real, imaginary] = load_rails(b + n);
+            own = times(own, {real, conjugates ? hn::Neg(imaginary) : imaginary});
+        }
+        if (weights) {
+            const vec weight = hn::LoadU(df, weights + n);
+            own = {hn::Mul(own.real, weight), hn::Mul(own.imaginary, weight)};
+        }
+        hn::StoreInterleaved2(own.real, own.imaginary, df, reinterpret_cast<float*>(out + n));
+    }
+    for (int n = 0; count < lanes && n < count; n++)
+        out[n] = a[n] * (!b ? 1 : conjugates ? conj(b[n]) : b[n]) * (weights ? weights[n] : 1);
+}
+
+void row_powers(const sample* in, int count, float* out)
+{
+    int n = 0;
+    for (; n + lanes <= count; n += lanes) {
+        const auto [real, imaginary] = load_rails(in + n);
+        hn::StoreU(hn::MulAdd(real, real, hn::Mul(imaginary, imaginary)), df, out + n);
+    }
+    for (; n < count; n++)
+        out[n] = norm(in[n]);
+}
+
 void phasors(const float* radians, int count, sample* out) { store_phasors(radians, count, out); }
 
 } // namespace gr::mud::simd::HWY_NAMESPACE
@@ -86,6 +118,23 @@ conjugate_dot(const std::complex<float>* a, const std::complex<float>* b, std::p
     const auto chosen = HWY_DYNAMIC_DISPATCH(conjugate_dot);
     chosen(reinterpret_cast<const float*>(a), reinterpret_cast<const float*>(b), 2 * count, sum);
     return {sum[0], sum[1]};
+}
+
+HWY_EXPORT(multiply_rows);
+void multiply_rows(const std::complex<float>* a,
+                   const std::complex<float>* b,
+                   bool conjugates,
+                   const float* weights,
+                   int count,
+                   std::complex<float>* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply_rows)(a, b, conjugates, weights, count, out);
+}
+
+HWY_EXPORT(row_powers);
+void row_powers(const std::complex<float>* in, int count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(row_powers)(in, count, out);
 }
 
 HWY_EXPORT(phasors);

@@ -17,6 +17,17 @@ void add_multiple(std::complex<float> factor,
                   std::ptrdiff_t count,
                   std::complex<float>* out);
 
+//! out = a * b * weights, or with conj(b). Either of the last two may be null.
+void multiply_rows(const std::complex<float>* a,
+                   const std::complex<float>* b,
+                   bool conjugates,
+                   const float* weights,
+                   int count,
+                   std::complex<float>* out);
+
+//! out = |in|²
+void row_powers(const std::complex<float>* in, int count, float* out);
+
 //! exp(j radians), for angles within a million radians.
 void phasors(const float* radians, int count, std::complex<float>* out);
 

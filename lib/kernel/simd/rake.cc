@@ -192,7 +192,30 @@ void despread(const spread_symbols& burst,
         }
 }
 
+void weigh_rows(
+    const sample* weights, const sample* correlations, int symbols, int lags, sample* sums)
+{
+    std::fill_n(sums, lags, 0);
+    for (int n = 0; n < symbols * lags; n++)
+        sums[n % lags] += conj(weights[n / lags]) * correlations[n];
+}
+
 #else
+
+void weigh_rows(
+    const sample* weights, const sample* correlations, int symbols, int lags, sample* sums)
+{
+    for (int n = 0; n < 2 * lags; n += lanes) {
+        vec by_real = hn::Zero(df), by_imaginary = by_real;
+        for (int symbol = 0; symbol < symbols; symbol++) {
+            const vec own =
+                hn::LoadU(df, reinterpret_cast<const float*>(correlations + symbol * lags) + n);
+            by_real = hn::MulAdd(hn::Set(df, weights[symbol].real()), own, by_real);
+            by_imaginary = hn::NegMulAdd(hn::Set(df, weights[symbol].imag()), own, by_imaginary);
+        }
+        hn::StoreU(plus_j_times(by_real, by_imaginary), df, reinterpret_cast<float*>(sums) + n);
+    }
+}
 
 //! One symbol's correlations at lags_at_once lags.
 HWY_INLINE void correlate(const float* chips, int length, const float* mixed, float* sums)
@@ -310,6 +333,16 @@ void despread(const spread_symbols& burst,
 {
     const auto chosen = HWY_DYNAMIC_DISPATCH(despread);
     chosen(burst, samples, lags, weights, correlations, combined, scratch_for(burst, lags, 0));
+}
+
+HWY_EXPORT(weigh_rows);
+void weigh_rows(const std::complex<float>* weights,
+                const std::complex<float>* correlations,
+                int symbols,
+                int lags,
+                std::complex<float>* sums)
+{
+    HWY_DYNAMIC_DISPATCH(weigh_rows)(weights, correlations, symbols, lags, sums);
 }
 
 HWY_EXPORT(respread);

@@ -30,6 +30,13 @@ void despread(const spread_symbols& burst,
               std::complex<float>* correlations,
               std::complex<float>* combined);
 
+//! The sum over `symbols` of conj(weights) * correlations, at each lag.
+void weigh_rows(const std::complex<float>* weights,
+                const std::complex<float>* correlations,
+                int symbols,
+                int lags,
+                std::complex<float>* sums);
+
 //! Spreads `values`, filters them with `response`, and adds them to `samples` on the carrier.
 //! \param response [2 * response_chips], with room for most_lanes more
 //! \param twist    turns the response backwards, in radians a sample
