@@ -38,14 +38,12 @@ double admission::cycles_apart(const burst_channel& channel, double frequency) c
 
 bool admission::is_new(const candidate& seen) const
 {
-    const auto is_same = [&](const auto& open) {
-        const auto& channel = open->burst.channel();
-        return open->burst.user() == seen.user &&
-               std::abs(channel.origin(0) - seen.start) < d_model.side_taps + same_start &&
-               cycles_apart(channel, seen.frequency) < same_carrier_cycles;
+    const auto is_same = [&](const tracked_burst& other) {
+        return other.user() == seen.user &&
+               cycles_apart(other.channel(), seen.frequency) < same_carrier_cycles;
     };
-    const auto& bursts = d_window.bursts;
-    return bursts.size() < d_most_bursts && std::none_of(bursts.begin(), bursts.end(), is_same) &&
+    return d_window.bursts.size() < d_most_bursts &&
+           !d_window.any_near(seen.start, d_model.side_taps + same_start, is_same) &&
            !is_remainder({seen.user, seen.start, seen.frequency, seen.gain.squaredNorm()}, 1);
 }
 
@@ -59,9 +57,9 @@ bool admission::is_remainder(const tracked_burst& burst, double margin) const
     // All users' sync words are shifts of one, so another's remainder fills half of the preamble.
     // That may be admitted, in case it is a burst, but its failure shows nothing.
     const double reach = 2 * burst_format::sync_shift * d_model.link.users() + d_model.lags;
-    return std::any_of(d_window.bursts.begin(), d_window.bursts.end(), [&](const auto& open) {
-        const auto& other = open->burst.channel();
-        return open->burst.is_decoded() && std::abs(other.origin(0) - seen.start) < reach &&
+    return d_window.any_near(seen.start, reach, [&](const tracked_burst& near) {
+        const auto& other = near.channel();
+        return near.is_decoded() &&
                remainder_model(other.power())
                    .explains(seen.power, remainder_model::resemblance_to_own(
                                              cycles_apart(other, seen.frequency)));
@@ -74,14 +72,14 @@ bool admission::is_remainder(const sighting& seen, double margin) const
     if (seen.power < margin * map.weakest_burst(seen.start))
         return true;
     // A burst's remainder has that burst's chips, as far away as its echoes may lie.
-    return std::any_of(d_window.bursts.begin(), d_window.bursts.end(), [&](const auto& open) {
-        const auto& other = open->burst.channel();
-        return open->burst.user() == seen.user &&
-               std::abs(other.origin(0) - seen.start) < 2 * burst_ledger::longest_echo &&
-               remainder_model(other.power(), d_model.link.antennas * map.left(seen.start))
-                   .explains(seen.power, remainder_model::resemblance_to_own(
-                                             cycles_apart(other, seen.frequency)));
-    });
+    return d_window.any_near(
+        seen.start, 2 * burst_ledger::longest_echo, [&](const tracked_burst& near) {
+            const auto& other = near.channel();
+            return near.user() == seen.user &&
+                   remainder_model(other.power(), d_model.link.antennas * map.left(seen.start))
+                       .explains(seen.power, remainder_model::resemblance_to_own(
+                                                 cycles_apart(other, seen.frequency)));
+        });
 }
 
 open_burst& admission::admit(const candidate& seen)
@@ -94,10 +92,8 @@ open_burst& admission::admit(const candidate& seen)
     Eigen::MatrixXcf taps = Eigen::MatrixXcf::Zero(d_model.taps, d_model.link.antennas);
     taps.row(d_model.side_taps) = seen.gain;
     const burst_channel channel(d_model, seen.user, seen.start, seen.frequency, taps);
-    auto& bursts = d_window.bursts;
-    const auto later = std::find_if(bursts.begin(), bursts.end(),
-                                    [&](const auto& open) { return open->start() > seen.start; });
-    return **bursts.emplace(later, new open_burst{{d_model, seen.user, chips, channel}});
+    return **d_window.bursts.emplace(d_window.first_after(seen.start),
+                                     new open_burst{{d_model, seen.user, chips, channel}});
 }
 
 bool admission::holds_up(const tracked_burst& burst, bool was_whole) const

@@ -200,7 +200,7 @@ bool burst_channel::has_echoes(const std::vector<segment_sums>& sums, int segmen
         for (const int lag : {0, d_model->lags - 1}) {
             sample unexplained = 0;
             for (int n = 0; n < segments; n++) {
-                unexplained += sums[n].residual(lag, antenna);
+                unexplained += sums[n].residual[antenna * d_model->lags + lag];
                 for (const int path : d_paths)
                     unexplained -= (float(sums[n].information) - sums[n].cancelled) *
                                    d_taps(path, antenna) *
@@ -227,8 +227,8 @@ Eigen::ArrayXd burst_channel::follow_timing(const std::vector<segment_sums>& sum
         for (int antenna = 0; antenna < d_taps.cols(); antenna++)
             for (const int path : d_paths) {
                 const auto response = [&](double offset) {
-                    return model.interpolator.weigh(&sums[n].residual(0, antenna), model.lags,
-                                                    first_taps[n] + path + offset);
+                    return model.interpolator.weigh(sums[n].residual + antenna * model.lags,
+                                                    model.lags, first_taps[n] + path + offset);
                 };
                 late += conj(d_taps(path, antenna)) * (response(1) - response(-1));
             }
@@ -271,8 +271,8 @@ void burst_channel::refit(const std::vector<segment_sums>& sums, double toleranc
         for (int antenna = 0; antenna < d_taps.cols(); antenna++) {
             for (int tap = 0; tap < model.taps; tap++)
                 measured(tap, antenna) +=
-                    weight * model.interpolator.weigh(&sums[n].residual(0, antenna), model.lags,
-                                                      first_taps[n] + moved + tap);
+                    weight * model.interpolator.weigh(sums[n].residual + antenna * model.lags,
+                                                      model.lags, first_taps[n] + moved + tap);
             for (const int path : d_paths)
                 model.pulse.add_to(&subtracted(0, antenna), subtracted.rows(), tail + path - moved,
                                    weight * sums[n].cancelled * d_taps(path, antenna));

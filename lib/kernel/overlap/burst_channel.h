@@ -17,10 +17,11 @@ using correlations =
 //! What a segment's symbols say about the channel. Each sum is weighted by the symbols' precisions,
 //! and the carrier and the fading count as part of the symbols' means.
 struct segment_sums {
-    Eigen::MatrixXcf residual; //!< the correlations times the symbols' means [lags x antennas]
-    sample cancelled = 0;      //!< the same for what had been subtracted, in units of the channel
-    double information = 0;    //!< the squares of the means
-    double precision = 0;      //!< the weights alone
+    const sample* residual =
+        nullptr;            //!< the correlations times the symbols' means [antennas x lags]
+    sample cancelled = 0;   //!< the same for what had been subtracted, in units of the channel
+    double information = 0; //!< the squares of the means
+    double precision = 0;   //!< the weights alone
 };
 
 //! The estimate of one burst's channel. It despreads the burst from the residual, and adds the

@@ -15,6 +15,14 @@ struct burst_estimate {
     std::shared_ptr<const Eigen::ArrayXcf> chips{};
     float second_pulse = 0; //!< msk_chips' γ
 
+    //! Becomes a copy of `latest`, which is about to get new symbols and so need not keep its own.
+    void take_over(burst_estimate& latest)
+    {
+        std::tie(channel, segments, chips, second_pulse) =
+            std::tie(latest.channel, latest.segments, latest.chips, latest.second_pulse);
+        symbols.swap(latest.symbols);
+    }
+
     //! Adds `sign` times one segment to `signal`.
     void add(residual& signal, const spreading& code, int segment, float sign) const
     {

@@ -45,6 +45,9 @@ bool burst_ledger::is_same(const arrival& one, const arrival& other, double with
 //! Whether `burst` shows nothing but what `earlier` did.
 bool burst_ledger::is_copy(const burst_report& burst, const burst_report& earlier) const
 {
+    if (std::abs(burst.arrival.time - earlier.arrival.time) * d_chip_rate >
+        std::max(longest_echo, d_farthest_copy) + d_paths)
+        return false;
     auto mirrored = burst.arrival;
     mirrored.frequency_offset_hz *= -1;
     if (!burst.contents.passed)

@@ -21,7 +21,7 @@ void tracked_burst::pass(const residual& signal,
                          const cancellation_options& options,
                          pass_workspace& workspace)
 {
-    d_subtracted = d_latest;
+    d_subtracted.take_over(d_latest);
     d_latest.segments = next_segments(signal.end());
     d_lacks_end = segments() == d_model.segments && signal.end() < end();
     one_pass(*this, signal, absorbed, options, workspace).run();

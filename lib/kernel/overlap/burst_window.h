@@ -42,6 +42,25 @@ struct burst_window {
         return group;
     }
 
+    //! Whether `wanted` holds for any burst whose timing now has it start within `reach` of
+    //! `start`.
+    template <typename Test>
+    bool any_near(double start, double reach, const Test& wanted) const
+    {
+        for (auto open = first_after(start - reach - model.margin);
+             open != bursts.end() && (*open)->start() < start + reach + model.margin; ++open)
+            if (const auto& burst = (*open)->burst;
+                std::abs(burst.channel().origin(0) - start) < reach && wanted(burst))
+                return true;
+        return false;
+    }
+
+    std::vector<std::unique_ptr<open_burst>>::const_iterator first_after(double start) const
+    {
+        return std::partition_point(bursts.begin(), bursts.end(),
+                                    [&](const auto& open) { return open->start() <= start; });
+    }
+
     const burst_model model;
     const position burst_span;
     residual signal;

@@ -24,7 +24,7 @@ interference_map::interference_map(const burst_model& model)
 
 void interference_map::restart(position from)
 {
-    d_first = d_measured_to = from;
+    d_first = d_measured_to = d_changed_from = from;
     d_cells.clear();
 }
 
@@ -75,15 +75,21 @@ double interference_map::strongest_burst(double start) const
 
 void interference_map::measure(const residual& signal, thread_pool& threads)
 {
-    constexpr std::size_t cells_a_job = 64;
-    d_measured_to = signal.end();
-    const std::size_t count = cell_at(d_measured_to) + 1;
-    threads.share((count + cells_a_job - 1) / cells_a_job, [&](std::size_t job) {
-        for (auto n = job * cells_a_job; n < std::min((job + 1) * cells_a_job, count); n++) {
+    constexpr std::size_t cells_a_job = 16;
+    const std::size_t first = cell_at(d_changed_from), end = cell_at(signal.end()) + 1;
+    d_measured_to = d_changed_from = signal.end();
+    threads.share((end - first + cells_a_job - 1) / cells_a_job, [&](std::size_t job) {
+        for (auto n = first + job * cells_a_job; n < std::min(first + (job + 1) * cells_a_job, end);
+             n++) {
             const position start = d_first + n * d_span;
-            d_cells[n].level = std::log(signal.power(start, start + d_span) + 1e-37);
+            // It stays finite, so that one cell cannot spoil the sums over the others.
+            d_cells[n].level =
+                std::log(std::fmin(signal.power(start, start + d_span), 1e38) + 1e-37);
         }
     });
+    double sum = 0;
+    for (cell& own : d_cells)
+        own.levels_so_far = sum += own.level;
 }
 
 double interference_map::level(double from, double to) const
@@ -91,10 +97,8 @@ double interference_map::level(double from, double to) const
     // The last cell has not been received whole.
     const auto first = cell_at(from),
                last = std::max(first, cell_at(std::min<double>(to, d_measured_to - d_span)));
-    double sum = 0;
-    for (auto n = first; n <= last; n++)
-        sum += d_cells[n].level;
-    return sum / (last - first + 1);
+    return (d_cells[last].levels_so_far - d_cells[first].levels_so_far + d_cells[first].level) /
+           (last - first + 1);
 }
 
 void interference_map::add_sensitivity(double start, const Eigen::ArrayXf& own, float sign)

@@ -34,6 +34,9 @@ public:
     //! cancel each other.
     double strongest_burst(double start) const;
 
+    //! The residual has changed from there on.
+    void note_change(position from) { d_changed_from = std::min(d_changed_from, from); }
+    //! Measures it wherever it has.
     void measure(const residual& signal, thread_pool& threads);
     //! The mean natural logarithm of the residual's power, as it was last measured.
     double level(double from, double to) const;
@@ -55,6 +58,7 @@ public:
 private:
     struct cell {
         float received = 0, level = 0, sensitivity = 0;
+        double levels_so_far = 0; //!< the sum up to this cell, from any earlier one
     };
     std::size_t cell_at(double where) const;
     const cell& preamble_cell(double start) const;
@@ -62,7 +66,7 @@ private:
     const position d_span;
     const int d_preamble_cells;
     const float d_resemblance, d_share_of_space;
-    position d_first = 0, d_measured_to = 0;
+    position d_first = 0, d_measured_to = 0, d_changed_from = 0;
     std::deque<cell> d_cells;
 };
 

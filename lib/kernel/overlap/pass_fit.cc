@@ -72,13 +72,14 @@ void tracked_burst::one_pass::gather_sums(const Eigen::ArrayXcf& symbols,
 {
     const int lags = d_model.lags;
     d_workspace.sums.resize(d_burst.segments());
+    d_workspace.residual_sums.resize(d_model.segments * d_model.link.antennas * lags);
     d_findings.sensitivity.resize(d_burst.segments());
     const Eigen::ArrayXcf cancelled = times_conjugate(d_cancelled, symbols);
     each_segment([&](int segment, int first, int size) {
         auto& sum = d_workspace.sums[segment];
-        sum.residual.resize(lags, d_model.link.antennas);
-        for (int antenna = 0; antenna < d_model.link.antennas; antenna++) {
-            sample* const own = &sum.residual(0, antenna);
+        sample* own = &d_workspace.residual_sums[segment * d_model.link.antennas * lags];
+        sum.residual = own;
+        for (int antenna = 0; antenna < d_model.link.antennas; antenna++, own += lags) {
             simd::weigh_rows(&symbols[first], &d_workspace.despread[antenna](first, 0), size, lags,
                              own);
             for (int lag = 0; lag < lags; lag++)

@@ -127,6 +127,7 @@ void pass_scheduler::exchange(const burst_group& batch)
         from = std::min(from, open->start());
         to = std::max(to, open->start() + open->burst.exchanged_segments() * span);
     }
+    d_window.map.note_change(from - d_model.margin);
     const double first = 2 * std::floor(from / width / 2);
     const std::size_t pairs = (to / width - first) / 2 + 1;
     for (const int odd : {0, 1}) {

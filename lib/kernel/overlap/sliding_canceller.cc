@@ -68,8 +68,12 @@ void sliding_canceller::begin_stream(position start)
 position sliding_canceller::busy_until() const
 {
     position until = d_busy_until;
-    for (const auto& open : d_window.bursts)
-        until = std::max(until, open->burst.end());
+    // All bursts are equally long, so only the last few can end last.
+    const auto& bursts = d_window.bursts;
+    if (!bursts.empty())
+        for (auto open = d_window.first_after(bursts.back()->start() - 2 * d_window.model.margin);
+             open != bursts.end(); ++open)
+            until = std::max(until, (*open)->burst.end());
     return until;
 }
 

@@ -19,6 +19,7 @@ struct pass_workspace {
     carrier_search carriers;
     correlations despread;
     std::vector<segment_sums> sums;
+    std::vector<sample> residual_sums; //!< which those point into
 };
 
 //! A burst that has been found, and what is believed of it. A pass reads the residual and makes a
@@ -79,7 +80,8 @@ public:
         //! what a burst leaks into another user's short code, and in a copy of its sync word.
         bool has_preamble = true;
         bool has_echoes = false; //!< beyond its taps
-                                 //! Another pass would gain little, unless the residual changes.
+
+        //! Another pass would gain little, unless the residual changes.
         bool has_settled = false;
         //! For each segment, how far the means follow a change in the RAKE's output.
         Eigen::ArrayXf sensitivity;

@@ -9,6 +9,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/simd/polar-inl.h"
+#include <hwy/cache_control.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
@@ -217,6 +218,12 @@ void weigh_rows(
     }
 }
 
+HWY_INLINE void prefetch(const sample* values, int count)
+{
+    for (int n = 0; n < count; n += cache_line / sizeof(sample))
+        hwy::Prefetch(values + n);
+}
+
 //! One symbol's correlations at lags_at_once lags.
 HWY_INLINE void correlate(const float* chips, int length, const float* mixed, float* sums)
 {
@@ -281,9 +288,12 @@ void despread(const spread_symbols& burst,
 
     auto* const out = reinterpret_cast<float*>(correlations);
     for (int first = 0; first < 2 * lags; first += 2 * lags_at_once)
-        for (int symbol = 0; symbol < symbols; symbol++)
+        for (int symbol = 0; symbol < symbols; symbol++) {
+            // The next call will most likely want the samples that follow.
+            prefetch(samples + 2 * length * (symbols + symbol), 2 * length);
             correlate(signs + symbol * length, length, mixed + floats * symbol + first,
                       out + 2 * lags * symbol + first);
+        }
 
     // These long chains of steps overlap better in a loop of their own.
     for (int symbol = 0; symbol < symbols; symbol++) {

@@ -22,7 +22,9 @@ struct split_delay {
     split_delay(double delay, int steps)
     {
         const auto fine = static_cast<std::int64_t>(delay * steps + std::copysign(0.5, delay));
-        whole = fine / steps - (fine % steps < 0);
+        // Most tables have a power of two, and a division would take as long as their use.
+        whole =
+            steps & (steps - 1) ? fine / steps - (fine % steps < 0) : fine >> __builtin_ctz(steps);
         step = static_cast<int>(fine - whole * steps);
     }
 
