@@ -76,8 +76,14 @@ struct thread_pool::state {
     void take_jobs()
     {
         try {
+            const int own = calling_thread.pool == this ? calling_thread.number : 0;
+            for (std::size_t n = 0; n < homes.size(); n++)
+                if (int home = own;
+                    homes[n] == own && homes[n].compare_exchange_strong(home, taken))
+                    (*job)(n);
             for (std::size_t n; (n = next_job++) < jobs;)
-                (*job)(n);
+                if (n >= homes.size() || homes[n].exchange(taken) != taken)
+                    (*job)(n);
         } catch (...) {
             const std::lock_guard lock(mutex);
             failure = std::current_exception();
@@ -137,6 +143,8 @@ struct thread_pool::state {
     // The present call of share().
     const std::function<void(std::size_t)>* job = nullptr;
     std::size_t jobs = 0;
+    static constexpr int taken = -2;
+    std::vector<std::atomic<int>> homes; // of the jobs, until they are taken
     std::atomic<std::size_t> next_job = 0;
     std::atomic<int> sharing = 0; // threads, besides the owner
     std::exception_ptr failure;
@@ -166,15 +174,19 @@ int thread_pool::this_thread() const
     return calling_thread.pool == d_state.get() ? calling_thread.number : 0;
 }
 
-void thread_pool::share(std::size_t count, const std::function<void(std::size_t)>& job)
+void thread_pool::share(std::size_t count,
+                        const std::function<void(std::size_t)>& job,
+                        const std::vector<int>& homes)
 {
     const auto began = std::chrono::steady_clock::now();
-    run_jobs(count, job);
+    run_jobs(count, job, homes);
     d_seconds_by_jobs[count] +=
         std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
 }
 
-void thread_pool::run_jobs(std::size_t count, const std::function<void(std::size_t)>& job)
+void thread_pool::run_jobs(std::size_t count,
+                           const std::function<void(std::size_t)>& job,
+                           const std::vector<int>& homes)
 {
     auto& all = *d_state;
     if (count < 2 || d_size == 1) {
@@ -185,6 +197,8 @@ void thread_pool::run_jobs(std::size_t count, const std::function<void(std::size
     all.start_threads(d_size);
     all.offer(std::min<std::size_t>(count, d_size) - 1, [&] {
         all.job = &job;
+        all.homes = std::vector<std::atomic<int>>(homes.size());
+        std::copy(homes.begin(), homes.end(), all.homes.begin());
         all.jobs = count;
         all.next_job = 0;
     });

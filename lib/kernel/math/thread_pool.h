@@ -32,7 +32,10 @@ public:
 
     //! Calls job(n) for each n under `count`, the lowest first, on any thread. It returns when all
     //! are done, and passes on an exception.
-    void share(std::size_t count, const std::function<void(std::size_t)>& job);
+    //! \param homes if any, the thread that should have the first claim on each job
+    void share(std::size_t count,
+               const std::function<void(std::size_t)>& job,
+               const std::vector<int>& homes = {});
 
     //! For each number of jobs, the seconds that share() has spent on calls with so many. With one
     //! thread, that tells what more threads could gain.
@@ -46,7 +49,9 @@ public:
 
 private:
     struct state;
-    void run_jobs(std::size_t count, const std::function<void(std::size_t)>& job);
+    void run_jobs(std::size_t count,
+                  const std::function<void(std::size_t)>& job,
+                  const std::vector<int>& homes);
     const int d_size;
     const std::unique_ptr<state> d_state;
     std::map<std::size_t, double> d_seconds_by_jobs;

@@ -6,6 +6,8 @@
 #include "kernel/overlap/interference_map.h"
 #include "kernel/overlap/preamble_search.h"
 
+#include <deque>
+
 namespace gr::mud::kernel::overlap {
 
 class burst_finder

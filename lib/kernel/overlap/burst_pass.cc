@@ -21,6 +21,8 @@ void tracked_burst::pass(const residual& signal,
                          const cancellation_options& options,
                          pass_workspace& workspace)
 {
+    if (d_means.size() == 0)
+        make_room();
     d_subtracted.take_over(d_latest);
     d_latest.segments = next_segments(signal.end());
     d_lacks_end = segments() == d_model.segments && signal.end() < end();

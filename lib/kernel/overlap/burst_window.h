@@ -14,6 +14,7 @@ struct open_burst {
     Eigen::ArrayXf sensitivity{}; //!< its part in the interference map
     bool reported = false, withdrawn = false;
     int joint_tries = 0;
+    int last_thread = -1; //!< whose cache may still hold it
 
     //! As it was first found, which orders the bursts.
     double start() const { return burst.channel().nominal_start(); }

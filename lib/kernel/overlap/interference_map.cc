@@ -35,8 +35,9 @@ void interference_map::cover(position to)
 
 void interference_map::forget(position from)
 {
-    for (; d_cells.size() > 1 && d_first + d_span <= from; d_first += d_span)
-        d_cells.pop_front();
+    const position count = d_cells.empty() ? 0 : cell_at(from);
+    d_cells.erase(d_cells.begin(), d_cells.begin() + count);
+    d_first += count * d_span;
 }
 
 std::size_t interference_map::cell_at(double where) const

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "kernel/overlap/burst_model.h"
-#include <deque>
 
 namespace gr::mud::kernel::overlap {
 
@@ -67,7 +66,7 @@ private:
     const int d_preamble_cells;
     const float d_resemblance, d_share_of_space;
     position d_first = 0, d_measured_to = 0, d_changed_from = 0;
-    std::deque<cell> d_cells;
+    std::vector<cell> d_cells;
 };
 
 } // namespace gr::mud::kernel::overlap

@@ -52,7 +52,7 @@ bool pass_scheduler::sweep_those_due()
 bool pass_scheduler::is_due(open_burst& open) const
 {
     const auto& burst = open.burst;
-    const double level = d_window.map.level(open.start(), burst.end());
+    const double level = d_window.map.level(open.start(), open.start() + d_window.burst_span);
     const bool moved = burst.is_decoded() ? level < open.level - fall_for_refit
                                           : std::abs(level - open.level) > notable_move ||
                                                 !burst.last().has_settled;
@@ -80,9 +80,14 @@ void pass_scheduler::sweep(const burst_group& bursts)
 {
     const auto options = options_now();
     const auto size = std::clamp<std::size_t>(bursts.size() / least_batches, 1, most_in_batch);
-    for (std::size_t first = 0; first < bursts.size(); first += size)
-        renew({bursts.begin() + first, bursts.begin() + std::min(first + size, bursts.size())},
-              options);
+    // Pairs keep two threads busy to the end of a batch.
+    const std::size_t unit = size > 2 ? 2 : 1, units = (bursts.size() + unit - 1) / unit,
+                      batches = (bursts.size() + size - 1) / size;
+    const auto start_of = [&](std::size_t batch) {
+        return bursts.begin() + std::min(batch * units / batches * unit, bursts.size());
+    };
+    for (std::size_t batch = 0; batch < batches; batch++)
+        renew({start_of(batch), start_of(batch + 1)}, options);
     auto& all = d_window.bursts;
     all.erase(std::remove_if(all.begin(), all.end(), [](auto& open) { return open->withdrawn; }),
               all.end());
@@ -91,17 +96,24 @@ void pass_scheduler::sweep(const burst_group& bursts)
 void pass_scheduler::renew(const burst_group& batch, const cancellation_options& options)
 {
     auto& map = d_window.map;
-    d_threads.share(batch.size(), [&](std::size_t n) {
-        open_burst& open = *batch[n];
-        const bool was_whole = open.burst.segments() == d_model.segments;
-        open.burst.pass(d_window.signal,
-                        map.absorption(open.start(), d_model.segments, open.sensitivity) *
-                            float(options.mmse && options.cancels),
-                        options, d_workspaces.own());
-        open.withdrawn = !d_admission.holds_up(open.burst, was_whole);
-        if (open.withdrawn)
-            open.burst.withdraw();
-    });
+    std::vector<int> homes;
+    for (const auto* open : batch)
+        homes.push_back(open->last_thread);
+    d_threads.share(
+        batch.size(),
+        [&](std::size_t n) {
+            open_burst& open = *batch[n];
+            open.last_thread = d_threads.this_thread();
+            const bool was_whole = open.burst.segments() == d_model.segments;
+            open.burst.pass(d_window.signal,
+                            map.absorption(open.start(), d_model.segments, open.sensitivity) *
+                                float(options.mmse && options.cancels),
+                            options, d_workspaces.own());
+            open.withdrawn = !d_admission.holds_up(open.burst, was_whole);
+            if (open.withdrawn)
+                open.burst.withdraw();
+        },
+        homes);
     if (options.cancels)
         exchange(batch);
     for (auto* open : batch) {

@@ -202,7 +202,7 @@ bool sliding_canceller::is_behind() const
                         patience * (d_round - 1),
                  since = d_window.signal.end() - wait * d_window.burst_span;
     return std::any_of(d_window.bursts.begin(), d_window.bursts.end(), [&](const auto& open) {
-        return open->burst.end() <= since && d_judge.is_failing(open->burst);
+        return d_judge.is_failing(open->burst) && open->burst.end() <= since;
     });
 }
 

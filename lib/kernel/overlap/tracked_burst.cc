@@ -19,16 +19,18 @@ tracked_burst::tracked_burst(const burst_model& model,
     : d_model(model),
       d_user(user),
       d_chips(std::move(chips)),
-      d_latest{channel,
-               0,
-               Eigen::ArrayXcf::Zero(model.symbols),
-               {},
-               msk_chips::usual_second_pulse(model.link)},
+      d_latest{channel, 0, {}, {}, msk_chips::usual_second_pulse(model.link)},
       d_subtracted(d_latest),
-      d_means(d_latest.symbols),
-      d_errors(d_latest.symbols),
+
       d_known(Eigen::ArrayXcf::Ones(model.known_symbols))
 {
+}
+
+//! This waits for the first pass, since the threads share that work.
+void tracked_burst::make_room()
+{
+    for (auto* symbols : {&d_latest.symbols, &d_subtracted.symbols, &d_means, &d_errors})
+        symbols->setZero(d_model.symbols);
 }
 
 position tracked_burst::end() const
@@ -38,28 +40,35 @@ position tracked_burst::end() const
            d_model.span(d_model.symbols - d_model.first_symbol(last));
 }
 
+bool tracked_burst::has_come(int segment, position received) const
+{
+    if (segment + 1 == d_model.segments)
+        return received >= end() - d_model.unawaited;
+    return channel().origin(segment) + d_model.side_taps + d_model.span(d_model.segment_symbols) <=
+           received + 1;
+}
+
 int tracked_burst::next_segments(position received) const
 {
     const int most = std::clamp(growth * segments(), d_model.known_segments, d_model.segments);
     int count = std::max(segments(), 1);
-    while (count < most &&
-           channel().origin(count) + d_model.side_taps +
-                   d_model.span(d_model.first_symbol(count + 1) - d_model.first_symbol(count)) <=
-               received + 1)
+    while (count < most && has_come(count, received))
         count++;
-    return count +
-           (count + 1 == d_model.segments && count < most && received >= end() - d_model.unawaited);
+    return count;
 }
 
 bool tracked_burst::can_grow(position received) const
 {
-    return next_segments(received) > segments() || (d_lacks_end && received >= end());
+    if (segments() == d_model.segments)
+        return d_lacks_end && received >= end();
+    return segments() == 0 || has_come(segments(), received);
 }
 
 bool tracked_burst::lags_behind(position received) const
 {
-    const int next = next_segments(received);
-    return next == growth * segments() && next < d_model.segments;
+    const int next = growth * segments();
+    return next >= d_model.known_segments && next < d_model.segments &&
+           has_come(next - 1, received);
 }
 
 void tracked_burst::set_payload(bytes payload)

@@ -37,9 +37,9 @@ public:
     const burst_channel& channel() const { return d_latest.channel; }
     //! Where its last chip ends, by the present timing.
     position end() const;
-    //! How many segments the estimate covers, and how many the next pass would.
+    //! How many segments the estimate covers.
     int segments() const { return d_latest.segments; }
-    int next_segments(position received) const;
+
     bool can_grow(position received) const;
     //! Whether the next pass would still stop short of what has been received.
     bool lags_behind(position received) const;
@@ -89,7 +89,11 @@ public:
     const findings& last() const { return d_findings; }
 
 private:
-    class one_pass; // in burst_pass.cc
+    class one_pass; // in burst_pass.h
+
+    void make_room();
+    bool has_come(int segment, position received) const;
+    int next_segments(position received) const;
 
     const burst_model& d_model;
     const int d_user;
