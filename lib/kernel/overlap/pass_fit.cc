@@ -35,8 +35,15 @@ void tracked_burst::one_pass::fit_gains()
         turn_to_match();
     }
     // Between its growths, a burst that stood still shows too little that is new.
-    if (d_fading.is_moving() || (d_options.fading && (has_grown() || d_count == d_model.symbols)))
-        d_fading.fit({d_values, d_precisions}, measured);
+    if (!d_fading.is_moving() && !(d_options.fading && (has_grown() || d_count == d_model.symbols)))
+        return;
+    // Where this burst has not been subtracted yet, the others have taken up their share of it,
+    // which would pass for a fade.
+    each_segment([&](int segment, int first, int size) {
+        if (segment >= d_burst.d_subtracted.segments)
+            measured.weighted.segment(first, size) *= 1 + d_absorbed[segment];
+    });
+    d_fading.fit({d_values, d_precisions}, measured);
 }
 
 void tracked_burst::one_pass::fit_taps()
