@@ -34,7 +34,7 @@ constexpr double preamble_rates[] = {1e-6, 3e-4};
 //! These bound the work on a signal that imitates sync words: in one carrier, and in one slice.
 constexpr int most_syncs = 48, most_examined = 32;
 //! The noise is measured in blocks of this many chips.
-constexpr int noise_block = 16;
+constexpr int noise_block = simd::limit_block;
 //! The halves of a preamble may differ by this share and three standard deviations, up to the
 //! second. An amplifier that ramps up for the whole sync word makes it a third.
 constexpr double usual_imbalance = 0.4, most_imbalance = 0.6;
@@ -179,18 +179,18 @@ std::vector<candidate> preamble_search::find(
     const float threshold = slice.from_pilots ? d_preamble_thresholds[deep] : d_sync_threshold;
     const auto& reference = slice.from_pilots ? d_pilot_reference : d_correlator.sync_word();
     const float rounding = d_correlator.rounding(reference);
-    Eigen::ArrayXf limits(starts + noise_block);
+    Eigen::ArrayXf limits(starts / noise_block + 1);
     // The last start of a block reads into every block that the others do.
     for (int start = 0; start < starts; start += noise_block)
-        limits.segment<noise_block>(start) =
+        limits[start / noise_block] =
             threshold * (noise_in(start + noise_block - 1, d_sync_chips + paths - 1) + rounding);
 
     std::vector<sighting> sighted;
     Eigen::ArrayXi syncs(starts + 1);
     const float* powers;
     const auto energy_at = [&](int start) {
-        return std::accumulate(&powers[start], &powers[start] + paths, 0.f) / limits[start] *
-               threshold;
+        return std::accumulate(&powers[start], &powers[start] + paths, 0.f) /
+               limits[start / noise_block] * threshold;
     };
     for (const int shift : slice.shifts) {
         powers = d_correlator.correlate(reference, shift, starts + paths - 1).data();

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The inner loops of the search for preambles.
 #include "kernel/simd/correlation.h"
+#include <algorithm>
+#include <numeric>
 #include <stdexcept>
 #include <tuple>
 
@@ -13,9 +15,9 @@ struct twiddle_table {
     static constexpr int side = 64;
     //! Between the two transforms of 64 values: the real parts, and then the imaginary.
     alignas(64) std::int16_t outer[2][side * side];
-    //! Within the first and the second of them. Each value stands twice, since a processor can
-    //! spread 32 bits over a vector while it loads them.
-    std::uint32_t inner[2][8][8][2];
+    //! Within the first and the second of them. Each value fills 128 bits, which a processor can
+    //! load into a vector of any width in one step.
+    alignas(16) std::int16_t inner[2][8][8][2][8];
 
     twiddle_table()
     {
@@ -29,8 +31,8 @@ struct twiddle_table {
         for (int second = 0; second < 2; second++)
             for (int n = 0; n < side; n++) {
                 const auto [real, imaginary] = turn(second ? step : 1, n / 8 * (n % 8), side);
-                inner[second][n / 8][n % 8][0] = std::uint16_t(real) * 0x10001u;
-                inner[second][n / 8][n % 8][1] = std::uint16_t(imaginary) * 0x10001u;
+                std::fill_n(inner[second][n / 8][n % 8][0], 8, real);
+                std::fill_n(inner[second][n / 8][n % 8][1], 8, imaginary);
             }
     }
 
@@ -130,58 +132,58 @@ HWY_INLINE void butterfly(complex_vec& one, complex_vec& other)
     }
 }
 
-//! An inverse DFT of 8 values. Output k is left in x[bit_reversed[k]].
-constexpr int bit_reversed[] = {0, 4, 2, 6, 1, 5, 3, 7};
-HWY_INLINE void transform_8(complex_vec (&x)[8])
+//! An inverse DFT of load(0) ... load(7), which calls store(k, output k). It goes depth first, so
+//! that few values are held at once.
+template <typename Load, typename Store>
+HWY_INLINE void transform_8(const Load& load, const Store& store)
 {
-    const auto turn_an_eighth = [](complex_vec& value) HWY_ATTR {
+    complex_vec x[8];
+#pragma GCC unroll 2
+    for (int n = 0; n < 2; n++) {
+#pragma GCC unroll 2
+        for (int m = n; m < 4; m += 2) {
+            x[m] = load(m);
+            x[m + 4] = load(m + 4);
+            butterfly(x[m], x[m + 4]);
+        }
+        butterfly(x[n], x[n + 2]);
+        butterfly<true>(x[n + 4], x[n + 6]);
+    }
+    const auto eighth_turned = [](complex_vec value) HWY_ATTR {
         const auto [real, imaginary] = scaled(value, hn::Set(ds, 23170)); // √½
-        value = {hn::Sub(real, imaginary), hn::Add(real, imaginary)};
+        return complex_vec{hn::Sub(real, imaginary), hn::Add(real, imaginary)};
     };
-#pragma GCC unroll 4
-    for (int n = 0; n < 4; n++)
-        butterfly(x[n], x[n + 4]);
-    butterfly(x[0], x[2]);
-    butterfly(x[1], x[3]);
-    butterfly<true>(x[4], x[6]);
-    butterfly<true>(x[5], x[7]);
-    turn_an_eighth(x[5]);
-    turn_an_eighth(x[7]);
-    butterfly(x[0], x[1]);
-    butterfly<true>(x[2], x[3]);
-    butterfly(x[4], x[5]);
-    butterfly<true>(x[6], x[7]);
+    const auto finish = [&](int k, complex_vec even, complex_vec odd) HWY_ATTR {
+        k < 2 ? butterfly(even, odd) : butterfly<true>(even, odd);
+        store(k, even);
+        store(k + 4, odd);
+    };
+    finish(0, x[0], x[1]);
+    finish(2, x[2], x[3]);
+    finish(1, x[4], eighth_turned(x[5]));
+    finish(3, x[6], eighth_turned(x[7]));
 }
 
 //! An inverse DFT of load(0) ... load(63), as 8 x 8. It calls store(k % 8, k - k % 8, output k).
 template <bool Second, typename Load, typename Store>
 HWY_INLINE void transform_64(const twiddle_table& twiddles, const Load& load, const Store& store)
 {
-    complex_vec between[8][8], x[8];
+    complex_vec between[8][8];
 #pragma GCC unroll 1
-    for (int first = 0; first < 8; first++) {
-        const auto twiddle = [&](int k, int part) HWY_ATTR {
-            return hn::BitCast(ds, hn::Set(du, twiddles.inner[Second][first][k][part]));
-        };
-#pragma GCC unroll 8
-        for (int n = 0; n < 8; n++)
-            x[n] = load(first + 8 * n);
-        transform_8(x);
-        between[0][first] = Second ? scaled(x[0], twiddle(0, 0)) : x[0];
-#pragma GCC unroll 7
-        for (int k = 1; k < 8; k++)
-            between[k][first] = times(x[bit_reversed[k]], {twiddle(k, 0), twiddle(k, 1)});
-    }
+    for (int first = 0; first < 8; first++)
+        transform_8([&](int n) HWY_ATTR { return load(first + 8 * n); },
+                    [&](int k, complex_vec value) HWY_ATTR {
+                        const auto& [real, imaginary] = twiddles.inner[Second][first][k];
+                        const complex_vec turn{hn::LoadDup128(ds, real),
+                                               hn::LoadDup128(ds, imaginary)};
+                        between[k][first] = k > 0    ? times(value, turn)
+                                            : Second ? scaled(value, turn.real)
+                                                     : value;
+                    });
 #pragma GCC unroll 1
-    for (int first = 0; first < 8; first++) {
-#pragma GCC unroll 8
-        for (int n = 0; n < 8; n++)
-            x[n] = between[first][n];
-        transform_8(x);
-#pragma GCC unroll 8
-        for (int k = 0; k < 8; k++)
-            store(first, 8 * k, x[bit_reversed[k]]);
-    }
+    for (int first = 0; first < 8; first++)
+        transform_8([&](int n) HWY_ATTR { return between[first][n]; },
+                    [&](int k, complex_vec value) HWY_ATTR { store(first, 8 * k, value); });
 }
 
 HWY_INLINE complex_vec load_at(short_rails values, int at)
@@ -227,13 +229,13 @@ transform_rows(short_rails rows, const twiddle_table& twiddles, vec gain, int co
 
 } // namespace square
 
-void correlation_powers(short_rails signal,
-                        short_rails reference,
-                        const twiddle_table& twiddles,
-                        float gain,
-                        int count,
-                        bool adds,
-                        float* powers)
+HWY_FLATTEN void correlation_powers(short_rails signal,
+                                    short_rails reference,
+                                    const twiddle_table& twiddles,
+                                    float gain,
+                                    int count,
+                                    bool adds,
+                                    float* powers)
 {
     using namespace square;
     // The gap keeps the two rails in different sets of the cache.
@@ -314,25 +316,26 @@ void correlate_runs(const sample* samples,
 
 int windows_over(const float* values, const float* limits, int count, int width, int* found)
 {
-    int n = 0, size = 0;
-    const auto is_over = [&](auto d, int at) HWY_ATTR {
-        auto sum = hn::LoadU(d, values + at);
+    const auto has_any = [&](int first) HWY_ATTR {
+        vec sums[limit_block / lanes];
+        for (int v = 0; v < limit_block / lanes; v++)
+            sums[v] = hn::LoadU(df, values + first + v * lanes);
         for (int tap = 1; tap < width; tap++)
-            sum = hn::Add(sum, hn::LoadU(d, values + at + tap));
-        return hn::Gt(sum, hn::LoadU(d, limits + at));
+            for (int v = 0; v < limit_block / lanes; v++)
+                sums[v] = hn::Add(sums[v], hn::LoadU(df, values + first + v * lanes + tap));
+        for (int v = 1; v < limit_block / lanes; v++)
+            sums[0] = hn::Max(sums[0], sums[v]);
+        return !hn::AllFalse(df, hn::Gt(sums[0], hn::Set(df, *limits)));
     };
-    const auto list_to = [&](int end) HWY_ATTR {
-        for (const hn::CappedTag<float, 1> one; n < end; n++) {
+    int size = 0;
+    for (int first = 0; first < count; first += limit_block, limits++) {
+        if (first + limit_block <= count && !has_any(first))
+            continue;
+        for (int n = first; n < std::min(first + limit_block, count); n++) {
             found[size] = n;
-            size += !hn::AllFalse(one, is_over(one, n));
+            size += std::accumulate(values + n + 1, values + n + width, values[n]) > *limits;
         }
-    };
-    while (n + 2 * lanes <= count)
-        if (hn::AllFalse(df, hn::Or(is_over(df, n), is_over(df, n + lanes))))
-            n += 2 * lanes;
-        else
-            list_to(n + 2 * lanes);
-    list_to(count);
+    }
     return size;
 }
 

@@ -39,9 +39,11 @@ bool has_correlation_powers();
 void correlation_powers(
     short_rails signal, short_rails reference, float gain, int count, bool adds, float* powers);
 
-//! Lists the n for which values[n] + ... + values[n + width - 1] exceeds limits[n], and returns how
-//! many there are. \param found [count]
+//! Lists the n for which values[n] + ... + values[n + width - 1] exceeds limits[n / limit_block],
+//! and returns how many there are.
+//! \param found [count]
 int windows_over(const float* values, const float* limits, int count, int width, int* found);
+constexpr int limit_block = 32;
 
 //! Takes a carrier off samples at the chip rate, and correlates them with `chips`, in `runs` equal
 //! runs. Each run has a whole number of carrier_block chips.
