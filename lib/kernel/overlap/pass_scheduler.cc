@@ -5,8 +5,9 @@
 namespace gr::mud::kernel::overlap {
 namespace {
 
-//! Bursts pass in batches, which the threads share. A batch is a small part of a sweep, since its
-//! bursts do not see each other's new estimates. So its size must not depend on the threads.
+//! Bursts pass in batches, which the threads share. A batch is a small part of a sweep, or of the
+//! bursts on the air, since its bursts do not see each other's new estimates. So its size must not
+//! depend on the threads.
 constexpr std::size_t most_in_batch = 16, least_batches = 4;
 //! A burst needs another pass once the level around it has moved by this much, which is 0.1 dB, or
 //! if it has not settled. A decoded one waits for a fall of 5 dB.
@@ -79,7 +80,9 @@ cancellation_options pass_scheduler::options_now() const
 void pass_scheduler::sweep(const burst_group& bursts)
 {
     const auto options = options_now();
-    const auto size = std::clamp<std::size_t>(bursts.size() / least_batches, 1, most_in_batch);
+    const auto on_the_air = d_window.bursts.size() / burst_window::burst_lengths,
+               size = std::clamp<std::size_t>(std::max(bursts.size(), on_the_air) / least_batches,
+                                              1, most_in_batch);
     // Pairs keep two threads busy to the end of a batch.
     const std::size_t unit = size > 2 ? 2 : 1, units = (bursts.size() + unit - 1) / unit,
                       batches = (bursts.size() + size - 1) / size;
