@@ -96,7 +96,7 @@ private:
             d_hurried, is_live() && backlog() > (d_hurried ? hurry_until : hurry_from));
         if (d_hurried && !was_hurried && !std::exchange(d_warned_of_hurry, true))
             d_logger->warn("the processor cannot keep up with this much traffic, so bursts get "
-                           "fewer passes and no list decoding, and more of them may fail");
+                           "fewer passes, and more of them may fail");
         const auto before = d_kernel.reached();
         const bool advanced = d_kernel.advance(samples, ended, d_hurried);
         const std::lock_guard lock(d_mutex);

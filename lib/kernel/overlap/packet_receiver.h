@@ -41,7 +41,7 @@ public:
 
     //! Does a piece of work, unless that needs more samples, and returns whether it did.
     //! \param ended   there are no more samples
-    //! \param hurried searches no lists, and spends fewer passes on overlapping bursts
+    //! \param hurried searches no lists in slots, and spends less on overlapping bursts
     bool advance(const sample_span& samples, bool ended, bool hurried);
     //! Slots are tracked and decoded while later ones are searched for. This waits for the oldest
     //! and reports it. It returns whether there was one, so that advance() may have more to do.

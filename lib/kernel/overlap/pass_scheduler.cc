@@ -66,7 +66,7 @@ bool pass_scheduler::is_due(open_burst& open) const
 cancellation_options pass_scheduler::options_now() const
 {
     auto options = d_options;
-    options.lists &= !d_hurried;
+
     // Under short codes, what undecoded bursts leak into another's code is not white, and so it can
     // pass for fading.
     if (!d_model.link.long_codes) {

@@ -19,9 +19,6 @@ public:
                    thread_pool& threads,
                    std::function<void(const tracked_burst&)> on_decoded);
 
-    //! Hurried passes search no lists.
-    void set_hurried(bool hurried) { d_hurried = hurried; }
-
     //! Also closes the bursts that do not hold up, so that pointers to those no longer hold.
     void sweep(const burst_group& bursts);
     //! Sweeps the bursts that would gain by it, and returns whether there were any.
@@ -41,7 +38,7 @@ private:
     const admission& d_admission;
     const cancellation_options d_options;
     thread_pool& d_threads;
-    bool d_hurried = false;
+
     const std::function<void(const tracked_burst&)> d_on_decoded;
     per_thread<pass_workspace> d_workspaces;
 };

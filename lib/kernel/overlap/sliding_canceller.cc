@@ -84,13 +84,15 @@ position sliding_canceller::search_limit() const
                               : busy_until() - harmless_overlap;
 }
 
+bool sliding_canceller::is_crowded() const { return d_window.bursts.size() > few_bursts; }
+
 position sliding_canceller::next_stop() const
 {
     const position now = d_window.signal.end(), step = d_window.burst_span / steps_a_burst;
     position stop = now + step;
     if (!d_has_whole_stream)
         stop = std::min(stop, busy_until() + d_finder.reach());
-    if (d_window.bursts.size() > few_bursts)
+    if (is_crowded())
         return stop;
     const position last_end = busy_until();
     for (const auto& open : d_window.bursts) {
@@ -120,14 +122,16 @@ bool sliding_canceller::advance(const sample_span& samples, bool ended, bool hur
 {
     if (!d_busy || (d_round == 0 && !take_samples(samples, ended)))
         return false;
+    d_has_decoded = false;
     const bool changed = run_round(hurried), clear = is_clear();
     const position now = d_window.signal.end();
     d_round++;
-    bool goes_on =
-        changed && (clear ? d_round < most_last_rounds : d_round < most_rounds && is_behind());
-    if (hurried) {
-        goes_on = goes_on && clear && d_round < most_rounds;
-    } else if (!goes_on && d_decoding) {
+    // A crowd that is falling behind needs its extra rounds even in a hurry, since it does not
+    // recover until the traffic eases. But while they help, each decodes some of its bursts.
+    const bool may_help = d_has_decoded || !(hurried || is_crowded());
+    bool goes_on = changed && (clear ? d_round < (hurried ? most_rounds : most_last_rounds)
+                                     : d_round < most_rounds && may_help && is_behind());
+    if (!goes_on && !hurried && d_decoding) {
         // Cancellation has done what it can for now. A slot gets one try soon, and one at the end.
         goes_on = detect_slots(changed && !clear ? now - d_window.burst_span : now, clear ? 2 : 1);
     }
@@ -159,7 +163,7 @@ bool sliding_canceller::take_samples(const sample_span& samples, bool ended)
 //! Returns whether it did anything.
 bool sliding_canceller::run_round(bool hurried)
 {
-    d_passes.set_hurried(hurried);
+
     // Under short codes, data that is not yet cancelled imitates the pilots of other users.
     if (!d_window.model.link.long_codes)
         d_passes.catch_up(&tracked_burst::can_grow);
@@ -198,8 +202,7 @@ bool sliding_canceller::admit(const std::vector<candidate>& found)
 //! Whether a whole burst has waited long enough to be worth one more round.
 bool sliding_canceller::is_behind() const
 {
-    const double wait = (d_window.bursts.size() > few_bursts) * first_wait_in_crowd +
-                        patience * (d_round - 1),
+    const double wait = is_crowded() * first_wait_in_crowd + patience * (d_round - 1),
                  since = d_window.signal.end() - wait * d_window.burst_span;
     return std::any_of(d_window.bursts.begin(), d_window.bursts.end(), [&](const auto& open) {
         return d_judge.is_failing(open->burst) && open->burst.end() <= since;
@@ -208,6 +211,7 @@ bool sliding_canceller::is_behind() const
 
 void sliding_canceller::report(const tracked_burst& burst)
 {
+    d_has_decoded = true;
     d_ledger.report(burst.report(), burst.last().has_echoes);
     // Until now, its taps may have taken up the sync word of another user that starts with it.
     if (d_window.model.link.users() > 1)

@@ -40,7 +40,7 @@ public:
 
     //! Does one round, unless that needs more samples, and returns whether it did.
     //! \param ended   there are no more samples
-    //! \param hurried searches no lists, and gives each step one round, however many would help
+    //! \param hurried leaves out the rounds and the searches that seldom gain a packet
     bool advance(const sample_span& samples, bool ended, bool hurried);
 
 private:
@@ -49,6 +49,7 @@ private:
     bool take_samples(const sample_span& samples, bool ended);
     bool run_round(bool hurried);
     bool admit(const std::vector<candidate>& found);
+    bool is_crowded() const;
     bool is_behind() const;
     bool is_clear() const;
     void report(const tracked_burst& burst);
@@ -67,7 +68,8 @@ private:
     missed_bursts d_missed;
     std::unique_ptr<joint_detection> d_joint_detection; // made when first needed
     position d_busy_until = 0;
-    int d_round = 0; // of the present step
+    int d_round = 0;            // of the present step
+    bool d_has_decoded = false; // in the present round
     bool d_busy = false, d_has_whole_stream = false;
 };
 
