@@ -8,12 +8,11 @@
 #include "kernel/continuous/despreader.h"
 #include "kernel/detect/decoding_stream.h"
 #include "kernel/link/pulse.h"
-#include "kernel/link/seeded.h"
 #include "kernel/overlap/packet_receiver.h"
 #include "kernel/sim/burst_source.h"
 #include "kernel/sim/channel_model.h"
 #include "kernel/sim/simulation.h"
-#include "kernel/sync/fft_correlator.h"
+#include "support.h"
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/mud/awgn.h>
@@ -36,33 +35,12 @@
 #include <set>
 #include <thread>
 
-using namespace gr::mud;
-using kernel::sample;
-
 namespace {
-
-link_spec make_link(int users, int length, int paths)
-{
-    return {
-        kernel::random_signs(1, kernel::purpose::codes, length, users).transpose().cast<double>(),
-        paths};
-}
 
 void connect_row(const gr::top_block_sptr& graph, const std::vector<gr::basic_block_sptr>& blocks)
 {
     for (std::size_t n = 1; n < blocks.size(); n++)
         graph->connect(blocks[n - 1], 0, blocks[n], 0);
-}
-
-template <typename Test>
-void on_every_instruction_set(int seeds, Test test)
-{
-    for (const auto& name : kernel::instruction_sets()) {
-        kernel::use_instruction_set(name);
-        for (int seed = 0; seed < seeds; seed++)
-            test(kernel::seeded(seed, kernel::purpose::data), seed);
-    }
-    kernel::use_instruction_set("");
 }
 
 //! Offers the stream `step` samples further each time, in a buffer of only what is still needed.
@@ -228,32 +206,6 @@ BOOST_AUTO_TEST_CASE(packets_cross_a_flowgraph)
         graph->run(1000 + seed);
         BOOST_TEST(deframer->passed().front() + deframer->passed().back() == 2u, "seed " << seed);
     }
-}
-
-BOOST_AUTO_TEST_CASE(correlator_equals_the_plain_sum_at_its_own_size_and_at_fftws)
-{
-    on_every_instruction_set(4, [](kernel::seeded random, int seed) {
-        const int size = 2048 << seed % 2, length = 1024, shift = int(random.below(200)) - 100;
-        Eigen::VectorXcf signal = Eigen::VectorXcf::Zero(size), code = signal;
-        kernel::add_noise(seed, 0, 1, size, signal.data());
-        kernel::add_noise(seed + 100, 0, 1, length, code.data());
-        kernel::fft_correlator correlator(size, 100);
-        correlator.input() = code;
-        const Eigen::VectorXcf reference = correlator.make_reference() / size;
-        correlator.input() = signal;
-        correlator.add_signal();
-        Eigen::ArrayXf powers(size);
-        correlator.correlate(reference, shift, 1, powers);
-        double worst = 0;
-        for (int start = 0; start < size; start += 13) {
-            std::complex<double> sum = 0;
-            for (int n = 0; n < length; n++)
-                sum += std::complex<double>(signal[(start + n) % size] * conj(code[n])) *
-                       std::polar(1., -2 * M_PI * shift * n / size);
-            worst = std::max(worst, std::abs(powers[start] - norm(sum)));
-        }
-        BOOST_TEST(worst < 1e-4 * length, "seed " << seed);
-    });
 }
 
 std::multiset<kernel::bytes> packets_in(const link_spec& link, const Eigen::VectorXcf& stream)

@@ -253,6 +253,24 @@ def test_a_live_input_that_outruns_the_processor_gets_fewer_passes(tmp_path, cap
     assert "fewer passes" in "".join(capfd.readouterr())
 
 
+def test_a_hurried_receiver_keeps_hold_of_a_crowd_that_needs_extra_rounds(tmp_path):
+    link = SHARED.replace(chip_rate=1e5, max_frequency_offset=1e3)
+    got = Outcome(link, *record(link, 1.8, 900, frequency_offset_hz=1e3), tmp_path, live=True)
+    assert got.counts["hurried_seconds"] > 0.5 and len(got.lost) < 9
+
+
+@pytest.mark.parametrize("link", [SHARED, SHARED.replace(codes={"users": 4, "length": 32})])
+@pytest.mark.parametrize("gap", [100, 1500, 3000])
+def test_a_weak_burst_is_found_just_after_one_that_is_50_db_stronger(tmp_path, link, gap):
+    """The search rounds to 16 bits, and the two share its transform."""
+    sent = [Sent(0, b"near"), Sent(0, b"far")]
+    near, far = (mud.modulate(link, *burst) for burst in sent)
+    samples = np.concatenate([np.pad(10**2.5 * near, (9000, gap)), np.pad(far, (0, 9000))])
+    samples += gaussian(np.random.default_rng(gap), len(samples), air.noise_variance(link, 10))
+    got = Outcome(link, samples, sent, tmp_path)
+    assert not got.lost and not got.failures
+
+
 @pytest.mark.parametrize("live", [None, False])
 def test_a_file_that_comes_at_its_sample_rate_is_not_taken_for_live(tmp_path, live):
     link = SHARED.replace(chip_rate=1e5, max_frequency_offset=1e3)

@@ -2,6 +2,8 @@
 // The inner loops of a RAKE receiver and of its inverse, on samples at twice the chip rate.
 #pragma once
 
+#include <gnuradio/mud/api.h>
+
 #include <complex>
 #include <cstdint>
 
@@ -23,12 +25,12 @@ struct spread_symbols {
 //! \param weights      of the RAKE's fingers [lags]
 //! \param correlations the means over each symbol's chips [symbols x lags]
 //! \param combined     gains the sum of conj(weights) * correlations [symbols]
-void despread(const spread_symbols& burst,
-              const std::complex<float>* samples,
-              int lags,
-              const std::complex<float>* weights,
-              std::complex<float>* correlations,
-              std::complex<float>* combined);
+MUD_API void despread(const spread_symbols& burst,
+                      const std::complex<float>* samples,
+                      int lags,
+                      const std::complex<float>* weights,
+                      std::complex<float>* correlations,
+                      std::complex<float>* combined);
 
 //! The sum over `symbols` of conj(weights) * correlations, at each lag.
 void weigh_rows(const std::complex<float>* weights,
@@ -41,11 +43,11 @@ void weigh_rows(const std::complex<float>* weights,
 //! \param response [2 * response_chips], with room for most_lanes more
 //! \param twist    turns the response backwards, in radians a sample
 //! \param samples  [2 * (chips + response_chips) + lags_at_once]
-void respread(const spread_symbols& burst,
-              const std::complex<float>* values,
-              const std::complex<float>* response,
-              int response_chips,
-              double twist,
-              std::complex<float>* samples);
+MUD_API void respread(const spread_symbols& burst,
+                      const std::complex<float>* values,
+                      const std::complex<float>* response,
+                      int response_chips,
+                      double twist,
+                      std::complex<float>* samples);
 
 } // namespace gr::mud::simd
