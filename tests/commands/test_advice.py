@@ -5,21 +5,14 @@ import json
 import numpy as np
 import pytest
 from gnuradio import mud
-from gr_mud import main
-from support.commands import packets
+from support.commands import in_this_process, packets
 
 LINK = mud.Link(users=4, length=32, samples_per_chip=2, payload_bytes=32)
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capfd):
-    def command(line, status=0):
-        assert main(line.split()) == status
-        return capfd.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    LINK.save("link.yml")
-    return command
+    return in_this_process(LINK, tmp_path, monkeypatch, capfd)
 
 
 @pytest.mark.parametrize("codes", [{"users": 4, "length": 32, "seed": 2**64 - 1}, LINK.codes])

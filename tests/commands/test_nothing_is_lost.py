@@ -14,10 +14,9 @@ import numpy as np
 import psutil
 import pytest
 from gnuradio import mud
-from gr_mud import main
 from gr_mud._output import Results
 from scipy.io import wavfile
-from support.commands import packets
+from support.commands import in_this_process, packets
 
 LINK = mud.Link(users=4, length=16, samples_per_chip=2, payload_bytes=32, long_codes=True)
 SEND = "transmit --link link.yml"
@@ -25,13 +24,7 @@ SEND = "transmit --link link.yml"
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capfd):
-    def command(line, status=0):
-        assert main(line.split()) == status
-        return capfd.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    LINK.save("link.yml")
-    return command
+    return in_this_process(LINK, tmp_path, monkeypatch, capfd)
 
 
 def everything():

@@ -11,11 +11,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import mud
-from gr_mud import main
 from gr_mud._packet_list import Packet, _Parser, open_packets
 from gr_mud._slot_mixer import SlotMixer
 from gr_mud._timetable import Slot, Timetable
-from support.commands import lines
+from support.commands import in_this_process, lines
 
 LINK = mud.Link(users=4, length=32, samples_per_chip=2, payload_bytes=16)
 ENTRIES = [
@@ -35,13 +34,7 @@ FORMS = [
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capfd):
-    def command(line, status=0):
-        assert main([*line.split(), "--link=link.yml"]) == status
-        return capfd.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    LINK.save("link.yml")
-    return command
+    return in_this_process(LINK, tmp_path, monkeypatch, capfd, "--link=link.yml")
 
 
 @pytest.mark.parametrize("text", FORMS)

@@ -5,6 +5,8 @@ import os
 import subprocess
 from datetime import datetime
 
+from gr_mud import main
+
 from support import ROOT
 
 LINK_FILE = ROOT / "examples" / "link.yml"
@@ -18,6 +20,18 @@ def gr_mud(*arguments, check=True, variables=(), **options):
     assert "Traceback" not in result.stderr, result.stderr
     assert not check or result.returncode == 0, result.stderr
     return result
+
+
+def in_this_process(link, folder, monkeypatch, capfd, *options):
+    """A quicker runner for a line of words, in `folder`, where it saves `link` as link.yml."""
+
+    def command(line, status=0):
+        assert main([*line.split(), *options]) == status
+        return capfd.readouterr()
+
+    monkeypatch.chdir(folder)
+    link.save("link.yml")
+    return command
 
 
 def lines(text):

@@ -126,11 +126,10 @@ bool sliding_canceller::advance(const sample_span& samples, bool ended, bool hur
     const bool changed = run_round(hurried), clear = is_clear();
     const position now = d_window.signal.end();
     d_round++;
-    // A crowd that is falling behind needs its extra rounds even in a hurry, since it does not
-    // recover until the traffic eases. But while they help, each decodes some of its bursts.
-    const bool may_help = d_has_decoded || !(hurried || is_crowded());
-    bool goes_on = changed && (clear ? d_round < (hurried ? most_rounds : most_last_rounds)
-                                     : d_round < most_rounds && may_help && is_behind());
+    // Even in a hurry, rounds go on while they decode bursts. A crowd that has once fallen behind
+    // does not recover until the traffic eases.
+    bool goes_on = changed && d_round < (clear && !hurried ? most_last_rounds : most_rounds) &&
+                   (clear || ((d_has_decoded || !hurried) && is_behind()));
     if (!goes_on && !hurried && d_decoding) {
         // Cancellation has done what it can for now. A slot gets one try soon, and one at the end.
         goes_on = detect_slots(changed && !clear ? now - d_window.burst_span : now, clear ? 2 : 1);
