@@ -18,8 +18,8 @@ from harness import HERE
 SECONDS = 10
 # The radios' carrier offset in Hz, and the loads to try in payload bits a chip.
 LINKS = {
-    "sensor.yml": (18e3, (0.01, 0.5, 0.7, 0.9, 1.0)),
-    "shared_code.yml": (10e3, (0.01, 0.5, 0.7, 0.85, 1.0)),
+    "sensor.yml": (18e3, (0.01, 0.7, 0.9, 1.0)),
+    "shared_code.yml": (10e3, (0.01, 0.7, 0.85, 1.0, 1.2)),
     "link.yml": (15e3, (0.01, 0.2, 0.3)),
 }
 

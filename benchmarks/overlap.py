@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,12 @@ class Recording:
         samples.astype(np.complex64).tofile(self.files[1])
         self.seconds, self.bursts = len(samples) / self.link.sample_rate, bursts
 
-    def receive(self, checkout: str | None = None, **options: object) -> Run:
+    def receive(self, checkout: str | None = None, copies: int = 1, **options: object) -> Run:
+        """Of several copies, which run at once, it returns the slowest."""
+        if copies > 1:
+            with ThreadPoolExecutor(copies) as pool:
+                runs = pool.map(lambda _: self.receive(checkout, 1, **options), range(copies))
+                return max(runs, key=lambda run: run["seconds"])
         python = [Path(checkout, "dev"), "exec", "python"] if checkout else [sys.executable]
         words = [*python, HERE / "timed_receiver.py", *self.files, json.dumps(options)]
         env = os.environ | ({"PYTHONPATH": "", "MUD_BUILD_DIR": ""} if checkout else {})
@@ -88,7 +94,7 @@ def speeds() -> None:
 
 def threads() -> None:
     with recording("control", 1.0, 2000) as air:
-        one, two = air.medians({"threads": 1}, {"threads": 2})
+        one, two, apart = air.medians({"threads": 1}, {"threads": 2}, {"threads": 1, "copies": 2})
 
     def predicted(cores: int) -> float:
         """As if the jobs of a call were equally long, and the memory never held a core up."""
@@ -98,7 +104,8 @@ def threads() -> None:
     serial = 1 - sum(s for jobs, s in one["seconds_by_jobs"] if jobs > 1) / one["seconds"]
     print(
         f"two threads at 1.0 bit/chip: {one['seconds'] / two['seconds']:.2f} times one "
-        f"(target 1.8); {serial:.1%} is serial, which predicts "
+        f"(target 1.8), where two processes do {2 * one['seconds'] / apart['seconds']:.2f}; "
+        f"{serial:.1%} is serial, which predicts "
         + ", ".join(f"{predicted(cores):.1f} on {cores} cores" for cores in (2, 4, 16))
     )
 
