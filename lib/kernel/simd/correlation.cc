@@ -101,9 +101,7 @@ constexpr hn::ScalableTag<std::int16_t> ds;
 constexpr int width = hn::MaxLanes(ds);
 using shorts = hn::Vec<decltype(ds)>;
 
-struct complex_vec {
-    shorts real, imaginary;
-};
+using complex_vec = rails_of<shorts>;
 
 HWY_INLINE complex_vec times(complex_vec one, complex_vec other)
 {

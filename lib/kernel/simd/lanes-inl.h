@@ -29,9 +29,15 @@ constexpr int cache_line = 64; //!< in bytes
 constexpr int registers = HWY_ARCH_ARM_A64 || (HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3) ? 32 : 16;
 
 //! As many complex values as a vector has lanes.
-struct rails {
-    vec real, imaginary;
+template <typename V>
+struct rails_of {
+    // On ARM, constructors that the compiler made would not be for this instruction set.
+    HWY_INLINE rails_of() {}
+    HWY_INLINE rails_of(V real, V imaginary) : real(real), imaginary(imaginary) {}
+
+    V real, imaginary;
 };
+using rails = rails_of<vec>;
 
 HWY_INLINE rails times_plus(rails one, rails other, rails sum)
 {
