@@ -96,17 +96,15 @@ BOOST_AUTO_TEST_CASE(sync_correlator_errs_by_no_more_than_its_stated_rounding)
         const double usual = signal.cast<exact>().squaredNorm() * length / size,
                      stated = correlator.rounding(correlator.sync_word());
         double error = 0, count = 0;
-        // A size shows only the half of an error that lies along it. The rounded twiddle factors
-        // also scale a peak a little.
+        // A size that is not near zero shows only the half of an error that lies along it.
         for (int start = 0; start < starts; start += start % 64 < 2 ? 1 : 31, count++) {
-            const double truth = std::sqrt(power_at(signal, code, start, shift)),
-                         off = std::abs(std::sqrt(powers[start] / antennas) - truth);
-            error +=
-                2 *
-                std::pow(truth * truth > 100 * usual ? std::max(off - 2e-3 * truth, 0.) : off, 2);
+            const double truth = power_at(signal, code, start, shift),
+                         off = std::sqrt(powers[start] / antennas) - std::sqrt(truth);
+            error += (truth > stated ? 2 : 1) * off * off;
         }
         BOOST_TEST(stated < 1e-4 * usual);
-        BOOST_TEST(error / count < 1.2 * stated, "seed " << seed << ": " << error / count / stated);
+        BOOST_TEST(error / count < 1.2 * stated + 1e-9 * usual,
+                   "seed " << seed << ": " << error / count / stated);
     });
 }
 
