@@ -17,7 +17,7 @@ inline double searched_offset(const link_spec& link)
 //! All users' sync words are parts of one sequence, so one correlator serves any number of them.
 //!
 //! It computes what fft_correlator does, less the factor of its size. For a sync word of the usual
-//! length it works in 16 bits, which adds noise about 43 dB under the mean of the result. That
+//! length it works in 16 bits, which adds noise at least 41 dB under the mean of the result. That
 //! hides a burst only if a far stronger signal shares its transform.
 class MUD_API sync_correlator
 {

@@ -24,8 +24,8 @@ void round_to_short(const std::complex<float>* values,
 
 //! What correlation_powers() divides its transform by, so that a peak fits 16 bits.
 constexpr int correlation_divisor = 16;
-//! The power that its rounding adds to each result, before `gain`.
-constexpr float correlation_rounding = 12;
+//! The power that its rounding adds to a result, before `gain`. In noise it is nearer 10.
+constexpr float correlation_rounding = 16;
 
 //! Whether the processor has the vectors that correlation_powers() needs.
 bool has_correlation_powers();
