@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The load that each example link carries live, and how long its packets take to come out.
 
-Simulated bursts at 10 dB reach mud.receiver at their sample rate, in pieces of 2 ms. A load is
+Simulated bursts reach mud.receiver at their sample rate, in pieces of 2 ms. A load is
 carried if under 1% is lost, and the receiver never had to hurry.
 """
 
@@ -16,23 +16,29 @@ from gnuradio.mud._simulation.traffic import Traffic
 from harness import HERE
 
 SECONDS = 10
-# The radios' carrier offset in Hz, and the loads to try in payload bits a chip.
-LINKS = {
-    "sensor.yml": (18e3, (0.01, 0.7, 0.9, 1.0)),
-    "shared_code.yml": (10e3, (0.01, 0.7, 0.85, 1.0, 1.2)),
-    "link.yml": (15e3, (0.01, 0.2, 0.3)),
-}
+OFFSETS_HZ = {"sensor.yml": 18e3, "shared_code.yml": 10e3, "link.yml": 15e3}
+# A link, the Eb/N0 in dB, the threads (0 for all), and the loads to try in payload bits a chip.
+ROWS = [
+    ("sensor.yml", 10, 0, (0.01, 0.7, 0.9, 1.0)),
+    ("sensor.yml", 10, 1, (0.5, 0.7, 0.9)),
+    ("sensor.yml", 7, 0, (0.5, 0.6, 0.7)),
+    ("shared_code.yml", 10, 0, (0.01, 0.7, 0.85, 1.0, 1.2)),
+    ("link.yml", 10, 0, (0.01, 0.3)),
+]
 
 
-def carries(name: str, offset_hz: float, load: float) -> bool:
+def carries(name: str, ebn0_db: float, threads: int, load: float) -> bool:
     link = mud.Link.load(HERE.parent / "examples" / name)
-    traffic = Traffic(link, load, ebn0_db=10, frequency_offset_hz=offset_hz, clock_error_ppm=20)
+    traffic = Traffic(
+        link, load, ebn0_db=ebn0_db, frequency_offset_hz=OFFSETS_HZ[name], clock_error_ppm=20
+    )
     count = round(SECONDS * load * link.chip_rate / 8 / link.payload_bytes)
     with tempfile.NamedTemporaryFile() as file:
         for samples, _ in traffic.stream(traffic.bursts(count), round(link.sample_rate / 5)):
             file.write(samples.tobytes())
         file.flush()
-        graph, receiver, box = gr.top_block(), mud.receiver(link, live=True), _native.mailbox()
+        graph, box = gr.top_block(), _native.mailbox()
+        receiver = mud.receiver(link, live=True, threads=threads)
         pace = blocks.throttle(gr.sizeof_gr_complex, link.sample_rate)
         pace.set_max_noutput_items(round(2e-3 * link.sample_rate))
         graph.connect(blocks.file_source(gr.sizeof_gr_complex, file.name), pace, receiver)
@@ -48,7 +54,8 @@ def carries(name: str, offset_hz: float, load: float) -> bool:
     lost, hurried = 1 - len(delays) / count, receiver.overload()["hurried_seconds"]
     median, worst = 1e3 * np.percentile(delays, [50, 100])
     print(
-        f"{name:16}{load:5} bit/chip, {count / SECONDS:5.0f} packets/s: {lost:6.2%} lost, "
+        f"{name:16}{ebn0_db:2} dB, {threads or 'all':3} threads, {load:4} bit/chip, "
+        f"{count / SECONDS:4.0f} packets/s: {lost:6.2%} lost, "
         f"{hurried:4.1f} s hurried, delay {median:4.0f} ms, at worst {worst:4.0f} ms",
         flush=True,
     )
@@ -56,9 +63,9 @@ def carries(name: str, offset_hz: float, load: float) -> bool:
 
 
 def run() -> None:
-    for name, (offset_hz, loads) in LINKS.items():
+    for name, ebn0_db, threads, loads in ROWS:
         for load in loads:
-            if not carries(name, offset_hz, load):
+            if not carries(name, ebn0_db, threads, load):
                 break
 
 
