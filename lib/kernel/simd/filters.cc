@@ -118,7 +118,9 @@ std::size_t first_beyond(const float* values, std::size_t count, float limit)
     return n;
 }
 
-void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
+template <bool Subtracts>
+HWY_INLINE void
+sum_values(float* values, std::size_t count, float real, float imaginary, float* sums)
 {
     std::size_t n = 0;
     std::fill_n(sums, 4, 0.f);
@@ -129,15 +131,19 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
         const auto some = hn::LoadU(df, values + n);
         const auto used =
             hn::Gt(hn::Add(hn::Abs(some), hn::Reverse2(df, hn::Abs(some))), hn::Zero(df));
-        const auto rest = hn::IfThenElseZero(used, hn::Sub(some, offset));
+        auto rest = some;
+        if constexpr (Subtracts) {
+            rest = hn::IfThenElseZero(used, hn::Sub(some, offset));
+            hn::StoreU(rest, df, values + n);
+        }
         total = hn::Add(total, rest);
         energy = hn::MulAdd(rest, rest, energy);
         counted = hn::Add(counted, hn::IfThenElseZero(used, hn::Set(df, 0.5f)));
-        hn::StoreU(rest, df, values + n);
     }
     store_complex_sum(df, total, sums);
-    sums[2] = hn::GetLane(hn::SumOfLanes(df, counted));
-    sums[3] = hn::GetLane(hn::SumOfLanes(df, energy));
+    store_complex_sum(
+        df, hn::OddEven(hn::Add(energy, hn::Reverse2(df, energy)), hn::Add(counted, counted)),
+        sums + 2);
 #endif
     for (; n < 2 * count; n += 2)
         if (values[n] != 0 || values[n + 1] != 0) {
@@ -146,6 +152,14 @@ void subtract_offset(float* values, std::size_t count, float real, float imagina
             sums[3] += values[n] * values[n] + values[n + 1] * values[n + 1];
             sums[2]++;
         }
+}
+
+void subtract_offset(float* values, std::size_t count, float real, float imaginary, float* sums)
+{
+    if (real == 0 && imaginary == 0)
+        sum_values<false>(values, count, 0, 0, sums);
+    else
+        sum_values<true>(values, count, real, imaginary, sums);
 }
 
 //! Updates the `result` of greatest_window() with whole vectors of windows, and advances `n`.
