@@ -105,6 +105,7 @@ documentation: |-
   False Alarms/Chip: the most false slots a chip of white noise, at any gain.
   Front End: removes impulses, carriers, other systems' bursts and steps in gain, as well as DC.
   Input: a live one will not wait, so the receiver spends less on each burst if it falls behind.
+  A file counts as a recording even behind a Throttle, unless you choose Live.
   Threads: how many share the work; 0 takes one for each core that the process may use.
 
 file_format: 1

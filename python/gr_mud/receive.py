@@ -74,7 +74,10 @@ def _summary(receiver: mud.receiver, snr_sums: list[float], source: Input) -> st
             "uncounted."
         )
     if hurried := overload["hurried_seconds"]:
-        lines.append(f"For {hurried:.3f} s, bursts got fewer passes, to keep up with the input.")
+        lines.append(
+            f"For {hurried:.3f} s, the processor was behind the input, and bursts got fewer "
+            "passes. Lower the load, or use more cores."
+        )
     lines += receiver.notices()
     if receiver.slots():
         lines.append("user  packets  failed  SNR (dB)")

@@ -1,5 +1,6 @@
 """mud.receiver on bursts that start whenever they like."""
 
+import os
 import time
 
 import numpy as np
@@ -250,7 +251,8 @@ def test_a_live_input_that_outruns_the_processor_gets_fewer_passes(tmp_path, cap
     assert Outcome(link, *made, tmp_path).counts["hurried_seconds"] == 0
     got = Outcome(link, *made, tmp_path, live=True)
     assert got.counts["hurried_seconds"] > 0 and len(got.lost) < 15
-    assert "fewer passes" in "".join(capfd.readouterr())
+    said = "".join(capfd.readouterr())
+    assert "fewer passes" in said and "a radio will drop samples" in said
 
 
 def test_a_hurried_receiver_keeps_hold_of_a_crowd_that_needs_extra_rounds(tmp_path):
@@ -281,6 +283,23 @@ def test_a_file_that_comes_at_its_sample_rate_is_not_taken_for_live(tmp_path, li
     graph.run()
     assert receiver.passed() == [len(sent)] and receiver.overload()["hurried_seconds"] == 0
     assert not receiver._core.counts()["live"]
+
+
+def test_a_pipe_is_found_live_though_it_first_catches_up_and_then_outruns_the_processor():
+    samples = record(SHARED, 1.5, 700)[0].astype(np.complex64).tobytes()
+    graph, receiver = gr.top_block(), mud.receiver(SHARED, threads=1)
+    outlet, inlet = os.pipe()
+    graph.connect(blocks.file_descriptor_source(8, outlet), receiver)
+    graph.start()
+    # The sender has been waiting for half a second, as for a receiver that is starting.
+    began, sent, piece = time.monotonic() - 0.5, 0, 8 * 4096
+    with open(inlet, "wb") as pipe:
+        while not (live := receiver._core.counts()["live"]) and time.monotonic() < began + 20:
+            time.sleep(max(began + sent / 8 / SHARED.sample_rate - time.monotonic(), 0))
+            sent += pipe.write(memoryview(samples)[sent % len(samples) :][:piece])
+        graph.stop()
+    graph.wait()
+    assert live
 
 
 def test_a_link_of_one_user_refuses_bad_options_too():

@@ -16,8 +16,7 @@ public:
 
     void restart() { *this = pace_meter(d_sample_rate); }
 
-    bool is_live() const { return d_verdict == verdict::live; }
-    bool is_undecided() const { return d_verdict == verdict::none; }
+    bool is_live() const { return d_is_live; }
 
     //! \param received samples so far, those that wait in the buffer included
     //! \param full     the buffer has no room for more
@@ -35,9 +34,9 @@ public:
         const double pace = (received - d_received) / d_sample_rate / seconds;
         // A live stream that has been held up is still live, though it seems slow.
         if (std::abs(pace - 1) < tolerance && 2 * d_full_visits < d_visits)
-            d_verdict = verdict::live;
-        else if (!is_live() || pace > most_catching_up)
-            d_verdict = verdict::recording;
+            d_is_live = true;
+        else if (pace > most_catching_up)
+            d_is_live = false;
         d_visits = d_full_visits = 0;
     }
 
@@ -49,7 +48,7 @@ private:
     static constexpr double most_catching_up = 5;
 
     double d_sample_rate;
-    enum class verdict { none, live, recording } d_verdict = verdict::none;
+    bool d_is_live = false;
     clock::time_point d_since;
     std::uint64_t d_received = 0;
     int d_visits = 0, d_full_visits = 0;

@@ -20,6 +20,8 @@ namespace {
 constexpr double most_backlog_seconds = 4, most_backlog_samples = 1 << 24;
 //! The receiver hurries from this share of that backlog up, until it is under the second.
 constexpr double hurry_from = 0.125, hurry_until = 0.03;
+//! From this share up, an input that has not shown itself live counts as held up.
+constexpr double half_full = 0.5;
 
 class packet_receiver_impl : public packet_receiver_block, public queued_block<gr_complex>
 {
@@ -77,7 +79,7 @@ private:
         d_clock.note_tags(d_in.tags, origin() + d_first);
         d_clock.note_arrival(origin() + d_first + d_in.end() + waiting(), input_is_full());
         const auto span = finite_samples(d_in, d_cleaned, d_first);
-        d_pace.note(d_in.end() + waiting(), input_is_full());
+        d_pace.note(d_in.end() + waiting(), input_is_full() || backlog() > half_full);
         // The work on slots overlaps the next call's search, unless no such call is due.
         while (advance(span, ended) || ((ended || !waiting()) && d_kernel.finish_slot())) {
             publish();
@@ -96,7 +98,11 @@ private:
             d_hurried, is_live() && backlog() > (d_hurried ? hurry_until : hurry_from));
         if (d_hurried && !was_hurried && !std::exchange(d_warned_of_hurry, true))
             d_logger->warn("the processor cannot keep up with this much traffic, so bursts get "
-                           "fewer passes, and more of them may fail");
+                           "fewer passes; lower the load, or use more cores");
+        if (d_hurried && backlog() >= 1 && !std::exchange(d_warned_of_backlog, true))
+            d_logger->warn("the receiver is {:.1f} s behind and now holds its input up, so a radio "
+                           "will drop samples",
+                           d_most_backlog / d_sample_rate);
         const auto before = d_kernel.reached();
         const bool advanced = d_kernel.advance(samples, ended, d_hurried);
         const std::lock_guard lock(d_mutex);
@@ -121,8 +127,9 @@ private:
     //! Whether to take more input before more work, so that a radio's buffers do not overflow.
     bool reads_ahead()
     {
-        const bool may_be_live =
-            is_live() || (goes_by_pace() && d_pace.is_undecided() && d_kernel.is_busy());
+        // An input shows its own pace only while it is not held up. Even one that has seemed a
+        // recording may be live, and have been catching up.
+        const bool may_be_live = is_live() || (goes_by_pace() && d_kernel.is_busy());
         return may_be_live && backlog() < 1 && waiting();
     }
 
@@ -193,7 +200,7 @@ private:
     stream_clock d_clock;
     std::int64_t d_first = 0;
     bool d_has_seen_sources = false, d_reads_file = false;
-    bool d_hurried = false, d_warned_of_hurry = false;
+    bool d_hurried = false, d_warned_of_hurry = false, d_warned_of_backlog = false;
     std::uint64_t d_cleaned = 0;
 
     mutable std::mutex d_mutex;
