@@ -32,7 +32,8 @@ def add_threads_argument(add: Callable[..., Any]) -> None:
         type=count,
         default=0,
         metavar="N",
-        help="share the work among N threads, up to 256 (default: 0, one for each core that it may use)",
+        help="share the work among N threads, up to 256 "
+        "(default: 0, one for each core that it may use)",
     )
 
 
