@@ -297,7 +297,7 @@ BOOST_AUTO_TEST_CASE(despreader_follows_a_user_through_nan_until_it_ends)
         std::fill_n(&stream[50 * period], 20, NAN);
         stream[150 * period] = INFINITY;
 
-        kernel::despreader receiver(link, link.sample_rate(), {"ispaspa-df"}, 7.5);
+        kernel::despreader receiver(link, link.sample_rate(), {"ispaspa-df"}, 7.5, 8);
         const auto pieces = despread(receiver, stream, 1000 + random.below(9000));
         BOOST_TEST_INFO_SCOPE("seed " << seed);
         BOOST_REQUIRE(!pieces.empty());
