@@ -73,10 +73,12 @@ struct thread_pool::state {
             });
     }
 
+    int this_thread() const { return calling_thread.pool == this ? calling_thread.number : 0; }
+
     void take_jobs()
     {
         try {
-            const int own = calling_thread.pool == this ? calling_thread.number : 0;
+            const int own = this_thread();
             for (std::size_t n = 0; n < homes.size(); n++)
                 if (int home = own;
                     homes[n] == own && homes[n].compare_exchange_strong(home, taken))
@@ -169,10 +171,7 @@ thread_pool::~thread_pool()
         thread.join();
 }
 
-int thread_pool::this_thread() const
-{
-    return calling_thread.pool == d_state.get() ? calling_thread.number : 0;
-}
+int thread_pool::this_thread() const { return d_state->this_thread(); }
 
 void thread_pool::share(std::size_t count,
                         const std::function<void(std::size_t)>& job,

@@ -77,12 +77,13 @@ std::optional<carrier_change> carrier_search::best(const Eigen::ArrayXcf& output
     const int count = outputs.size();
     const double run_length = double(count) / runs;
     run_phases bit_sums = run_phases::Zero();
-    const Eigen::ArrayXcf half = d_order == 2 ? outputs : times(outputs, outputs),
-                          raised = times(
-                              half, half,
-                              d_order == 2
-                                  ? Eigen::ArrayXf(precisions.square() / (4 + 4 * precisions))
-                                  : -precisions.square().square() / (192 + 16 * precisions.cube()));
+    const auto squared = [](const Eigen::ArrayXcf& values, const Eigen::ArrayXf& weights) {
+        return times(values, values, weights);
+    };
+    const Eigen::ArrayXcf raised =
+        d_order == 2 ? squared(outputs, precisions.square() / (4 + 4 * precisions))
+                     : squared(times(outputs, outputs),
+                               -precisions.square().square() / (192 + 16 * precisions.cube()));
     for (int run = 0; run < runs; run++) {
         const int first = run * std::int64_t{count} / runs,
                   end = (run + 1) * std::int64_t{count} / runs,

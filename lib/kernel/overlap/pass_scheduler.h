@@ -38,7 +38,6 @@ private:
     const admission& d_admission;
     const cancellation_options d_options;
     thread_pool& d_threads;
-
     const std::function<void(const tracked_burst&)> d_on_decoded;
     per_thread<pass_workspace> d_workspaces;
 };

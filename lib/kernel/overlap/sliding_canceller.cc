@@ -162,7 +162,6 @@ bool sliding_canceller::take_samples(const sample_span& samples, bool ended)
 //! Returns whether it did anything.
 bool sliding_canceller::run_round(bool hurried)
 {
-
     // Under short codes, data that is not yet cancelled imitates the pilots of other users.
     if (!d_window.model.link.long_codes)
         d_passes.catch_up(&tracked_burst::can_grow);

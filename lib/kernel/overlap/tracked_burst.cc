@@ -21,7 +21,6 @@ tracked_burst::tracked_burst(const burst_model& model,
       d_chips(std::move(chips)),
       d_latest{channel, 0, {}, {}, msk_chips::usual_second_pulse(model.link)},
       d_subtracted(d_latest),
-
       d_known(Eigen::ArrayXcf::Ones(model.known_symbols))
 {
 }

@@ -39,7 +39,6 @@ public:
     position end() const;
     //! How many segments the estimate covers.
     int segments() const { return d_latest.segments; }
-
     bool can_grow(position received) const;
     //! Whether the next pass would still stop short of what has been received.
     bool lags_behind(position received) const;

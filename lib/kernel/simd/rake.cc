@@ -14,8 +14,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::mud::simd::HWY_NAMESPACE {
 
-constexpr int whole_vectors(int floats) { return (floats + lanes - 1) / lanes * lanes; }
-
 //! Gives exp(j (phase + n step)) for as many n at a time as a vector has lanes. Its phases are
 //! whole numbers that wrap around, and so they lose no precision as they grow.
 class oscillator

@@ -56,7 +56,7 @@ constexpr int longest_adaptive_window = 1100;
 #define MUD_DECODER_OPTIONS(X)                                                                     \
     X(std::string, decoder, "turbo", part::decoder, one_of(decoder_names), "Decoder",              \
       "'turbo' exchanges soft estimates with MAP decoders; 'viterbi' feeds back the decisions "    \
-      "of Viterbi decoders")                              \
+      "of Viterbi decoders")                                                                       \
     X(int, iterations, 4, part::turbo, between(1, 1000), "Iterations",                             \
       "the turbo receiver's iterations, each of which runs all the detector's stages",             \
       "decoder turbo")                                                                             \

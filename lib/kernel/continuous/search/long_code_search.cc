@@ -337,7 +337,6 @@ private:
     //! Takes chips from the residual at two timings, half a chip apart.
     void load(const window& signal, double from, plan how, const clock& assumed)
     {
-
         const Index period = d_codes.period_chips;
         const double width = chip_width(assumed.period);
         const Index available = (signal.end - from) / width;
